@@ -1,0 +1,6 @@
+"""Dissipativity checks and controller design from one measured trajectory."""
+
+from ddd.data.trajectory import Trajectory
+from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
+
+__all__ = ["DataError", "DataWarning", "HorizonWarning", "SpecError", "Trajectory"]

@@ -1,0 +1,1 @@
+"""Claims about a plant, and about a loop around it."""

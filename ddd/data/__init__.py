@@ -1,0 +1,1 @@
+"""Records: files and arrays to `Trajectory`."""

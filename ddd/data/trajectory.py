@@ -1,0 +1,144 @@
+"""One input/output record."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.errors import DataError
+from ddd.limits import MAX_CHANNELS, MAX_SAMPLES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """A validated, immutable copy of one record.
+
+    Parameters
+    ----------
+    u, y
+        Inputs (N,) or (N, m), and outputs (N,) or (N, p): one row per sample.
+    dt
+        Sampling time, in `time_unit`.
+    inputs, outputs, input_units, output_units
+        One name and one unit per column, for plots and summaries.
+
+    Examples
+    --------
+    >>> Trajectory([1, 0, 0, 0], [0, 1, 0.5, 0.25], dt=0.5)[1:]
+    Trajectory: 3 samples of u -> y, dt = 0.5 s
+    """
+
+    u: Array
+    y: Array
+    dt: float = 1.0
+    _: KW_ONLY
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    input_units: Sequence[str] = ()
+    output_units: Sequence[str] = ()
+    time_unit: str = "s"
+
+    def __post_init__(self) -> None:
+        u, y = _signal(self.u, "u"), _signal(self.y, "y")
+        if len(u) != len(y):
+            raise DataError(
+                f"u has {len(u)} samples and y has {len(y)}, but their lengths must be equal. "
+                "Cut both to the samples that were logged together, one row per sample."
+            )
+        m, p = u.shape[1], y.shape[1]
+        checked = {
+            "u": u,
+            "y": y,
+            "dt": sampling_time(self.dt),
+            "inputs": _labels(self.inputs, _numbered("u", m), "inputs"),
+            "outputs": _labels(self.outputs, _numbered("y", p), "outputs"),
+            "input_units": _labels(self.input_units, ("",) * m, "input_units"),
+            "output_units": _labels(self.output_units, ("",) * p, "output_units"),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __getitem__(self, samples: slice) -> "Trajectory":
+        if not isinstance(samples, slice):
+            raise TypeError("a Trajectory takes a slice of samples, such as data[100:500].")
+        step = samples.indices(len(self))[2]
+        if step < 0:
+            raise DataError("a negative step would run time backwards. Use a positive step.")
+        return replace(self, u=self.u[samples], y=self.y[samples], dt=self.dt * step)
+
+    @property
+    def time(self) -> Array:
+        """The time of each sample, from 0."""
+        return np.arange(len(self)) * self.dt
+
+    def __repr__(self) -> str:
+        signals = f"{', '.join(self.inputs)} -> {', '.join(self.outputs)}"
+        return f"Trajectory: {len(self)} samples of {signals}, dt = {self.dt:g} {self.time_unit}"
+
+
+def sampling_time(dt: Any) -> float:
+    """Return dt as a float, or say why it cannot be a sampling time."""
+    try:
+        value = math.nan if isinstance(dt, bool | str) else float(dt)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise DataError(f"dt = {dt!r} is not a sampling time. Give a positive number.")
+    return value
+
+
+def _signal(values: Any, name: str) -> Array:
+    if np.ma.is_masked(values):
+        raise DataError(f"{name} has masked samples. Fill them, or cut the record there.")
+    try:
+        raw = np.asarray(values)
+        if raw.ndim and len(raw) > MAX_SAMPLES:
+            raise DataError(
+                f"{name} has {len(raw):,} samples, and the limit is {MAX_SAMPLES:,}. "
+                "Use a part of the record."
+            )
+        if raw.dtype.kind in "cmM":
+            raise TypeError(f"its type is {raw.dtype}")
+        if raw.ndim not in (1, 2) or raw.size == 0:
+            raise DataError(
+                f"{name} has shape {raw.shape}. Give (N,) or (N, channels), with N at least 1."
+            )
+        if raw.ndim == 2 and raw.shape[1] > MAX_CHANNELS:
+            raise DataError(
+                f"{name} has {raw.shape[1]} channels, and the limit is {MAX_CHANNELS}. "
+                "Samples go down the rows: transpose it if they run along the columns."
+            )
+        signal = np.asarray(raw, dtype=float).reshape(len(raw), -1)
+    except DataError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"{name} is not an array of real numbers ({error}). Give one number per sample."
+        ) from None
+    bad = np.flatnonzero(~np.isfinite(signal).all(axis=1))
+    if len(bad):
+        raise DataError(
+            f"{name} is NaN or infinite in {len(bad)} of its samples, first at sample {bad[0]}. "
+            "Cut the record there and give Plant the pieces as a list."
+        )
+    # An array over bytes cannot be made writeable again.
+    return np.frombuffer(signal.tobytes()).reshape(signal.shape)
+
+
+def _numbered(stem: str, count: int) -> tuple[str, ...]:
+    return (stem,) if count == 1 else tuple(f"{stem}{i + 1}" for i in range(count))
+
+
+def _labels(given: Sequence[str], default: tuple[str, ...], name: str) -> tuple[str, ...]:
+    labels = (given,) if isinstance(given, str) else tuple(map(str, given))
+    if labels and len(labels) != len(default):
+        raise DataError(
+            f"{name} has {len(labels)} entries for {len(default)} columns. Give one per column."
+        )
+    return labels or default

@@ -1,0 +1,1 @@
+"""The search for a controller, and the proof that none is better."""

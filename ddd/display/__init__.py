@@ -1,0 +1,1 @@
+"""Plots and widgets. Imported only when something is drawn."""

@@ -1,0 +1,1 @@
+"""Linear systems as matrices, for the layers above. Not part of the interface."""
