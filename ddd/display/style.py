@@ -1,0 +1,136 @@
+"""The one look of every plot, and the ways a figure leaves the program."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+BLUE, ORANGE, GREEN, PURPLE, SKY = "#0b4f8a", "#e08214", "#1b8a6b", "#8e3b8e", "#56a8dd"
+RED, GREY, INK = "#c0392b", "#777777", "#222222"
+
+# Neighbours differ in lightness and in dashes, so that a print in grey loses nothing.
+# The axes cycle through these. Pick one by hand with `axes.plot(x, y, **LINES[1])`.
+LINES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "linestyle": "-"},
+    {"color": ORANGE, "linestyle": "--"},
+    {"color": GREEN, "linestyle": "-."},
+    {"color": PURPLE, "linestyle": ":"},
+    {"color": SKY, "linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5))},
+)
+# For what a curve is compared with: a reference, a bound, a zero line.
+GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
+
+# Margins in inches, with room for tick labels, an axis label and a one-line title.
+_LEFT, _RIGHT, _TOP, _BOTTOM = 0.85, 0.2, 0.38, 0.55
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook can show although pyplot never heard of it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    size: tuple[float, float] | None = None,
+    **subplots: Any,
+) -> tuple[Figure, Any]:
+    """Return a figure and its axes in the shared style, leaving pyplot and rcParams alone.
+
+    The margins are fixed, because a layout engine doubles the time to draw and makes the axes
+    jump while a slider moves. A figure that needs more room can call `figure.subplots_adjust`
+    or `figure.set_layout_engine("constrained")`.
+
+    Parameters
+    ----------
+    rows, columns
+        The grid of axes. They come back as from `matplotlib.pyplot.subplots`.
+    size
+        Width and height in inches. The default suits the grid.
+    **subplots
+        Passed to `Figure.subplots`, such as `sharex=True` or `squeeze=False`.
+
+    Examples
+    --------
+    >>> figure, (left, right) = new_figure(1, 2)
+    >>> figure
+    <Figure size 900x340 with 2 Axes>
+    """
+    width, height = size or (7.0 if columns == 1 else 9.0, 1.2 + 2.2 * rows)
+    figure = Figure(figsize=(width, height), dpi=100, facecolor="white", layout="none")
+    FigureCanvasAgg(figure)
+    between_rows = _TOP if subplots.get("sharex") else _TOP + _BOTTOM
+    figure.subplots_adjust(
+        left=_LEFT / width,
+        right=1 - _RIGHT / width,
+        bottom=_BOTTOM / height,
+        top=1 - _TOP / height,
+        wspace=_spacing(width - _LEFT - _RIGHT, columns, _LEFT + 0.1),
+        hspace=_spacing(height - _TOP - _BOTTOM, rows, between_rows),
+    )
+    grid = figure.subplots(rows, columns, **subplots)
+    for axes in figure.axes:
+        axes.set_prop_cycle(**{key: [line[key] for line in LINES] for key in LINES[0]})
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e2e2e2", linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=9)
+    return figure, grid
+
+
+def _spacing(room: float, count: int, gap: float) -> float:
+    """A gap in inches as the fraction of one axes' extent that matplotlib wants."""
+    return gap / max((room - (count - 1) * gap) / count, gap)
+
+
+def plain(text: object) -> str:
+    r"""Return text that matplotlib prints as it stands, for names and units from a user's file.
+
+    Examples
+    --------
+    >>> print(plain("cost in $ per $"))
+    cost in \$ per \$
+    """
+    return str(text).replace("$", r"\$")
+
+
+def png(figure: matplotlib.figure.Figure, dpi: float | None = None) -> bytes:
+    """Return the figure as a PNG file's bytes, at the figure's own resolution by default."""
+    return _render(figure, "png", dpi=dpi or figure.dpi, metadata={"Software": None})
+
+
+def save(figure: matplotlib.figure.Figure, stem: str | os.PathLike[str]) -> None:
+    """Write `stem`.pdf and `stem`.png. The same figure always gives the same bytes."""
+    undated = {"CreationDate": None, "Creator": None, "Producer": None}
+    # Publishers refuse matplotlib's default Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        files = {"png": png(figure, dpi=200), "pdf": _render(figure, "pdf", metadata=undated)}
+    for suffix, content in files.items():
+        path = Path(f"{os.fspath(stem)}.{suffix}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists() or path.read_bytes() != content:
+            path.write_bytes(content)
+
+
+def publish(figure: matplotlib.figure.Figure, name: str) -> matplotlib.figure.Figure:
+    """Return the figure, and under `make figures` also save it as figures/`name`.
+
+    The folder comes from the variable DDD_FIGURES. Where that is not set nothing is written, so
+    that neither a test nor a reader's experiment replaces a published figure.
+    """
+    if folder := os.environ.get("DDD_FIGURES"):
+        save(figure, Path(folder) / name)
+    return figure
+
+
+def _render(figure: matplotlib.figure.Figure, kind: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, **options)
+    return buffer.getvalue()
