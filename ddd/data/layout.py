@@ -1,0 +1,154 @@
+"""Where the data, the names and the units stand among the rows of a file or a sheet."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+
+from ddd._arrays import Array
+from ddd.data import names
+from ddd.data.cells import is_missing, is_value
+from ddd.data.table import Column
+from ddd.errors import DataError, DataWarning, warn
+
+Row = list[str]
+
+#: How many rows from the top are searched for the start of the data.
+HEAD = 500
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std)\W*", re.I)
+_STATED_UNIT = re.compile(r"\b(?:time|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
+
+
+def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, list[int]]:
+    """Return the first row of data, and the positions at which a row of data has values.
+
+    A damaged row at the top counts as data, so that it is reported and not taken for a title.
+    """
+    shapes = [tuple(i for i, cell in enumerate(row) if is_value(cell)) for row in rows]
+    runs = [list(run) for _, run in itertools.groupby(range(len(rows)), shapes.__getitem__)]
+    runs = [run for run in runs if shapes[run[0]]]
+    if not runs:
+        raise DataError(
+            "no rows of numbers were found. Save one sample per row and one signal per column."
+        )
+
+    def weight(run: list[int]) -> tuple[bool, int]:
+        # Settings above the data have few values, and a word in front of them.
+        shape = shapes[run[0]]
+        return len(shape) > 1 and len(run) > 1, len(run) * len(shape) * (1 + 9 * (0 in shape))
+
+    typical = max(runs, key=weight)[0]
+    filled = list(shapes[typical])
+    labelled = any(rows[typical][: filled[0]])
+    whole = [
+        i
+        for i in range(typical + 1)
+        if set(filled) <= set(shapes[i]) and (labelled or not any(rows[i][: filled[0]]))
+    ]
+    start = whole[0]
+    for header in range(start, typical):
+        above = [i for i in whole if i < header]
+        cells = _at(rows[header], filled)
+        if len(above) <= 2 and all(map(_is_word, cells)) and len(set(cells)) == len(cells):
+            start = whole[len(above)]
+    if start > whole[0]:
+        warn(f"{where(whole[0])} has numbers above the header, and was left out.", DataWarning)
+    while start and _is_data(_at(rows[start - 1], filled)):
+        start -= 1
+    return start, filled
+
+
+def count_footer(rows: Sequence[Row], filled: list[int], where: Callable[[int], str]) -> int:
+    """Return how many of these last rows are closing remarks or totals."""
+    count = 0
+    for i in reversed(range(1, len(rows))):
+        cells = _at(rows[i], filled)
+        remark = _is_word(cells[0]) and not re.match(r"[-+]?\d", cells[0])
+        if not (remark or not any(cells) or _SUMMARY.fullmatch(rows[i][0])):
+            break
+        if all(cells) or any(map(is_value, cells)):
+            warn(f"{where(i)} is taken for a footer, and was left out.", DataWarning)
+        count += 1
+    return count
+
+
+def find_header(
+    rows: Sequence[Row], filled: list[int], where: Callable[[int], str]
+) -> tuple[Row, Row]:
+    """Return the names and the units among the rows above the data. Either may be empty."""
+    # pandas leaves its index column without a name.
+    needed = filled[1:] if len(filled) > 2 and filled[0] == 0 else filled
+    near = range(len(rows) - 1, max(len(rows) - 8, -1), -1)
+    full = [i for i in near if all(_is_name(cell) for cell in _at(rows[i], needed))]
+    partial = [i for i in near if sum(map(names.has_role, rows[i])) > 1]
+    worded = [i for i in full if not any(map(is_value, _at(rows[i], filled)))]
+    candidates = sorted({*worded, *partial}, reverse=True) or [
+        i for i in full if _numbers_channels(_at(rows[i], filled))
+    ]
+    if not candidates:
+        return [], []
+    top = candidates[0]
+    for above in (i for i in sorted({*full, *partial}, reverse=True) if top - 3 < i < top):
+        named = any(map(names.has_role, rows[above]))
+        if not any(map(names.has_role, rows[top])) and (named or above == top - 1):
+            plain = above in candidates or _numbers_channels(_at(rows[above], filled))
+            top = above if plain and _holds_units(rows[above + 1], rows[above], filled) else top
+    below = range(top + 1, len(rows))
+    units = next((rows[i] for i in below if _holds_units(rows[i], rows[top], filled)), [])
+    for i in below:
+        if rows[i] is not units and any(map(is_value, _at(rows[i], filled))):
+            warn(f"{where(i)}, between the header and the data, was left out.", DataWarning)
+    return rows[top], units
+
+
+def label_columns(cells: Sequence[Array], header: Row, units: Row, preamble: str) -> list[Column]:
+    """Return the columns under their names. The preamble may state the unit of time."""
+    stated = [word for word in _STATED_UNIT.findall(preamble) if names.key(word) in names.SECONDS]
+    positions = range(len(cells))
+    columns = []
+    for i, label, below in zip(
+        positions, _at(header, positions), _at(units, positions), strict=True
+    ):
+        name, unit = names.split_label(label)
+        unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", below)
+        if stated and not unit and names.is_time(name) and not names.time_unit(name):
+            unit = stated[0]
+        columns.append(Column(name or f"column {i}", unit, cells[i]))
+    return columns
+
+
+def _at(row: Row, positions: Sequence[int]) -> Row:
+    return [row[i] if i < len(row) else "" for i in positions]
+
+
+def _is_word(cell: str) -> bool:
+    return not is_value(cell) and not is_missing(cell)
+
+
+def _is_name(cell: str) -> bool:
+    return bool(cell.strip("-=_*+ ")) or cell == "-"
+
+
+def _is_data(cells: Row) -> bool:
+    first = cells[0]
+    if _numbers_channels(cells) and not first:
+        return False
+    if _is_word(first):
+        return bool(re.search(r"(^|\s)[-+(]?\d", first)) and all(map(is_value, cells[1:] or [""]))
+    if not any(map(_is_word, cells)):
+        # A lone number or date is a title.
+        return sum(map(bool, cells)) > 1 or len(cells) == 2 and any(cells)
+    return is_value(first) and (all(cells) and len(cells) < 3 or any(map(is_value, cells[1:])))
+
+
+def _numbers_channels(cells: Row) -> bool:
+    """Return whether a row such as "x-axis, 1, 2" names its columns by number."""
+    counts = [[str(first + i) for i in range(len(cells) - 1)] for first in (0, 1, 101)]
+    return len(cells) > 2 and not is_value(cells[0]) and cells[1:] in counts
+
+
+def _holds_units(row: Row, header: Row, filled: list[int]) -> bool:
+    pairs = zip(_at(row, filled), _at(header, filled), strict=True)
+    given = [(cell, name) for cell, name in pairs if _is_name(cell) and not is_value(cell)]
+    known = [names.is_unit(cell) or not names.split_label(cell)[0] for cell, _ in given]
+    under_time = any(names.is_time(name) for _, name in given) and len(given) == len(filled)
+    return under_time or bool(known) and 2 * sum(known) >= len(known)

@@ -1,0 +1,85 @@
+"""What the label of a column says: its name, its unit and its role."""
+
+import re
+import unicodedata
+
+_TIME_UNITS = {
+    1e-9: "ns nsec nanosecond nanoseconds nanos",
+    1e-6: "us μs usec μsec microsec microsecond microseconds micros мкс",
+    1e-3: "ms msec msecs millisec millisecond milliseconds millis millisekunden мс",
+    1.0: "s sec secs second seconds sek sekunden secondes seg segundos с сек 秒",
+    60.0: "min mins minute minutes minuten minutos мин",
+    3600.0: "h hr hrs hour hours std stunden heures horas ч",
+    86400.0: "d day days",
+}
+SECONDS = {word: scale for scale, words in _TIME_UNITS.items() for word in words.split()}
+
+_TIME = re.compile(
+    r"(elapsed|rel|relative|abs|absolute|sim|simulation|run|up|unix|epoch|system|local|utc|log)?"
+    r"(time|timestamp)(elapsed|utc)?|t|tout|elapsed|datetime|date/time|date|clock|epoch|xvalue"
+    r"|zeit|uhrzeit|zeitstempel|datum|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"
+)
+_SIGNALS = {"inputs": "u|udat|udata|input|inputs", "outputs": "y|ydat|ydata|yout|output|outputs"}
+_UNIT = re.compile(
+    r"[kmμunc]?(v|a|w|n|m|g|l|pa|bar|hz|nm|ohm|ω|volts?|amps?|amperes?|watts?|rad)(/\w+\^?\d?)?"
+    r"|(°|o|deg|degrees?) ?[cfk]?(/\w+)?|[cfk]|%\w*|-|rpm|psi|pct|percent|kelvin|celsius|ppm"
+    r"|counts?|pwm|a\.u\.|\w+/(s|min|h)|[hms:.]+:[hms:.0f]+"
+)
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})")
+
+
+def key(text: str) -> str:
+    """Return the text without what may differ between spellings: case and spacing."""
+    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def is_unit(text: str) -> bool:
+    return key(text) in SECONDS or bool(_UNIT.fullmatch(key(text)))
+
+
+def split_label(label: str) -> tuple[str, str]:
+    """Return the name and the unit.
+
+    >>> split_label("Heater 1 (%)"), split_label("t/ms"), split_label("u(t)")
+    (('Heater 1', '%'), ('t', 'ms'), ('u', ''))
+    """
+    label = " ".join(label.translate(str.maketrans("（）［］", "()[]")).split())
+    if match := _BRACKETED.fullmatch(label):
+        name, unit = match[1], (match[2] or match[3] or match[4] or "").strip()
+        if name and unit in ("t", "k"):
+            return name, ""
+        if not (name and unit.isdigit() and unit != "1"):
+            return re.sub(r"\s*\([tk]\)$", "", name), unit
+    match = re.fullmatch(r"(.+?)\s*(?:/|,| in )\s*(.+)", label)
+    return (match[1], match[2]) if match and is_unit(match[2]) else (label, "")
+
+
+def time_unit(name: str) -> str:
+    """Return the unit of time that ends a name such as time_ms, tMin or Seconds, or ""."""
+    last = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip("_."))[-1]
+    joined = key(name).rpartition("time")[2]
+    return next((word for word in (key(last), joined) if word in SECONDS), "")
+
+
+def is_time(name: str) -> bool:
+    unit = time_unit(name)
+    stem = key(name).removesuffix(unit)
+    return bool(_TIME.fullmatch(key(name)) or _TIME.fullmatch(stem) or len(unit) > 3 and not stem)
+
+
+def channel(name: str, role: str) -> int | None:
+    """Return the number in a name like u2, -1 for a plain u, and None for any other name."""
+    match = re.fullmatch(rf"(?:{_SIGNALS[role]})[(\[]?(\d{{0,4}})[)\]]?", key(name))
+    return int(match[1] or -1) if match else None
+
+
+def hints_at(name: str, role: str) -> bool:
+    """Return whether a name starts like one of this role, as u_heater does."""
+    return bool(re.match(rf"({_SIGNALS[role]})[ _]", name.casefold()))
+
+
+def has_role(label: str) -> bool:
+    name = split_label(label)[0]
+    if key(name) in SECONDS:
+        return False
+    return is_time(name) or any(channel(name, role) is not None for role in _SIGNALS)

@@ -1,0 +1,138 @@
+"""Files of named arrays, from MATLAB and NumPy, to a `Table`."""
+
+import io
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ddd.data.names import key
+from ddd.data.table import Column, Table
+from ddd.errors import DataError
+from ddd.limits import MAX_FILE_BYTES
+
+#: A matrix with more rows and columns than this is no record.
+_WIDEST = 256
+_STEP_NAMES = ("dt", "ts", "sampletime", "samplingtime")
+
+
+def check_size(size: int, what: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise DataError(
+            f"{what} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            "Save a part of the record, or only the columns that are needed."
+        )
+
+
+def parse_mat(raw: bytes) -> Table:
+    """Read MATLAB's formats up to v7."""
+    import scipy.io
+
+    order = "<" if raw[126:128] == b"IM" else ">"
+    offset, total = 128, 0
+    # The format does not state the unpacked size, so it is counted, a piece at a time.
+    while raw[126:128] in (b"IM", b"MI") and offset + 8 <= len(raw):
+        kind, size = struct.unpack_from(order + "II", raw, offset)
+        offset, end = offset + 8, min(offset + 8 + size, len(raw))
+        stream = zlib.decompressobj()
+        for i in range(offset, end, 2**14):
+            piece = raw[i : min(i + 2**14, end)]
+            total += len(stream.decompress(piece) if kind == 15 else piece)
+            check_size(total, "the unpacked file")
+        offset = end
+    with warnings.catch_warnings():
+        # MATLAB objects all come under one name, which scipy warns of. They are noted below.
+        warnings.simplefilter("ignore", scipy.io.matlab.MatReadWarning)
+        variables = scipy.io.loadmat(io.BytesIO(raw), simplify_cells=True)
+    return parse_variables({k: v for k, v in variables.items() if not k.startswith("__")})
+
+
+def parse_hdf5(raw: bytes) -> Table:
+    """Read MATLAB's v7.3. Links and storage that lead to other files are not followed."""
+    import h5py
+
+    total = 0
+
+    def content(node: Any, depth: int) -> Any:
+        nonlocal total
+        # Each node has a price, so that references in a circle end too.
+        total += 10_000 + getattr(node, "nbytes", 0)
+        check_size(total, "the unpacked file")
+        if depth > 20 or "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs:
+            return None
+        if isinstance(node, h5py.Group):
+            own = [k for k in node if isinstance(node.get(k, getlink=True), h5py.HardLink)]
+            return {k: content(node[k], depth + 1) for k in own if not k.startswith("#")}
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+            return None
+        if node.attrs.get("MATLAB_class") in (b"char", "char") or node.attrs.get("MATLAB_empty"):
+            return ""
+        if h5py.check_ref_dtype(node.dtype):
+            return [content(node.file[ref], depth + 1) for ref in node[()].ravel()]
+        # MATLAB stores by columns.
+        return np.transpose(node[()]) if node.dtype.kind in "biuf" else None
+
+    with h5py.File(io.BytesIO(raw), "r") as file:
+        return parse_variables(content(file, 0))
+
+
+def parse_npz(archive: zipfile.ZipFile) -> Table:
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    return parse_variables({name[:-4]: npy(archive.read(name)) for name in members})
+
+
+def npy(raw: bytes) -> Any:
+    """Return the array, or None if it holds objects, which only unpickling could restore."""
+    file, form = io.BytesIO(raw), np.lib.format
+    first = form.read_magic(file) == (1, 0)
+    shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(file)
+    check_size(math.prod(shape) * max(dtype.itemsize, 1), "the unpacked file")
+    return None if dtype.hasobject else np.load(io.BytesIO(raw), allow_pickle=False)
+
+
+def parse_variables(variables: Mapping[str, Any]) -> Table:
+    """Return one column for each vector, and one for each channel of a matrix."""
+    columns, steps, skipped = [], set(), []
+    for name, value in _flatten("", variables):
+        array = np.squeeze(value) if type(value) in (np.ndarray, int, float) else np.array(None)
+        if array.ndim == 0 and array.dtype.kind in "iuf":
+            if key(name.rpartition(".")[2]) in _STEP_NAMES:
+                steps.add(float(str(array)))
+        elif array.ndim == 1 and array.size and array.dtype.kind in "biufcmMU":
+            columns.append(Column(name, "", array.copy(), name))
+        elif array.ndim == 2 and array.dtype.kind in "biufc" and 0 < min(array.shape) <= _WIDEST:
+            channels = array.T if array.shape[0] >= array.shape[1] else array
+            columns += [Column(f"{name}[{i}]", "", c.copy(), name) for i, c in enumerate(channels)]
+        elif not isinstance(value, str):
+            skipped.append("a MATLAB object" if name == "None" else repr(name))
+    note = ""
+    if skipped:
+        note = (
+            f"Not read: {', '.join(skipped[:10])}. Objects, such as tables, timeseries and "
+            "pickled arrays, are never loaded: save their values as plain vectors or matrices."
+        )
+    if not columns:
+        raise DataError(f"there is no vector or matrix of numbers. {note or 'Save u and y.'}")
+    return Table(tuple(columns), dt=steps.pop() if len(steps) == 1 else None, note=note)
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if type(value) is np.ndarray and value.dtype.names:
+        value = {field: value[field] for field in value.dtype.names}
+    if type(value) is np.ndarray and value.dtype.kind == "O":
+        value = list(value.ravel())
+    if isinstance(value, Mapping):
+        for field, item in value.items():
+            yield from _flatten(f"{name}.{field}" if name else str(field), item)
+    elif isinstance(value, list) and len(value) == 1:
+        yield from _flatten(name, value[0])
+    elif isinstance(value, list):
+        for i, item in enumerate(value):
+            yield from _flatten(f"{name}[{i}]", item)
+    else:
+        yield name, value
