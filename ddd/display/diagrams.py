@@ -20,8 +20,9 @@ def loop_diagram(*, interchanged: bool = False) -> Figure:
     def wire(*corners: tuple[float, float]) -> None:
         x, y = zip(*corners[:-1], strict=True)
         axes.plot(x, y, color=INK, linestyle="-", linewidth=1.4, solid_joinstyle="miter")
-        head = {"arrowstyle": "-|>", "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
-        axes.add_patch(FancyArrowPatch(corners[-2], corners[-1], color=INK, lw=1.4, **head))
+        arrow = FancyArrowPatch(corners[-2], corners[-1], arrowstyle="-|>", shrinkA=0, shrinkB=0)
+        arrow.set(color=INK, linewidth=1.4, mutation_scale=14)
+        axes.add_patch(arrow)
 
     def label(x: float, y: float, symbol: str, size: float = 14) -> None:
         axes.text(x, y, f"${symbol}$", ha="center", va="center", fontsize=size, color=INK)

@@ -64,7 +64,8 @@ def new_figure(
     <Figure size 900x340 with 2 Axes>
     """
     width, height = size or (7.0 if columns == 1 else 9.0, 1.2 + 2.2 * rows)
-    figure = Figure(figsize=(width, height), dpi=100, facecolor="white", layout="none")
+    figure = Figure(figsize=(width, height), dpi=100, facecolor="white")
+    figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     between_rows = _TOP if subplots.get("sharex") else _TOP + _BOTTOM
     figure.subplots_adjust(
