@@ -1,0 +1,55 @@
+# Every target builds .venv by itself. To choose the interpreter: make PYTHON=python3.12 test
+PYTHON ?= python3
+BIN := .venv/bin
+STAMP := .venv/.installed
+
+# A kernel named python3 elsewhere on the machine must not shadow the one in .venv.
+export JUPYTER_PREFER_ENV_PATH := 1
+# Only the target `figures` may write to figures/.
+unexport DDD_FIGURES
+# Threads slow small matrices down, and their number changes the last digits of a sum.
+SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+
+.PHONY: figures test lab lint sync bench calibrate test-browser
+
+figures: $(STAMP)
+	$(SERIAL) DDD_FIGURES="$(CURDIR)/figures" $(BIN)/python -m tools.notebooks run $(NOTEBOOKS)
+
+# loadfile keeps the cells of a notebook in one worker, and so in one kernel.
+test: $(STAMP)
+	$(SERIAL) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -ra \
+		--doctest-modules --nbval --nbval-current-env --nbval-sanitize-with tools/nbval.cfg \
+		tests ddd $(wildcard notebooks/*.ipynb)
+
+lab: $(STAMP)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m jupyterlab \
+		--config="$(CURDIR)/tools/lab_config.py" $(LAB_FLAGS) notebooks
+
+lint: $(STAMP)
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/python -m tools.notebooks check
+
+sync: $(STAMP)
+	$(SERIAL) $(BIN)/python -m tools.notebooks sync $(NOTEBOOKS)
+
+bench: $(STAMP)
+	$(BIN)/python -m benchmarks.speed
+
+calibrate: $(STAMP)
+	$(BIN)/python -m benchmarks.calibrate
+
+test-browser: $(STAMP)
+	$(BIN)/python -m pytest -ra tests/browser
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "ddd needs Python 3.11 or newer, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)"; \
+		echo "Name a newer one, for example: make PYTHON=python3.12 $(MAKECMDGOALS)"; exit 1; } >&2
+	$(PYTHON) -m venv .venv
+
+$(STAMP): pyproject.toml | $(BIN)/pip
+	@echo "Installing ddd and its tools into .venv. The first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[notebooks,mosek,dev]"
+	@touch $@

@@ -1,0 +1,1 @@
+"""Scripts behind the Makefile and .ci/run. Not part of the package."""

@@ -1,0 +1,18 @@
+"""JupyterLab's settings for `make lab`. The token and the loopback address stay as they are."""
+
+from typing import Any
+
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def keep_pictures(model: dict[str, Any], **_: Any) -> None:
+    """Save a slider panel as its picture, since a saved widget reopens as an error message."""
+    if model["type"] == "notebook":
+        for cell in model["content"]["cells"]:
+            for output in cell.get("outputs", []):
+                if "image/png" in output.get("data", {}):
+                    output["data"].pop(_WIDGET, None)
+
+
+c = get_config()  # noqa: F821 (Jupyter defines it when it loads this file)
+c.ContentsManager.pre_save_hook = keep_pictures
