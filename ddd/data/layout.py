@@ -45,7 +45,8 @@ def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, l
         if set(filled) <= set(shapes[i]) and (labelled or not any(rows[i][: filled[0]]))
     ]
     start = whole[0]
-    for header in range(start, typical):
+    headed = start and sum(map(names.has_role, rows[start - 1])) > 1
+    for header in () if headed else range(start, typical):
         above = [i for i in whole if i < header]
         cells = _at(rows[header], filled)
         if len(above) <= 2 and all(map(_is_word, cells)) and len(set(cells)) == len(cells):
@@ -62,8 +63,9 @@ def count_footer(rows: Sequence[Row], filled: list[int], where: Callable[[int], 
     count = 0
     for i in reversed(range(1, len(rows))):
         cells = _at(rows[i], filled)
-        remark = _is_word(cells[0]) and not re.match(r"[-+]?\d", cells[0])
-        if not (remark or not any(cells) or _SUMMARY.fullmatch(rows[i][0])):
+        remark = _is_word(cells[0]) and not (_is_data(cells) or all(map(is_value, cells[1:])))
+        cut_short = re.match(r"[-+]?\d", rows[i][0]) or is_value(rows[i][0])
+        if not _SUMMARY.fullmatch(rows[i][0]) and (cut_short or any(cells) and not remark):
             break
         if all(cells) or any(map(is_value, cells)):
             warn(f"{where(i)} is taken for a footer, and was left out.", DataWarning)
@@ -85,6 +87,8 @@ def find_header(
         i for i in full if _numbers_channels(_at(rows[i], filled))
     ]
     if not candidates:
+        if rows and len(filled) > 2 and all(map(is_value, _at(rows[-1], filled[1:]))):
+            warn(f"{where(len(rows) - 1)} is taken for a title, and was left out.", DataWarning)
         return [], []
     top = candidates[0]
     for above in (i for i in sorted({*full, *partial}, reverse=True) if top - 3 < i < top):
@@ -132,12 +136,15 @@ def _is_data(cells: Row) -> bool:
     first = cells[0]
     if _numbers_channels(cells) and not first:
         return False
+    if len(cells) > 2 and len(set(cells)) == 1 and _is_name(first) and not names.is_unit(first):
+        return True
     if _is_word(first):
-        return bool(re.search(r"(^|\s)[-+(]?\d", first)) and all(map(is_value, cells[1:] or [""]))
+        damaged = re.fullmatch(r"[-?*]+|err(or)?|(\w+ )?\W?\d\S*", first, re.I)
+        return bool(damaged) and all(map(is_value, cells[1:] or [""]))
     if not any(map(_is_word, cells)):
         # A lone number or date is a title.
         return sum(map(bool, cells)) > 1 or len(cells) == 2 and any(cells)
-    return is_value(first) and (all(cells) and len(cells) < 3 or any(map(is_value, cells[1:])))
+    return is_value(first) and (len(set(cells[1:])) == 1 or any(map(is_value, cells[1:])))
 
 
 def _numbers_channels(cells: Row) -> bool:
@@ -147,6 +154,8 @@ def _numbers_channels(cells: Row) -> bool:
 
 
 def _holds_units(row: Row, header: Row, filled: list[int]) -> bool:
+    if any(is_value(cell) and cell != "1" for cell in _at(row, filled)):
+        return False
     pairs = zip(_at(row, filled), _at(header, filled), strict=True)
     given = [(cell, name) for cell, name in pairs if _is_name(cell) and not is_value(cell)]
     known = [names.is_unit(cell) or not names.split_label(cell)[0] for cell, _ in given]

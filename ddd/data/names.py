@@ -55,10 +55,11 @@ def split_label(label: str) -> tuple[str, str]:
 
 
 def time_unit(name: str) -> str:
-    """Return the unit of time that ends a name such as time_ms, tMin or Seconds, or ""."""
-    last = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip("_."))[-1]
+    """Return the unit of time in a name such as time_ms, tMin or Seconds, or ""."""
+    *others, last = map(key, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip("_.")))
     joined = key(name).rpartition("time")[2]
-    return next((word for word in (key(last), joined) if word in SECONDS), "")
+    words = [last, joined, *(word for word in others if len(word) > 1)]
+    return next((word for word in words if word in SECONDS), "")
 
 
 def is_time(name: str) -> bool:

@@ -73,11 +73,13 @@ def read(
         raise table.choose(f"time must be one column, and {clock[0].variable!r} has {len(clock)}.")
     _check_together(table, signals + clock)
     values, units = zip(*map(table.numbers, signals), strict=True)
-    if clock and dt is None:
+    if not clock:
+        dt = dt or table.dt
+    elif dt is None:
         values, dt = _sample_evenly(table, clock[0], values, len(ins))
-    elif clock:
+    else:
         _doubt_time(table, clock[0], dt)
-    elif (dt := dt or table.dt) is None:
+    if dt is None:
         raise table.choose("there is no time column and no dt. Give dt= in seconds, or time=.")
     return Trajectory(
         np.column_stack(values[: len(ins)]),
@@ -219,12 +221,13 @@ def _sample_evenly(
     return signals, dt
 
 
-def _doubt_time(table: Table, clock: Column, dt: float | None) -> None:
+def _doubt_time(table: Table, clock: Column, dt: float) -> None:
     """Warn of a fault in a time column that an explicit dt overrules."""
     try:
         time, error = seconds(table, clock, any_unit=True)
         fault = unevenness(time, sampling_step(time, error, table.where), table.where)
     except DataError as refusal:
-        fault = str(refusal)
+        # Its remedy, to give dt, has been followed.
+        fault = str(refusal).partition(". ")[0] + "."
     if fault:
         warn(f"the rows are taken as dt = {dt:g} s apart, although {fault}", DataWarning)

@@ -93,10 +93,11 @@ class Table:
             parent = column.variable.rpartition(".")[0]
             if parent and not all(s.variable.startswith(parent + ".") for s in signals):
                 continue
-            if named or column.holds_moments:
+            timed = names.key(column.unit) in names.SECONDS and _rises(column.cells)
+            if named or timed or column.holds_moments:
+                doubtful = column.leaf == "T" or names.key(column.leaf) in ("date", "datum")
                 # A counter of seconds is finer than a clock, and knows no summer time.
-                rank = (not named, -len(parent), column.leaf == "T", column.holds_moments)
-                ranks.append((rank, i))
+                ranks.append(((not named, -len(parent), doubtful, column.holds_moments), i))
         return min(ranks)[1] if ranks else None
 
     def find(self, wanted: Any) -> list[Column]:
@@ -158,8 +159,12 @@ def _is_temperature(column: Column) -> bool:
         return False
     if column.unit:
         return names.key(column.unit) not in names.SECONDS and names.is_unit(column.unit)
-    numeric = column.leaf != "t" and column.cells.dtype.kind in "iuf"
-    return numeric and bool(np.sum(column.cells[1:] <= column.cells[:-1]) > len(column.cells) / 5)
+    return column.leaf != "t" and column.cells.dtype.kind in "iuf" and not _rises(column.cells)
+
+
+def _rises(cells: Array) -> bool:
+    """Return whether the numbers grow as time does, a few faults apart."""
+    return cells.dtype.kind in "iuf" and bool(np.sum(cells[1:] <= cells[:-1]) <= len(cells) / 5)
 
 
 def _match(columns: Sequence[Column], wanted: str) -> list[Column]:
@@ -175,7 +180,7 @@ def _match(columns: Sequence[Column], wanted: str) -> list[Column]:
     return (
         [c for c in named if names.key(c.unit) == names.key(unit)]
         or [c for c in named if not c.unit or names.is_unit(unit)]
-        or [c for c in columns if names.key(c.name) == names.key(name) + names.time_unit(c.name)]
+        or [c for c in columns if names.key(c.name) == names.key(wanted) + names.time_unit(c.name)]
     )
 
 

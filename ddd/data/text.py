@@ -1,22 +1,23 @@
 """Delimited text to a `Table`."""
 
 import codecs
-import csv
 import io
 import re
+import statistics
 import warnings
 
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.data import layout
-from ddd.data.cells import CLOCK, DATE, decimal_mark, is_missing, is_value
+from ddd.data.cells import decimal_mark, is_value
+from ddd.data.fields import split, split_header
 from ddd.data.layout import Row
-from ddd.data.names import has_role
+from ddd.data.names import has_role, is_unit
 from ddd.data.table import Table
-from ddd.errors import DataError
+from ddd.errors import DataError, DataWarning, warn
 
-#: In order of preference. A space stands for any run of spaces and tabs.
+#: In order of preference.
 _SEPARATORS = "\t;|, "
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|```)")
 _MAX_LINE = 100_000
@@ -42,49 +43,36 @@ def decode(raw: bytes) -> str:
 
 
 def parse(text: str) -> Table:
+    """Return the table in the text. Empty lines and comments among the rows are passed over."""
     lines = _lines(text)
     used = [i for i, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
     live = [i for i in used if not _COMMENT.match(lines[i])]
-    sep = _separator([lines[i] for i in live[: layout.HEAD]])
-    rows = [_split(lines[i], sep) for i in live[: layout.HEAD]]
+    sep = _separator([lines[i] for i in live[: layout.HEAD]][-100:])
+    rows = [split(lines[i], sep) for i in live[: layout.HEAD]]
     start, filled = layout.find_start(rows, lambda i: f"line {live[i] + 1}")
-    body, rows = live[start:], rows[start:]
-    tail = body[-50:]
+    tail = live[start:][-50:]
     footer = layout.count_footer(
-        [_split(lines[i], sep) for i in tail], filled, lambda i: f"line {tail[i] + 1}"
+        [split(lines[i], sep) for i in tail], filled, lambda i: f"line {tail[i] + 1}"
     )
-    body = body[: len(body) - footer]
-    rows = rows[: len(body)]
-
-    widths = [len(row) for row in rows]
-    width = max(widths, key=widths.count)
-    above = used[: used.index(body[0])]
-    titles = [_split_title(lines[i], sep, rows[0], filled[-1] + 1, width) for i in above]
-    header, units = layout.find_header(titles, filled, lambda i: f"line {above[i] + 1}")
-    note = ""
-    if titles and not header:
-        note = f"Line {above[-1] + 1} is not used as a header: it does not name every column."
-    short = header or (titles[-1] if titles else [])
-    if sep == "," and 1 < len(short) <= filled[-1] and "." not in "".join(map("".join, rows)):
-        raise DataError(
-            f"line {body[0] + 1} has {width} fields under {len(short)} names: commas seem to be "
-            "both the separator and the decimal mark. Save the file with semicolons or tabs."
-        )
-    if header and len(header) <= filled[-1]:
-        note = f"The header has only {len(header)} names for {width} columns, and is not used."
-        header, units = [], []
+    body = live[start : len(live) - footer]
+    rows = rows[start:][: len(body)]
+    usual = statistics.mode(map(len, rows))
+    sample = next(row for row in rows if len(row) == usual)
+    above = {i + 1: lines[i] for i in used[: used.index(body[0])]}
+    header, units, note = _header(above, sep, sample, filled)
+    if rows[0] == list(map(str, range(usual))) and not header and len(rows) > 2:
+        _doubt_first_row(rows, body[0] + 1)
 
     mark = decimal_mark(cell for row in rows for cell in row)
-    if not mark and sep == ";" and any("," in row[i] for row in rows[:1] for i in filled):
+    # Semicolons are used where the comma is taken.
+    if not mark and sep == ";" and any("," in lines[i] for i in body):
         mark = ","
-    numbers = np.array(body) + 1
-    width = max(width, len(header), filled[-1] + 1)
-    cells = _cells([lines[i] for i in body], numbers, sep, mark, width, filled[-1])
-    while len(cells) > max(filled[-1] + 1, len("\n".join(header).rstrip().split("\n"))):
-        if not all(is_missing(str(cell)) for cell in cells[-1][: layout.HEAD]):
-            break
-        cells.pop()
-    columns = layout.label_columns(cells, header, units, "\n".join(lines[: body[0]]))
+    numbers, data = np.array(body) + 1, [lines[i] for i in body]
+    named = max([filled[-1], *(i for i, name in enumerate(header) if name)]) + 1
+    _check_fields(data, numbers, sep, filled[-1] + 1, max(named, usual))
+    width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
+    cells = _cells(data, numbers, sep, mark, width)
+    columns = layout.label_columns(cells, header, units, "\n".join(above.values()))
     return Table(tuple(columns), numbers, "line", mark, note=note)
 
 
@@ -110,92 +98,77 @@ def _lines(text: str) -> list[str]:
     return lines
 
 
-def _split(line: str, sep: str) -> Row:
-    if sep == " ":
-        line = line.replace("\t", " ").strip()
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=sep, skipinitialspace=True))]
-
-
 def _separator(lines: list[str]) -> str:
-    """Return the separator that yields values and leaves no debris such as "5;1" behind."""
-
-    def faults(sep: str) -> tuple[bool, float]:
-        rows = [_split(line, sep) for line in lines[-100:]]
-        counts = [sum(map(is_value, row)) for row in rows]
-        debris = [
-            sum(bool(re.fullmatch(r"[\d\WeE]*", c)) and c != "" and not is_value(c) for c in row)
-            for row, count in zip(rows, counts, strict=True)
-            if count > 1
+    """Return the separator that yields values and leaves the least debris, such as "5;1"."""
+    debris = {}
+    for sep in _SEPARATORS:
+        rows = [split(line, sep) for line in lines]
+        others = [[cell for cell in row if not is_value(cell)] for row in rows]
+        debris[sep] = [
+            sum(bool(re.fullmatch(r"[\d\WeE]+", cell)) for cell in rest)
+            for row, rest in zip(rows, others, strict=True)
+            if len(row) - len(rest) > 1
         ]
-        found[sep] = len(debris)
-        return not debris, float(np.median(debris or [0]))
-
-    found: dict[str, int] = {}
-    scores = {sep: faults(sep) for sep in _SEPARATORS}
-    common = [sep for sep in _SEPARATORS if 2 * found[sep] >= max(found.values())]
-    if not any(found.values()):
+    most = max(map(len, debris.values()))
+    if not most:
         return max(_SEPARATORS[:-1], key="".join(lines).count)
-    return min(common, key=scores.__getitem__)
+    common = [sep for sep in _SEPARATORS if 2 * len(debris[sep]) >= most]
+    return min(common, key=lambda sep: statistics.median(debris[sep]))
 
 
-def _split_title(line: str, sep: str, data: Row, least: int, width: int) -> Row:
-    """Split a line above the data in the way that gives one name to each column, if one does."""
-    bare = re.sub(r"^\s*(#+|%+|//)(?![,;\t])\s*((columns|fields)\s*:\s*)?", "", line, flags=re.I)
-    if sep != " " and sep in bare:
-        return _split(bare, sep)
-    bare = bare.strip()
-    ways = [_split(bare, other) for other in ",;\t"] + [
-        re.split(r"\s{2,}|\t", bare),
-        re.split(r"(?<=[^\s)\]])\s+(?![\s(\[])(?![^(\[]*[)\]])|(?<=[)\]])\s+", bare),
-        re.split(r"(?<=[)\]])\s+", bare),
-        _split(bare, " "),
-        _split(line, " "),
+def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tuple[Row, Row, str]:
+    """Return the names, the units, and a note on why there are none."""
+    rows = {n: split_header(line, sep, data, filled) for n, line in above.items()}
+    plain = [n for n in rows if len(rows[n]) > filled[-1] and not _COMMENT.match(above[n])]
+    # A comment below the header may happen to have one word for each column.
+    numbers = [
+        n
+        for n, row in rows.items()
+        if n <= max(plain, default=n) or any(has_role(cell) or is_unit(cell) for cell in row)
     ]
-    ways = [[cell.strip('"') for cell in way] for way in ways]
-    if sep != " ":
-        # Only known names show that such a line is a header with a separator of its own.
-        return next((w for w in ways if len(w) == width and sum(map(has_role, w)) > 1), [bare])
-    # A space inside a date and time makes two columns under one name.
-    stamps = [
-        i for i in range(len(data)) if re.fullmatch(f"{DATE} {CLOCK}", " ".join(data[i:][:2]))
-    ]
-    for way in ways[:-1]:
-        if len(way) == width:
-            return way
-    for way in ways:
-        if stamps and len(way) == width - 1:
-            return [*way[: stamps[0]], "date", *way[stamps[0] :]]
-    if (
-        len(ways[-1]) == width
-        and line.lstrip().startswith("%")
-        and not any(map(has_role, ways[-1]))
-    ):
-        return ways[-1]
-    # A last column of remarks may be empty, or hold spaces.
-    fits = [
-        w for w in ways[:-1] if len(w) >= least and re.match("comment|note|remark", w[-1], re.I)
-    ]
-    return fits[0] if fits else ways[4] if least < width and len(ways[4]) >= least else [bare]
+    titles = [rows[n] for n in numbers]
+    header, units = layout.find_header(titles, filled, lambda i: f"line {numbers[i]}")
+    if len(header) > filled[-1] or not titles:
+        return header, units, ""
+    count = len(header or titles[-1])
+    if sep == "," and 1 < count <= filled[-1] and "." not in "".join(data):
+        raise DataError(
+            f"line {max(above) + 1} has {len(data)} fields under {count} names: commas seem to be "
+            "both the separator and the decimal mark. Save the file with semicolons or tabs."
+        )
+    return [], [], "No line above the data is used as a header, as none names every column."
 
 
-def _cells(
-    lines: list[str], numbers: Array, sep: str, mark: str, width: int, last: int
-) -> list[Array]:
-    """Return the columns. A row whose fields may have shifted is refused."""
-    import pandas as pd
+def _doubt_first_row(rows: list[Row], line: int) -> None:
+    """Warn of a row 0, 1, 2 that looks unlike the rest: pandas names columns so by default."""
+    if all("." in cell for row in rows[1:] for cell in row):
+        warn(
+            f"line {line} is read as data, but may be a header that numbers the columns. "
+            "If so, remove it or write names there.",
+            DataWarning,
+        )
 
-    counts = [len(line.split()) if sep == " " else line.count(sep) + 1 for line in lines]
-    if sep == " ":
-        lines = [line.strip() for line in lines]
-    for i in [i for i, count in enumerate(counts) if not last < count <= width or '"' in lines[i]]:
-        row = _split(lines[i], sep)
-        extra = [cell for cell in row[width:] if cell]
-        if len(row) <= last or extra and (is_value(extra[0]) or last + 1 < width and sep != " "):
+
+def _check_fields(lines: list[str], numbers: Array, sep: str, least: int, most: int) -> None:
+    """Refuse a row that has lost or gained a field, as its values may have changed columns."""
+    for line, number in zip(lines, numbers.tolist(), strict=True):
+        count = len(line.split()) if sep == " " else line.count(sep) + 1
+        if least <= count <= most and '"' not in line:
+            continue
+        row = split(line, sep)
+        if len(row) < least or len(row) > most and is_value(row[least]):
             raise DataError(
-                f"line {numbers[i]} has {len(row)} fields where {max(last + 1, min(width, len(row)))} "
-                f"are expected, so a value is missing or out of place: {lines[i][:60]!r}. "
+                f"line {number} has {len(row)} fields where {least if len(row) < least else most} "
+                f"are expected, so a value is missing or out of place: {line[:60]!r}. "
                 "Correct that line, or cut the record there."
             )
+
+
+def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) -> list[Array]:
+    import pandas as pd
+
+    if sep == " ":
+        lines = [line.strip() for line in lines]
     try:
         with warnings.catch_warnings():
             # A column of mixed types is converted, or refused, when it is chosen.
@@ -209,13 +182,12 @@ def _cells(
                 decimal="," if mark == "," and sep != "," else ".",
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                float_precision="round_trip",
             )
     except pd.errors.ParserError:
         frame = pd.DataFrame()
     if len(frame) != len(lines):
-        row = next((i for i, line in enumerate(lines) if line.count('"') % 2), 0)
+        i = next((i for i, line in enumerate(lines) if line.count('"') % 2), 0)
         raise DataError(
-            f"line {numbers[row]} opens a quotation mark that it does not close. Remove it."
+            f"line {numbers[i]} opens a quotation mark that it does not close. Remove it."
         )
     return [frame.iloc[:, i].to_numpy() for i in range(width)]

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import warnings
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def seconds(table: Table, column: Column, any_unit: bool = False) -> tuple[Array
     if column.cells.dtype.kind in "mM":
         time = (column.cells - column.cells[0]) / np.timedelta64(1, "s")
     else:
-        time = _written(table, column)
+        time = _written(table, column, any_unit)
     for row in np.flatnonzero(np.isnan(time))[:1]:
         raise table.refuse(column, row, _UNREADABLE)
     return time - time[0], float(np.spacing(np.abs(time).max()))
@@ -38,9 +37,10 @@ def seconds(table: Table, column: Column, any_unit: bool = False) -> tuple[Array
 
 def _counted(table: Table, column: Column, any_unit: bool) -> tuple[Array, float]:
     values, unit = table.numbers(column)
-    unit = names.key(unit or names.time_unit(column.leaf))
-    # As in "ms since start".
-    unit = re.sub(r"(since|from).*|\.$", "", unit)
+    odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
+    unit = names.key(unit or (odd[0] if odd else names.time_unit(column.leaf)))
+    # These say where time starts, as in "ms since start", and not how it is counted.
+    unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", unit)
     remedy = f"Name its unit, as in '{column.leaf} (ms)': s, ms, us, min, h or d. Or give dt=."
     if unit and unit not in names.SECONDS and not any_unit:
         raise table.refuse(column, 0, f"is in {unit!r}, which is not a unit of time. {remedy}")
@@ -57,7 +57,7 @@ def _counted(table: Table, column: Column, any_unit: bool) -> tuple[Array, float
     return (values - values[0]) * scale, error
 
 
-def _written(table: Table, column: Column) -> Array:
+def _written(table: Table, column: Column, any_unit: bool) -> Array:
     import pandas as pd
 
     texts = _with_neighbour(table, column)
@@ -73,7 +73,7 @@ def _written(table: Table, column: Column) -> Array:
     short = texts[0].count(":") == 1 and not re.search("[Mm]", texts[0])
     unit = names.key(column.unit)
     minutes = short and (unit.startswith("m") or any(re.search("[.,]", t) for t in texts[:100]))
-    if short and not minutes and not unit.startswith("h"):
+    if short and not (minutes or unit.startswith("h") or any_unit):
         raise table.refuse(
             column, 0, "may be hh:mm or mm:ss. Put one of the two in the header, or give dt=."
         )
@@ -120,11 +120,8 @@ def _days(table: Table, column: Column, dates: list[str], clock: Array) -> Array
     forms = ["%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
     readings = []
     for form in ["mixed"] if re.search("[A-Za-z]", dates[0]) else forms:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            days = pd.to_datetime(
-                distinct if form == "mixed" else spelled, format=form, errors="coerce"
-            )
+        texts = distinct if form == "mixed" else spelled
+        days = pd.to_datetime(texts, format=form, errors="coerce")
         readings.append(np.asarray((days - days[index[0]]).days, dtype=float)[index])
     valid = [days for days in readings if not np.isnan(days).any()]
     if not valid:
