@@ -151,6 +151,17 @@ def test_gain_and_indices_are_sharp_and_attained(system):
         assert both @ paper.supply_matrix(rate(0), 40) @ both == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.parametrize(("name", "nu", "delay"), [("two_tank", 2, 1), ("dead_time", 11, 11)])
+def test_the_gain_is_zero_until_the_delay_has_passed(name, nu, delay):
+    example = examples.siso[name]
+    within, after = (
+        paper.l2_gain(*paper.zero_state_basis(example.record(223), nu + horizon, nu)).value
+        for horizon in (delay, delay + 1)
+    )
+    assert within == 0
+    assert after == pytest.approx(example.entries[0][0][0][0])
+
+
 def test_an_unbounded_index_comes_with_a_true_trajectory():
     worst = paper.output_passivity(*paper.zero_state_basis(DATA, L, NU))
     assert_allclose(worst.y, operator(TANKS) @ worst.u, atol=1e-11)

@@ -143,6 +143,8 @@ def zero_state_basis(data: Trajectory, depth: int, nu: int) -> tuple[Array, Arra
     m, p = data.u.shape[1], data.y.shape[1]
     # nu zero samples force a zero state, because nu is at least the lag.
     n_u, n_y = hankel(data.u, depth)[m * nu :] @ v, hankel(data.y, depth)[p * nu :] @ v
+    # Within the plant's delay the rows hold only rounding, which would pass for an output.
+    n_y[linalg.norm(n_y, axis=1) < 1e-12 * np.tile(_scale(data.y), depth - nu)] = 0
     # Order L + nu is not always enough: with several outputs the plant's order can exceed nu.
     rank = np.linalg.matrix_rank(n_u / np.tile(_scale(data.u), depth - nu)[:, None], rtol=ROUNDING)
     if rank < len(n_u):
