@@ -46,8 +46,11 @@ def slider(
     elif all(isinstance(number, int) for number in (value, low, high, step or 1)):
         return widgets.IntSlider(min=low, max=high, step=step or 1, **common)
     kind = widgets.FloatLogSlider if log else widgets.FloatSlider
-    # A round step, with 100 to 1,000 of them, keeps the readout short.
-    step = step or 10.0 ** math.floor(math.log10(high - low) - 2)
+    if step is None:
+        step = 10.0 ** math.floor(math.log10(high - low) - 2)
+        # The browser snaps the handle to a step, so one of them must fall on the start.
+        if offset := (math.log10(value) if log else value) - low:
+            step = offset / max(round(offset / step), 1)
     return kind(min=low, max=high, step=step, readout_format=".4g", **common)
 
 

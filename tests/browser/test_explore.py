@@ -47,6 +47,7 @@ def test_one_figure_whether_stored_live_or_saved(lab):
     panel = lab.panels.first
     expect(panel).to_contain_text("drawn for L = 10, <b>$1 or $2</b>")
     expect(pictures).to_have_count(1)
+    expect(lab.slider(panel, "gain").locator(".widget-readout")).to_have_text("0.3000")
     first = pictures.screenshot()
 
     lab.drag(panel, "L", 1, steps=100)
