@@ -7,17 +7,19 @@ STAMP := .venv/.installed
 export JUPYTER_PREFER_ENV_PATH := 1
 # Only the target `figures` may write to figures/.
 unexport DDD_FIGURES
-# Threads slow small matrices down, and their number changes the last digits of a sum.
-SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+# Output must not depend on the machine. The number of threads changes the last digits of a sum,
+# and whether a progress line appears depends on speed.
+REPEATABLE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
+	VECLIB_MAXIMUM_THREADS=1 DDD_PROGRESS=0
 
 .PHONY: figures test lab lint sync bench calibrate test-browser
 
 figures: $(STAMP)
-	$(SERIAL) DDD_FIGURES="$(CURDIR)/figures" $(BIN)/python -m tools.notebooks run $(NOTEBOOKS)
+	$(REPEATABLE) DDD_FIGURES="$(CURDIR)/figures" $(BIN)/python -m tools.notebooks run $(NOTEBOOKS)
 
 # loadfile keeps the cells of a notebook in one worker, and so in one kernel.
 test: $(STAMP)
-	$(SERIAL) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -ra \
+	$(REPEATABLE) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -ra \
 		--doctest-modules --nbval --nbval-current-env --nbval-sanitize-with tools/nbval.cfg \
 		tests ddd $(wildcard notebooks/*.ipynb)
 
@@ -32,7 +34,7 @@ lint: $(STAMP)
 	$(BIN)/python -m tools.notebooks check
 
 sync: $(STAMP)
-	$(SERIAL) $(BIN)/python -m tools.notebooks sync $(NOTEBOOKS)
+	$(REPEATABLE) $(BIN)/python -m tools.notebooks sync $(NOTEBOOKS)
 
 bench: $(STAMP)
 	$(BIN)/python -m benchmarks.speed
