@@ -48,6 +48,9 @@ FORMS = {
     "two tabs in the data only": "t\tu\ty\n" + body("{t}\t\t{u}\t\t{y}"),
     "separator inside a name": "t,u (V, raw),y,z\n" + body("{t},{u},{y},7"),
     "numbered names with spaces": "Time Input 1 Output 1\n" + SPACED,
+    "rows in quotes": '"t,u,y"\n' + body('"{t},{u},{y}"'),
+    "rows that end in a semicolon": "t,u,y\n" + body("{t},{u},{y};"),
+    "a duration among the settings": "Run time in min: 5\n" + CLEAN,
     "comma and tab": CLEAN.replace(",", ",\t"),
     "savetxt": "# t u y\n" + body("{t:.18e} {u:.18e} {y:.18e}"),
     "savetxt with commas in the header": "# t, u, y\n" + SPACED,
@@ -132,6 +135,19 @@ def test_names_and_units(header, sep):
     assert (data.inputs, data.input_units) == (("Heater",), ("%",))
     assert (data.outputs, data.output_units) == (("Level",), ("cm",))
     assert (data.dt, data.y[:, 0].tolist()) == (0.0005, Y)
+
+
+@pytest.mark.parametrize(
+    "header", ["Time (ms) Heater power Level\n", "t u y\nms % deg C\n", "# time in ms, rig 2\n"]
+)
+def test_the_unit_of_time_survives_a_header_that_does_not_fit(header):
+    data = read(header + SPACED, time=0, inputs=1, outputs=2)
+    assert (data.dt, data.y[:, 0].tolist()) == (0.0005, Y)
+
+
+def test_names_that_look_like_units_or_comments():
+    check(read("# motor step test\nseconds pwm rpm\n" + SPACED, inputs="pwm", outputs="rpm"))
+    check(read("% open,t,y\n" + body("{u},{t},{y}"), inputs="% open"))
 
 
 def test_labview():

@@ -91,6 +91,7 @@ def test_two_fields_of_a_clock_need_their_unit():
     ("times", "name", "message"),
     [
         ([0, 1, 2, 4, 5, 6], "t", "gap of 2 s before line 5"),
+        ([k for k in range(99) if k % 8 != 3], "t", "gap of 2 s before line 5.*12 in all"),
         ([0, 1, 60], "t", "gap of 59 s before line 4"),
         ([0, 1, 2, 1, 2], "t", "backwards by 1 s at line 5"),
         ([0, 1, 1, 2], "t", "stands still at line 4"),
@@ -123,6 +124,16 @@ def test_jitter_leaves_the_samples_alone():
     data = read(np.arange(200) + np.random.default_rng(0).uniform(-0.04, 0.04, 200))
     assert data.dt == pytest.approx(1, abs=1e-3)
     assert data.y[:, 0].tolist() == list(range(200))
+
+
+def test_rounded_times_leave_the_samples_alone():
+    data = read(np.round(np.arange(100) / 3, 1))
+    assert (data.dt, data.y[:, 0].tolist()) == (pytest.approx(1 / 3), list(range(100)))
+
+
+def test_a_change_of_rate_is_no_gap():
+    with pytest.warns(ddd.DataWarning, match="resampled"):
+        assert read([*range(80), *range(80, 121, 2)]).dt == 1.2
 
 
 def test_uneven_sampling_is_resampled():

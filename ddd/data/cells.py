@@ -104,7 +104,7 @@ def _parse(cells: Array, mark: str, refuse: Callable[[int, str], Exception]) -> 
 
     point, comma = reading("."), reading(",")
     lead = np.isnan(comma).sum() - np.isnan(point).sum()
-    differ = np.flatnonzero(np.abs(point - comma) > 0)
+    differ = np.flatnonzero((point > comma) | (point < comma))
     if lead or not len(differ):
         return (comma if lead < 0 else point), unit
     row = differ[0]

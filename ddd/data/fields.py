@@ -5,7 +5,7 @@ import re
 
 from ddd.data.cells import CLOCK, DATE
 from ddd.data.layout import Row
-from ddd.data.names import has_role
+from ddd.data.names import has_role, is_unit
 
 _MARKER = re.compile(r"^\s*(#+|%+|//)(?![,;\t])\s*((columns|fields)\s*:\s*)?", re.I)
 _OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
@@ -52,6 +52,9 @@ def split_header(line: str, sep: str, data: Row, filled: list[int]) -> Row:
         if bare.startswith('"') and data[0].isdigit():
             # R writes no name above its row numbers.
             return ["", *way]
+    if is_unit(first := bare.partition(" ")[0].strip("([])")):
+        # Units with spaces cannot be placed, but the first, which is that of time, can.
+        return [first]
     # A last column of remarks may be empty, or hold spaces.
     remarks = (way for way in ways if re.match("comment|note|remark", way[-1], re.I))
     return next((way for way in remarks if len(way) == filled[-1] + 2), [bare])

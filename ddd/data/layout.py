@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from ddd._arrays import Array
 from ddd.data import names
@@ -15,7 +15,8 @@ Row = list[str]
 #: How many rows from the top are searched for the start of the data.
 HEAD = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std)\W*", re.I)
-_STATED_UNIT = re.compile(r"\b(?:time|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
+_STATED_UNIT = re.compile(r"\b(?:time|t|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
+_UNIT_IN_NAME = re.compile(r"\b(?:time|t)\s*[(\[/_](\w+)", re.I)
 
 
 def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, list[int]]:
@@ -104,9 +105,7 @@ def find_header(
     return rows[top], units
 
 
-def label_columns(cells: Sequence[Array], header: Row, units: Row, preamble: str) -> list[Column]:
-    """Return the columns under their names. The preamble may state the unit of time."""
-    stated = [word for word in _STATED_UNIT.findall(preamble) if names.key(word) in names.SECONDS]
+def label_columns(cells: Sequence[Array], header: Row, units: Row) -> tuple[Column, ...]:
     positions = range(len(cells))
     columns = []
     for i, label, below in zip(
@@ -114,10 +113,20 @@ def label_columns(cells: Sequence[Array], header: Row, units: Row, preamble: str
     ):
         name, unit = names.split_label(label)
         unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", below)
-        if stated and not unit and names.is_time(name) and not names.time_unit(name):
-            unit = stated[0]
         columns.append(Column(name or f"column {i}", unit, cells[i]))
-    return columns
+    return tuple(columns)
+
+
+def stated_time_unit(titles: Iterable[str], header: Row) -> str:
+    """Return the unit of time that a line above the data states, or ""."""
+    for title in titles:
+        # A header that does not fit the columns may still give the unit.
+        match = _STATED_UNIT.search(title) or (None if header else _UNIT_IN_NAME.search(title))
+        # "Time in min: 5" is a setting, and says nothing of the column.
+        setting = match and re.fullmatch(r"\W*[\d.,]+\W*", title[match.end() :])
+        if match and not setting and names.key(match[1]) in names.SECONDS:
+            return match[1]
+    return ""
 
 
 def _at(row: Row, positions: Sequence[int]) -> Row:

@@ -24,6 +24,10 @@ def sampling_step(time: Array, error: float, where: Callable[[int], str]) -> flo
         )
     low, usual, high = np.quantile(steps, [0.1, 0.5, 0.9], method="lower")
     long = steps > min(1.6 * high + 2 * (high - low), 20 * steps.mean(), 1000 * usual)
+    regular = np.abs(steps / usual - 1) < 0.1
+    if regular.mean() > 0.7:
+        # Lost samples, however many, stand between regular steps. A slower stretch does not.
+        long[1:-1] |= (steps[1:-1] > 1.6 * usual) & regular[:-2] & regular[2:]
     # A sample that merely came late is followed by a short step.
     gaps = np.flatnonzero(long & (steps + np.append(steps[1:], usual) > 2.5 * usual))
     for i in gaps[:1]:
@@ -42,7 +46,8 @@ def unevenness(time: Array, dt: float, where: Callable[[int], str]) -> str:
     steps = np.diff(time)
     jitter = np.abs(steps / dt - 1)
     drift = np.abs(time / dt - np.arange(len(time))).max()
-    if jitter.max() <= 0.25 and jitter.mean() <= 0.05 and drift <= max(1, 0.005 * len(time)):
+    steady = jitter.max() <= 0.25 and jitter.mean() <= 0.05
+    if drift <= (max(1, 0.005 * len(time)) if steady else 0.15):
         return ""
     return (
         f"the sampling is uneven: steps run from {steps.min():g} s to {steps.max():g} s, "

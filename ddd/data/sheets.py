@@ -113,7 +113,7 @@ def _table(rows: Rows, title: str) -> Table:
         for i in range(left, right)
     ]
     cells = [c.astype(float) if set(map(type, c)) <= {int, float} else c for c in cells]
-    preamble = "\n".join(map(" ".join, head[:start]))
-    columns = layout.label_columns(cells, header[left:], units[left:], preamble)
+    unit = layout.stated_time_unit(map(" ".join, head[:start]), header)
+    columns = layout.label_columns(cells, header[left:], units[left:])
     mark = decimal_mark(cell for column in cells for cell in column[: layout.HEAD])
-    return Table(tuple(columns), np.array(body), place, mark)
+    return Table(columns, np.array(body), place, mark, unit)

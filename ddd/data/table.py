@@ -48,6 +48,8 @@ class Table:
         The number of each row in the source, and what it is called there.
     mark
         The decimal mark, or "" if nothing shows it.
+    time_unit
+        The unit of a time column that has none of its own, if a title states one.
     dt
         The sampling time, if the source stores one as a variable.
     note
@@ -58,6 +60,7 @@ class Table:
     lines: Array | None = None
     place: str = "sample"
     mark: str = ""
+    time_unit: str = ""
     dt: float | None = None
     note: str = ""
 
@@ -168,7 +171,8 @@ def _rises(cells: Array) -> bool:
 
 
 def _match(columns: Sequence[Column], wanted: str) -> list[Column]:
-    name, unit = names.split_label(wanted)
+    # A leading % or # in the header was taken for the mark of a comment.
+    name, unit = names.split_label(wanted.lstrip("%#"))
     for fold in (str.strip, names.key):
         for spelling in ("label", "name", "variable", "leaf"):
             texts = [getattr(column, spelling) for column in columns]
@@ -181,6 +185,8 @@ def _match(columns: Sequence[Column], wanted: str) -> list[Column]:
         [c for c in named if names.key(c.unit) == names.key(unit)]
         or [c for c in named if not c.unit or names.is_unit(unit)]
         or [c for c in columns if names.key(c.name) == names.key(wanted) + names.time_unit(c.name)]
+        # Names such as pwm and rpm below a title were taken for a row of units.
+        or [replace(c, name=wanted, unit="") for c in columns if wanted and c.unit == wanted]
     )
 
 

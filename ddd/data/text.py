@@ -20,6 +20,7 @@ from ddd.errors import DataError, DataWarning, warn
 #: In order of preference.
 _SEPARATORS = "\t;|, "
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|```)")
+_WRAPPED = re.compile(r'"[^"]*"')
 _MAX_LINE = 100_000
 
 
@@ -72,8 +73,9 @@ def parse(text: str) -> Table:
     _check_fields(data, numbers, sep, filled[-1] + 1, max(named, usual))
     width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
     cells = _cells(data, numbers, sep, mark, width)
-    columns = layout.label_columns(cells, header, units, "\n".join(above.values()))
-    return Table(tuple(columns), numbers, "line", mark, note=note)
+    columns = layout.label_columns(cells, header, units)
+    unit = layout.stated_time_unit(above.values(), header)
+    return Table(columns, numbers, "line", mark, unit, note=note)
 
 
 def _lines(text: str) -> list[str]:
@@ -86,7 +88,13 @@ def _lines(text: str) -> list[str]:
             f"line {line} holds binary data: the file is damaged, or in a format that is not "
             "read. Save it as CSV, .xlsx, .mat or .npz."
         )
+    if ";\n" in text[-1000:] and not re.search(r";(?!\n|$)", text[-1000:]):
+        # Semicolons that only end the rows separate nothing.
+        text = text.replace(";\n", "\n").removesuffix(";")
     lines = text.split("\n")
+    if all(map(_WRAPPED.fullmatch, text[-1000:].strip().split("\n")[-2:])):
+        # A spreadsheet that took each row for one cell has saved it in quotes.
+        lines = [line[1:-1] if _WRAPPED.fullmatch(line) else line for line in lines]
     if max(map(len, lines)) > _MAX_LINE:
         raise DataError(f"a line is longer than {_MAX_LINE:,} characters. Save one sample per row.")
     # A quoted cell may hold line breaks. Its lines are joined, and keep their numbers.

@@ -38,7 +38,7 @@ def seconds(table: Table, column: Column, any_unit: bool = False) -> tuple[Array
 def _counted(table: Table, column: Column, any_unit: bool) -> tuple[Array, float]:
     values, unit = table.numbers(column)
     odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
-    unit = names.key(unit or (odd[0] if odd else names.time_unit(column.leaf)))
+    unit = names.key(unit or (odd[0] if odd else names.time_unit(column.leaf)) or table.time_unit)
     # These say where time starts, as in "ms since start", and not how it is counted.
     unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", unit)
     remedy = f"Name its unit, as in '{column.leaf} (ms)': s, ms, us, min, h or d. Or give dt=."
