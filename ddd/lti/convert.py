@@ -1,0 +1,113 @@
+"""Users' weights, filters and controllers to `StateSpace`, and back to scipy."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from ddd._arrays import Array
+from ddd.errors import SpecError
+from ddd.lti.reduction import balanced
+from ddd.lti.statespace import StateSpace, diagonal, from_polynomials, stacked, static
+
+
+def discrete(system: Any, dt: float, role: str) -> StateSpace:
+    """Read a number, a matrix, or a scipy or python-control system, at sampling time dt.
+
+    A continuous system is discretised by Tustin's rule. `role` names it in messages.
+    """
+    if isinstance(system, signal.ZerosPolesGain):
+        num, den = system.gain * np.poly(system.zeros), np.poly(system.poles)
+        entries = [[(np.real(num), np.real(den))]]
+    elif isinstance(system, signal.TransferFunction):
+        entries = [[(num, system.den)] for num in np.atleast_2d(system.num)]
+    elif all(hasattr(system, name) for name in ("num", "den", "dt")):
+        rows = zip(system.num, system.den, strict=True)
+        entries = [list(zip(nums, dens, strict=True)) for nums, dens in rows]
+    elif all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
+        a, b, c, d = (numbers(getattr(system, name), role) for name in "ABCD")
+        if _continuous(system, dt, role):
+            return _tustin(StateSpace(a * dt, b * dt, c, d), role)
+        return StateSpace(a, b, c, d)
+    else:
+        gain = numbers(system, role)
+        if gain.ndim not in (0, 2):
+            raise SpecError(
+                f"the {role} has shape {gain.shape}. Give a number, a matrix, or a scipy.signal "
+                "or python-control system."
+            )
+        return static(np.atleast_2d(gain))
+    step = dt if _continuous(system, dt, role) else None
+    parts = [[_ratio(num, den, step, role) for num, den in row] for row in entries]
+    if len(parts) == len(parts[0]) == 1:
+        return parts[0][0]
+    summed = [diagonal(row).then(static(np.ones((1, len(row))))) for row in parts]
+    # Entries that share a pole would otherwise each bring a copy, hidden from the loop.
+    return balanced(stacked(summed))
+
+
+def numbers(value: Any, role: str) -> Array:
+    """A finite, real, private copy of `value`."""
+    try:
+        raw = np.asarray(value)
+        array = raw.astype(float) if raw.dtype.kind in "iufO" else None
+    except (TypeError, ValueError):
+        array = None
+    if array is None or not np.isfinite(array).all():
+        raise SpecError(
+            f"the {role} is {value!r:.80}, which ddd cannot use. Give finite real numbers or, "
+            "for a weight or a controller, a scipy.signal or python-control system."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def to_scipy(system: StateSpace, dt: float) -> signal.dlti:
+    """A transfer function for one input and one output, else a state-space system."""
+    if system.shape != (1, 1):
+        return signal.dlti(*(getattr(system, name).copy() for name in "ABCD"), dt=dt)
+    den = np.atleast_1d(np.real(np.poly(system.poles)))
+    num = np.convolve(den, system.markov(len(den))[:, 0, 0])[: len(den)]
+    result = signal.dlti([1.0], den, dt=dt)
+    # The constructor would drop coefficients below 1e-14, whatever their unit.
+    result.num = np.trim_zeros(num, "f") if num.any() else [0.0]
+    return result
+
+
+def _continuous(system: Any, dt: float, role: str) -> bool:
+    if not system.dt:
+        return True
+    if system.dt is not True and not math.isclose(system.dt, dt, rel_tol=1e-6):
+        raise SpecError(
+            f"the {role} has dt = {system.dt:g}, but the plant was sampled at dt = {dt:g}. "
+            "Give it at the plant's dt, or in continuous time."
+        )
+    return False
+
+
+def _ratio(num: Any, den: Any, dt: float | None, role: str) -> StateSpace:
+    num, den = (np.trim_zeros(np.atleast_1d(numbers(x, role)), "f") for x in (num, den))
+    if len(num) > len(den) or not len(den):
+        raise SpecError(
+            f"the {role} is improper: its numerator has degree {len(num) - 1} and its "
+            f"denominator {len(den) - 1}. Add a fast pole for each surplus zero."
+        )
+    # Time is counted in samples, so that the matrices do not depend on its unit.
+    scale = (dt or 1.0) ** np.arange(len(den)) / den[0]
+    system = from_polynomials(np.pad(num, (len(den) - len(num), 0))[None] * scale, den * scale)
+    return system if dt is None else _tustin(system, role)
+
+
+def _tustin(system: StateSpace, role: str) -> StateSpace:
+    if not system.order:
+        return system
+    if np.abs(system.poles - 2).min() < 1e-12:
+        raise SpecError(
+            f"the {role} has a pole at 2/dt, where Tustin's rule fails. Give it in discrete time."
+        )
+    inverse = np.linalg.inv(np.eye(system.order) - system.A / 2)
+    b = inverse @ system.B
+    return StateSpace(
+        2 * inverse - np.eye(system.order), b, system.C @ inverse, system.D + system.C @ b / 2
+    )

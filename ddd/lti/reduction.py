@@ -1,0 +1,55 @@
+"""Realisations without surplus states."""
+
+import numpy as np
+from scipy import linalg
+
+from ddd._arrays import Array
+from ddd.lti.statespace import StateSpace
+
+_NEGLIGIBLE = 1e-11
+
+
+def balanced(system: StateSpace) -> StateSpace:
+    """A well-conditioned, minimal realisation of a system or of a stack, stable or not.
+
+    Companion forms with slow poles lose most digits in matrix powers; this form does not. The
+    Gramians cover 1,024 steps with any growth divided out, so they exist for every system.
+    """
+    if not system.order:
+        return system
+    a = system.A / np.maximum(system.radius, 1.0)[..., None, None]
+    # Each channel counts alike, whatever its unit.
+    reach, sight = _unit_rows(system.B.mT), _unit_rows(system.C)
+    for _ in range(10):
+        reach = np.linalg.qr(np.concatenate([reach, reach @ a.mT], -2), mode="r")
+        sight = np.linalg.qr(np.concatenate([sight, sight @ a], -2), mode="r")
+        a = a @ a
+    u, sigma, vt = np.linalg.svd(sight @ reach.mT)
+    kept = sigma > _NEGLIGIBLE * sigma[..., :1]
+    order = kept.sum(axis=-1).max()
+    root = (kept / np.sqrt(np.where(kept, sigma, 1.0)))[..., :order, None]
+    left, right = root * (u.mT[..., :order, :] @ sight), (root * (vt[..., :order, :] @ reach)).mT
+    # The two are inverses only to eps·σ₁/σₙ, which is enough to push a weak pole off its place.
+    idle = np.eye(order) * ~kept[..., :order, None]
+    left = np.linalg.solve(left @ right + idle, left)
+    return StateSpace(left @ system.A @ right, left @ system.B, system.C @ right, system.D)
+
+
+def observable(system: StateSpace) -> StateSpace:
+    """Drop the states that no output sees. A system without any is returned untouched."""
+    seen = np.zeros((0, system.order))
+    fresh = _unit_rows(system.C)
+    while len(fresh) and len(seen) < system.order:
+        for _ in range(2):
+            fresh = fresh - fresh @ seen.T @ seen
+        _, sigma, vt = linalg.svd(fresh, full_matrices=False)
+        fresh = vt[sigma > 1e-13]
+        seen, fresh = np.vstack([seen, fresh]), fresh @ system.A
+    if len(seen) >= system.order:
+        return system
+    return StateSpace(seen @ system.A @ seen.T, seen @ system.B, system.C @ seen.T, system.D)
+
+
+def _unit_rows(matrix: Array) -> Array:
+    norms = np.linalg.norm(matrix, axis=-1, keepdims=True)
+    return matrix / np.where(norms > 0, norms, 1.0)

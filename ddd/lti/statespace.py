@@ -1,0 +1,157 @@
+"""Discrete-time state-space systems, singly or stacked along leading axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ddd._arrays import Array
+
+# A pole this close to the unit circle cannot be told from one on it, so it counts as unstable.
+STABLE_RADIUS = 1 - 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """x⁺ = A x + B u, y = C x + D u. All four matrices share their leading axes."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @property
+    def order(self) -> int:
+        return int(self.A.shape[-1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return self.D.shape[-2], self.D.shape[-1]
+
+    def __getitem__(self, index: int | Array | None) -> "StateSpace":
+        """Pick from a stack."""
+        return StateSpace(self.A[index], self.B[index], self.C[index], self.D[index])
+
+    @cached_property
+    def poles(self) -> Array:
+        finite = np.isfinite(self.A).all(axis=(-2, -1))[..., None]
+        poles = np.linalg.eigvals(np.where(finite[..., None], self.A, 0.0))
+        return np.where(finite, poles, np.inf).astype(complex)
+
+    @property
+    def radius(self) -> Array:
+        return np.abs(self.poles).max(axis=-1, initial=0.0)
+
+    @property
+    def stable(self) -> Array:
+        return self.radius < STABLE_RADIUS
+
+    def part(self, outputs: slice, inputs: slice) -> "StateSpace":
+        return StateSpace(
+            self.A, self.B[..., inputs], self.C[..., outputs, :], self.D[..., outputs, inputs]
+        )
+
+    def scaled(self, outputs: Array | float = 1.0, inputs: Array | float = 1.0) -> "StateSpace":
+        """Multiply each output and each input by its factor."""
+        rows = np.reshape(outputs, (-1, 1))
+        return StateSpace(self.A, self.B * inputs, rows * self.C, rows * self.D * inputs)
+
+    def copies(self, count: int) -> "StateSpace":
+        """The same system on each of `count` channels."""
+        return self if count == 1 else diagonal([self] * count)
+
+    def then(self, second: "StateSpace") -> "StateSpace":
+        """The series connection, with `second` after this system."""
+        gap = np.zeros((self.order, second.order))
+        return StateSpace(
+            blocks([[self.A, gap], [second.B @ self.C, second.A]]),
+            blocks([[self.B], [second.B @ self.D]]),
+            blocks([[second.D @ self.C, second.C]]),
+            second.D @ self.D,
+        )
+
+    def markov(self, count: int) -> Array:
+        """The impulse response, (..., count, outputs, inputs)."""
+        (p, m), lead = self.shape, self.D.shape[:-2]
+        # Entry i·k + j is (C Aʲ)(Aⁱᵏ B), so both factors are only √count long.
+        rows, columns, power, k = self.C, self.B, self.A, 1
+        while k * k < count:
+            rows, power, k = np.concatenate([rows, rows @ power], -2), power @ power, 2 * k
+        while k * columns.shape[-1] < count * m:
+            columns, power = np.concatenate([columns, power @ columns], -1), power @ power
+        tail = np.moveaxis((rows @ columns).reshape(*lead, k, p, -1, m), -2, -4)
+        tail = tail.reshape(*lead, -1, p, m)[..., : count - 1, :, :]
+        return np.concatenate([self.D[..., None, :, :], tail], axis=-3)
+
+    @cached_property
+    def _triangular(self) -> tuple[Array, Array, Array]:
+        a, (scale, _) = linalg.matrix_balance(self.A, permute=False, separate=True)
+        t, q = linalg.schur(a, output="complex")
+        return t, q.conj().T @ (self.B / scale[:, None]), (self.C * scale) @ q
+
+    def response(self, z: Array) -> Array:
+        """The transfer matrix of a single system at the points z, (len(z), outputs, inputs)."""
+        p, m = self.shape
+        if not self.order:
+            return np.broadcast_to(self.D, (len(z), p, m)).astype(complex)
+        t, b, c = self._triangular
+        x = np.zeros((self.order, m * len(z)), complex)
+        for i in reversed(range(self.order)):
+            known = (t[i, i + 1 :] @ x[i + 1 :]).reshape(len(z), m)
+            x[i] = ((b[i] + known) / (z - t[i, i])[:, None]).ravel()
+        return (c @ x).reshape(p, len(z), m).transpose(1, 0, 2) + self.D
+
+
+def blocks(rows: Sequence[Sequence[Array]]) -> Array:
+    """`numpy.block` for matrices whose leading axes broadcast."""
+    lead = max((part.shape[:-2] for row in rows for part in row), key=len)
+    height, width = sum(row[0].shape[-2] for row in rows), sum(x.shape[-1] for x in rows[0])
+    result, top = np.empty((*lead, height, width)), 0
+    for row in rows:
+        left = 0
+        for part in row:
+            result[..., top : top + part.shape[-2], left : left + part.shape[-1]] = part
+            left += part.shape[-1]
+        top += row[0].shape[-2]
+    return result
+
+
+def static(gain: Array) -> StateSpace:
+    p, m = gain.shape
+    return StateSpace(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((p, 0)), gain)
+
+
+def _block_diagonal(parts: Sequence[Array]) -> Array:
+    return blocks(
+        [
+            [x if i == j else np.zeros((x.shape[-2], y.shape[-1])) for j, y in enumerate(parts)]
+            for i, x in enumerate(parts)
+        ]
+    )
+
+
+def diagonal(systems: Sequence[StateSpace]) -> StateSpace:
+    """Systems side by side, each with its own inputs and outputs."""
+    return StateSpace(*(_block_diagonal([getattr(s, name) for s in systems]) for name in "ABCD"))
+
+
+def stacked(systems: Sequence[StateSpace]) -> StateSpace:
+    """Systems that share their inputs, with their outputs one below the other."""
+    return StateSpace(
+        _block_diagonal([s.A for s in systems]),
+        blocks([[s.B] for s in systems]),
+        _block_diagonal([s.C for s in systems]),
+        blocks([[s.D] for s in systems]),
+    )
+
+
+def from_polynomials(num: Array, den: Array) -> StateSpace:
+    """One output in observer form: num (..., inputs, n + 1) over monic den (..., n + 1), in z⁻¹."""
+    n, lead = den.shape[-1] - 1, den.shape[:-1]
+    c = np.broadcast_to(np.eye(1, n), (*lead, 1, n))
+    d = num[..., None, :, 0]
+    a = np.eye(n, k=1) - den[..., 1:, None] * c
+    return StateSpace(a, num[..., 1:].mT - den[..., 1:, None] * d, c, d)

@@ -1,0 +1,178 @@
+"""The worst ratio of two summed quadratic forms over all trajectories from rest.
+
+Gains, passivity indices, dissipativity margins and levels are all such ratios. Short horizons
+take an eigenvalue of the Toeplitz form, and long ones bisect on the Riccati test. For all time
+the frequency response proposes the value and the Riccati test must confirm it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ddd._arrays import Array
+from ddd._runtime import progress
+from ddd.lti import frequency, riccati
+from ddd.lti.reduction import balanced
+from ddd.lti.statespace import StateSpace, blocks
+from ddd.lti.toeplitz import toeplitz
+
+_DENSE = 256
+_LONGEST_WITNESS = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """Σ wᵀ·top·w over Σ wᵀ·bottom·w, with w = (u, y). No `bottom` means Σ uᵀu."""
+
+    top: Array
+    bottom: Array | None = None
+
+    @staticmethod
+    def squared_gain(shape: tuple[int, int]) -> "Ratio":
+        return Ratio(np.diag([0.0] * shape[1] + [1.0] * shape[0]))
+
+    def denominator(self, inputs: int) -> Array:
+        plain = np.diag(1.0 * (np.arange(len(self.top)) < inputs))
+        return plain if self.bottom is None else self.bottom
+
+    def supply(self, bound: Array | float, inputs: int) -> Array:
+        """The supply whose sum is positive exactly when the ratio stays below `bound`."""
+        return np.multiply.outer(bound, self.denominator(inputs)) - self.top
+
+    def scale(self, system: StateSpace) -> float:
+        """The size of the terms in the ratio, against which rounding is judged."""
+        m = system.shape[1]
+        sizes = np.repeat([1.0, early_gain(system)], [m, system.shape[0]])
+        top, bottom = (np.abs(x) * np.outer(sizes, sizes) for x in (self.top, self.denominator(m)))
+        return float(top.max() / bottom.max()) if top.any() and bottom.any() else 1.0
+
+
+def early_gain(system: StateSpace) -> float:
+    """The size of the first response to an impulse: a unit for y/u that growth cannot inflate."""
+    return float(np.abs(system.markov(system.order + 1)).max())
+
+
+def gain(system: StateSpace, horizon: float) -> float:
+    return math.sqrt(max(supremum(system, Ratio.squared_gain(system.shape), horizon), 0.0))
+
+
+def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
+    """The worst case of `ratio`. For all time it is infinite unless the system is stable."""
+    if is_dense(system, ratio, horizon):
+        form = _dense_form(system, ratio.top, int(horizon))
+        if not np.isfinite(form).all():
+            return math.inf
+        return float(linalg.eigvalsh(form, subset_by_index=[len(form) - 1] * 2)[0])
+    if math.isfinite(horizon):
+        return _bisect(balanced(system), ratio, horizon)
+    if not system.stable:
+        return math.inf
+    peak = float(frequency_peaks(system, ratio)[1].max())
+    tidy, slack = balanced(system), 1e-8 * (abs(peak) + ratio.scale(system))
+    supplies = ratio.supply(peak + slack * np.array([1, 10]), system.shape[1])
+    if math.isfinite(peak) and riccati.positive(tidy, supplies, horizon).any():
+        return peak
+    return max(peak, _bisect(tidy, ratio, horizon))
+
+
+def is_dense(system: StateSpace, ratio: Ratio, horizon: float, size: int = _DENSE) -> bool:
+    return ratio.bottom is None and horizon * system.shape[1] <= max(size, 8 * system.order)
+
+
+def frequency_peaks(system: StateSpace, ratio: Ratio) -> tuple[Array, Array]:
+    """The angles at which the ratio peaks in steady state, and its values there."""
+    m = system.shape[1]
+
+    def curve(angles: Array) -> Array:
+        response = system.response(np.exp(1j * angles))
+        w = np.concatenate([np.broadcast_to(np.eye(m), (len(angles), m, m)), response], axis=1)
+        top, bottom = (w.conj().mT @ x @ w for x in (ratio.top, ratio.denominator(m)))
+        return frequency.largest_ratio(top, bottom)[0]
+
+    return frequency.peaks(curve, np.append(0.0, frequency.grid(system.poles)))
+
+
+def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> tuple[Array, Array]:
+    """An input of unit energy, and its output, that attain `value`.
+
+    For all time they are long enough to come within 0.1% of it. For an infinite value they
+    show the growth.
+    """
+    m, tidy = system.shape[1], balanced(system)
+    length = horizon
+    if not math.isfinite(value):
+        growth = math.log(max(float(system.radius), 1.0))
+        length = min(horizon, _DENSE * 4 // m, 2 + system.order + int(14 / (growth + 1e-9)))
+    elif not math.isfinite(horizon):
+        nearly = ratio.supply(value - 1e-3 * abs(value), m)
+        length = 64
+        while length < _LONGEST_WITNESS and riccati.positive(tidy, nearly, length):
+            length *= 2
+    length = int(length)
+    if math.isfinite(value) and tidy.order and length * m > _DENSE:
+        bound = _bisect(tidy, ratio, length)
+        u, y = riccati.softest_trajectory(tidy, ratio.supply(bound, m), length)
+    else:
+        solved = length if tidy.order else 1
+        bound = 0.0 if ratio.bottom is None else supremum(system, ratio, solved)
+        supply = ratio.supply(min(bound, 1e6 * ratio.scale(system)), m)
+        u = np.zeros((length, m))
+        u[:solved] = np.linalg.eigh(_dense_form(system, supply, solved))[1][:, 0].reshape(-1, m)
+        y = np.zeros((length, system.shape[0]))
+        y[:solved] = (toeplitz(system.markov(solved)) @ u[:solved].ravel()).reshape(solved, -1)
+    size = np.linalg.norm(u) * np.sign(u.flat[np.abs(u).argmax()])
+    return u / size, y / size
+
+
+def ranked(
+    below: Callable[[Array, float], Array], members: Array, rank: int, near: float, scale: float
+) -> tuple[float, int]:
+    """The rank-th smallest value in a stack (from 0) and its member, without finding the rest.
+
+    `below(members, bound)` tells which members stay below a bound. Bisection keeps only those that
+    lie between its two ends, so it costs a few tests of the whole stack.
+    """
+    low, high, step = -math.inf, math.inf, 0.02
+    at = math.asinh(near / scale) if math.isfinite(near) else 0.0
+    first = at
+    while high - low > 1e-7 + 1e-3 * abs(at - first) and abs(at) < 600:
+        progress("bounding the uncertainty")
+        passed = below(members, scale * math.sinh(at))
+        if passed.sum() > rank:
+            high, members = at, members[passed]
+        else:
+            low, members, rank = at, members[~passed], rank - int(passed.sum())
+        at = (low + high) / 2
+        if not math.isfinite(at):
+            at, step = (low + step if at > 0 else high - step), 4 * step
+    return (scale * math.sinh(high) if math.isfinite(high) else math.inf), int(members[rank])
+
+
+def _dense_form(system: StateSpace, supply: Array, horizon: int) -> Array:
+    m = system.shape[1]
+    impulse = np.zeros((horizon, m, m))
+    impulse[0] = np.eye(m)
+    markov = system.markov(horizon)
+    w = blocks([[impulse], [markov]])
+    cross = toeplitz(supply[:m] @ w)
+    return cross + toeplitz(markov).T @ toeplitz(supply[m:] @ w)
+
+
+def _bisect(system: StateSpace, ratio: Ratio, horizon: float) -> float:
+    """The least bound that passes, on a scale that is linear near zero and logarithmic beyond."""
+    scale, m = ratio.scale(system), system.shape[1]
+    # Small matrices cost the same singly or fifteen at a time.
+    inner = np.linspace(0, 1, 17 if system.order < 12 else 3)[1:-1]
+    low, high = -60.0, 600.0
+    while high - low > 1e-12:
+        progress("bisecting")
+        trials = low + (high - low) * inner
+        passed = riccati.positive(system, ratio.supply(scale * np.sinh(trials), m), horizon)
+        # Rounding can only blur a bound from below, where the matrices are nearly singular.
+        first = int(np.argmax(passed)) if passed.any() else len(trials)
+        low = trials[first - 1] if first else low
+        high = trials[first] if first < len(trials) else high
+    return scale * math.sinh(high) if high < 600 else math.inf

@@ -1,0 +1,138 @@
+"""The plant that exact data determine.
+
+In a Hankel matrix whose columns run u(t), y(t), u(t+1), y(t+1), ..., each output sooner or later
+depends on the columns before it. That dependence is a difference equation which every trajectory
+obeys, and the first one for each output together fix the behaviour.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import progress
+from ddd.limits import MAX_LAG
+from ddd.lti.reduction import balanced
+from ddd.lti.statespace import StateSpace
+from ddd.plant.records import Records
+
+_ROWS = 20_000
+_EXACT = 2e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    system: StateSpace
+    lag: int
+
+
+def behaviour(records: Records) -> Behaviour | None:
+    """Return the plant, or None if the data fit no lag exactly or do not pin the plant down."""
+    m, p = len(records.u_scale), len(records.y_scale)
+    signals = [np.hstack(pair) for pair in zip(records.u, records.y, strict=True)]
+
+    def supported(depth: int) -> bool:
+        rows = sum(max(len(w) - depth, 0) for w in signals)
+        return rows >= (m + p) * depth + 1
+
+    deepest = max((d for d in range(1, MAX_LAG + 2) if supported(d)), default=0)
+    for depth in sorted({min(d, deepest) for d in (4, 8, 16, 32, 64, MAX_LAG + 1)} - {0}):
+        # Data that are inexact on some windows are inexact, so a sample of them rules out cheaply.
+        stride = 1 + records.samples // (4 * (m + p) * depth + 500)
+        for step in (stride, 1) if stride > 1 else (1,):
+            factor = _triangular_factor(signals, depth, step, m)
+            floor = _EXACT * np.linalg.norm(factor, axis=0)
+            floor += 30 * records.rounding * np.sqrt(records.samples / step)
+            dependent = (np.abs(np.diag(factor)) <= floor).reshape(depth, m + p)[:, m:]
+            if not dependent.any(axis=0).all():
+                break
+        else:
+            return _realise(factor, floor, dependent.argmax(axis=0), m)
+    return None
+
+
+def _triangular_factor(signals: list[Array], depth: int, step: int, m: int) -> Array:
+    """R of the Hankel matrix's QR, with each record's offset projected out."""
+    width = signals[0].shape[1] * depth
+    factors = [np.zeros((width, width))]
+    for w in (w for w in signals if len(w) >= depth):
+        windows = np.lib.stride_tricks.sliding_window_view(w, depth, axis=0)[::step].mT
+        weights = _weights(w[:, m:])[depth - 1 :: step, None]
+        r = np.zeros((0, width + 1))
+        for start in range(0, len(windows), _ROWS):
+            progress("reading the record")
+            rows = windows[start : start + _ROWS].reshape(-1, width)
+            rows = np.hstack([np.ones((len(rows), 1)), rows]) * weights[start : start + _ROWS]
+            r = np.linalg.qr(np.vstack([r, rows]), mode="r")
+        factors.append(r[1:, 1:])
+    return np.linalg.qr(np.vstack(factors[::-1]), mode="r")
+
+
+def _weights(y: Array) -> Array:
+    """Rounding grows with an output that explodes, so its late windows must count for less."""
+    envelope = np.maximum.accumulate(np.abs(y).max(axis=1))
+    quarter, half = envelope[len(y) // 4], envelope[len(y) // 2]
+    if not envelope[-1] > 1e3 * half > 1e4 * quarter > 0:
+        return np.ones(len(y))
+    return 1 / np.maximum(envelope, envelope[np.argmax(envelope > 0) + min(len(y) // 4, 60)])
+
+
+def _realise(factor: Array, floor: Array, lags: Array, m: int) -> Behaviour | None:
+    p, order = len(lags), int(lags.sum())
+    time, channel = np.divmod(np.arange(len(factor)), m + p)
+    independent = (channel < m) | (time < np.append(np.zeros(m), lags)[channel])
+    first = np.cumsum(lags) - lags
+    shift, pick = np.zeros((order, order)), np.zeros((p, order))
+    now, past = np.zeros((p, m + p)), np.zeros((order, m + p))
+    for i, lag in enumerate(lags):
+        target = lag * (m + p) + m + i
+        columns = np.flatnonzero(independent[:target])
+        sums = [channel[columns] == j for j in range(m + 1)] if p == 1 else []
+        found = _coefficients(factor[:, columns], factor[:, target], floor[target], sums)
+        if found is None:
+            return None
+        row = np.zeros((lag + 1) * (m + p))
+        row[columns] = found
+        by_age = row.reshape(lag + 1, m + p)[::-1]
+        states = slice(first[i], first[i] + lag)
+        now[i], past[states], shift[states, states] = by_age[0], by_age[1:], np.eye(lag, k=1)
+        pick[i, states] = np.eye(1, lag)[0]
+    instant = np.linalg.inv(np.eye(p) - now[:, m:])
+    c, d = instant @ pick, instant @ now[:, :m]
+    system = StateSpace(shift + past[:, m:] @ c, past[:, :m] + past[:, m:] @ d, c, d)
+    minimal = balanced(system)
+    # A ramp or a hum that the input does not drive is a disturbance. Growth is the plant's own.
+    hides_growth = system.radius > max(1 + 1e-4, minimal.radius + 1e-4)
+    return Behaviour(system if hides_growth else minimal, int(lags.max()))
+
+
+def _coefficients(columns: Array, target: Array, floor: float, sums: list[Array]) -> Array | None:
+    """Least squares that returns zeros, integrators and differentiators exactly.
+
+    Rounding would otherwise decide on which side of the unit circle such a pole lies, or give
+    a strictly proper plant a trace of feedthrough.
+    """
+    size = np.linalg.norm(columns, axis=0)
+    if not size.all():
+        return None
+    free = np.ones(len(size), bool)
+    for _ in range(2):
+        u, sigma, vt = np.linalg.svd(columns[:, free] / size[free], full_matrices=False)
+        if len(sigma) and sigma[-1] < 1e-13:
+            return None
+        spread = np.zeros((len(size), len(sigma)))
+        spread[free] = vt.T / sigma / size[free, None]
+        theta = spread @ (u.T @ target)
+        if free.all():
+            misfit = np.linalg.norm(columns @ theta - target)
+            error = min(3 * misfit + 1e-15 * np.abs(theta) @ size, floor)
+            doubt = error * np.linalg.norm(spread, axis=1)
+            if (doubt * size > 1e-4 * max(np.linalg.norm(target), np.abs(theta) @ size)).any():
+                return None
+            free = np.abs(theta) > doubt
+    # The last sum is over the output's own past, and is 1 for an integrator.
+    for members, total in zip(sums, np.arange(len(sums)) == len(sums) - 1, strict=True):
+        direction, miss = members @ spread, theta[members].sum() - total
+        if 0 < abs(miss) <= error * np.linalg.norm(direction):
+            theta = theta - spread @ direction * miss / (direction @ direction)
+    return theta

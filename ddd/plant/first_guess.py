@@ -1,0 +1,69 @@
+"""Starting points for the likelihood: poles, dead times and the colour of the noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ddd._arrays import Array
+from ddd.plant.likelihood import Piece, Shape, delayed, predictor_poles, transients
+from ddd.plant.records import starts_at_rest
+
+
+def poles_and_delays(
+    pieces: Sequence[Piece], order: int, start: Shape, longest: int
+) -> tuple[Array, list[int]]:
+    """Steiglitz-McBride iterations that try every delay up to `longest` at each step.
+
+    Each input gets `order` taps. `start.F` may have any degree.
+    """
+    m, span = len(pieces[0][0]), longest + order
+    f, delays = start.F, [min(1, longest)] * m
+    windows = np.arange(longest + 1)[:, None] + np.arange(order)
+    for _ in range(6):
+        poles = np.convolve(predictor_poles(f, pieces), start.C)
+        gram = sum(_gram(piece, start.D, poles, order, span) for piece in pieces)
+        assert isinstance(gram, np.ndarray)
+        size = np.sqrt(np.diag(gram)) + 1e-300
+        gram = gram / np.outer(size, size) + 1e-13 * np.eye(len(gram))
+        before = f, list(delays)
+        for j in range(m):
+            taps = [np.broadcast_to(windows[d], windows.shape) for d in delays]
+            taps[j] = windows
+            past = np.broadcast_to(np.arange(1, order + 1), windows.shape)
+            used = np.hstack([past, *(order + 1 + i * span + t for i, t in enumerate(taps))])
+            right = gram[used, 0]
+            theta = np.linalg.solve(gram[used[:, :, None], used[:, None, :]], right[..., None])
+            delays[j] = int(np.argmax((theta[..., 0] * right).sum(axis=1)))
+        f = np.append(1.0, -theta[delays[-1], :order, 0] * size[0] / size[1 : order + 1])
+        if not np.isfinite(f).all():
+            return np.eye(1, order + 1)[0], delays
+        if before[1] == delays and len(before[0]) == len(f) and np.abs(before[0] - f).max() < 1e-3:
+            break
+    return f, delays
+
+
+def noise_colour(residuals: Sequence[Array]) -> tuple[Array, Array] | None:
+    """C and D of degree one that match the residuals' correlation; None if they look white."""
+    e = np.concatenate(residuals)
+    r = np.array([e[k:] @ e[: len(e) - k] for k in range(1, 9)]) / (e @ e + 1e-300)
+    if len(e) * (r @ r) < 25:
+        return None
+    pole = float(np.clip(r[1:] @ r[:-1] / (r[:-1] @ r[:-1]), -0.95, 0.99))
+    w = e[1:] - pole * e[:-1]
+    rest = float(np.clip(w[1:] @ w[:-1] / (w @ w + 1e-300), -0.495, 0.495))
+    return np.array([1.0, 2 * rest / (1 + np.sqrt(1 - 4 * rest**2))]), np.array([1.0, -pole])
+
+
+def _gram(piece: Piece, zeros: Array, poles: Array, order: int, span: int) -> Array:
+    u, y = piece
+    before = np.where(starts_at_rest(u.T), u[:, 0], u.mean(axis=1))
+    inputs = lfilter(zeros, poles, u - before[:, None] + 1e-100)
+    rows = np.vstack(
+        [delayed(lfilter(zeros, poles, y), range(order + 1))]
+        + [delayed(x, range(span)) for x in inputs]
+    )
+    count = max(len(poles), order + len(zeros))
+    basis = np.linalg.qr(transients(poles, count, len(y)).T)[0]
+    rows -= (rows @ basis) @ basis.T
+    return rows @ rows.T

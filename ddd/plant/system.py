@@ -1,0 +1,70 @@
+"""What a plant and a channel of a loop have in common."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ddd._arrays import Array
+from ddd._runtime import calculation
+from ddd.errors import SpecError
+from ddd.limits import MAX_HORIZON
+from ddd.lti.convert import numbers
+from ddd.lti.statespace import StateSpace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class System:
+    """A linear system known from data: one best model and, if the data are noisy, its rivals."""
+
+    dt: float
+    exact: bool
+    time_unit: str
+    _model: StateSpace
+
+    def _draws(self, confidence: float) -> StateSpace:
+        """A stack of the systems that a noisy record leaves plausible, the same on every call."""
+        raise NotImplementedError
+
+    def _response_draws(self, z: Array, confidence: float) -> Array:
+        """Their transfer matrices at the points z, (draws, points, outputs, inputs)."""
+        raise NotImplementedError
+
+    @calculation
+    def impulse_response(self, n: int) -> Array:
+        """The first n samples: (n,) for one input and one output, else (n, outputs, inputs)."""
+        return squeezed(self._model.markov(sample_count(n, "n")))
+
+    @calculation
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """The complex response at each omega, in radians per time unit.
+
+        It has the shape of omega for one input and one output, else (outputs, inputs) more.
+        """
+        frequencies = numbers(omega, "frequency omega")
+        response = self._model.response(np.exp(1j * self.dt * frequencies.ravel()))
+        return squeezed(response.reshape(*frequencies.shape, *self._model.shape))
+
+    def bode(self, confidence: float = 0.95) -> "Figure":
+        """Draw magnitude and phase, with their bands if the data are noisy."""
+        from ddd.display.responses import bode
+
+        return bode(self, confidence)
+
+
+def squeezed(matrices: Array) -> Array:
+    return matrices[..., 0, 0] if matrices.shape[-2:] == (1, 1) else matrices
+
+
+def sample_count(value: Any, name: str) -> int:
+    """Return a whole, positive number of samples, or say why `value` is none."""
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if is_number and value > MAX_HORIZON:
+        raise SpecError(
+            f"{name} = {value:,} is past the limit of {MAX_HORIZON:,} samples. Give a smaller one."
+        )
+    if not is_number or isinstance(value, bool) or not value >= 1 or value != int(value):
+        raise SpecError(f"{name} = {value!r} is not a number of samples. Give 1, 2, 3, ...")
+    return int(value)
