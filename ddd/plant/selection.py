@@ -157,7 +157,11 @@ def _neighbours(found: Fit) -> Iterator[tuple[Structure, *tuple[Shape, ...]]]:
             yield (
                 Structure(order, taps, noise),
                 *(
-                    Shape(f, mirrored(_resized(c, noise[0], r), 0.999), _resized(d, noise[1], 1.05 * r))
+                    Shape(
+                        f,
+                        mirrored(_resized(c, noise[0], r), 0.999),
+                        _resized(d, noise[1], 1.05 * r),
+                    )
                     for r in roots
                 ),
             )
@@ -168,7 +172,15 @@ def _neighbours(found: Fit) -> Iterator[tuple[Structure, *tuple[Shape, ...]]]:
             spans = (*taps[:j], moved(span, *ends), *taps[j + 1 :])
             if valid(spans):
                 yield Structure(order, spans, (nc, nd)), found.shape
-    for more, *ends in ((1, 0, 0), (1, 0, 1), (1, -1, 0), (1, -1, -1), (-1, 0, -1), (-1, 1, 0), (-1, 0, 0)):
+    for more, *ends in (
+        (1, 0, 0),
+        (1, 0, 1),
+        (1, -1, 0),
+        (1, -1, -1),
+        (-1, 0, -1),
+        (-1, 1, 0),
+        (-1, 0, 0),
+    ):
         spans = tuple(moved(span, *ends) for span in taps)
         if valid(spans) and 0 <= order + more <= _MAX_ORDER:
             roots = (0.0, 0.6, 0.95) if more > 0 else (0.0,)

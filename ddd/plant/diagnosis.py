@@ -1,0 +1,45 @@
+"""Signs that a noisy record deserves less trust than its intervals suggest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ddd._arrays import Array
+
+_POOR_FIT = 60.0
+_OUTLIER = 7.0
+
+
+def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Iterator[str]:
+    """One sentence or two for each fault of one output."""
+    fit = 100 * (1 - (y - predicted).std() / y.std())
+    if fit < _POOR_FIT:
+        yield (
+            f"poor fit: the input explains only {max(fit, 0):.0f}% of the output {name!r}. The "
+            "rest is noise, disturbance or nonlinearity. Look at plant.plot(), and log a longer "
+            "run, or one with a larger or slower input."
+        )
+    levels = np.unique(y)
+    quantum = float(np.diff(levels).min())
+    for side, sign, limit, near in (("upper", 1, *levels[:-3:-1]), ("lower", -1, *levels[:2])):
+        stuck = y == limit
+        piled_up = stuck.sum() >= max(5, 0.005 * len(y), 2 * np.sum(y == near))
+        # An output that has merely settled also repeats itself, but then the model agrees.
+        beyond = np.max(sign * (predicted[stuck] - limit))
+        if piled_up and beyond > max(1.5 * quantum, 0.01 * np.ptp(y)):
+            yield (
+                f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at its "
+                f"{side} limit, which makes the plant's gain look too low. Log a run with a "
+                "smaller input, or give Plant the unsaturated pieces as a list."
+            )
+            return
+    size = np.abs(innovations)
+    usual = max(np.quantile(size, 0.95) / 1.96, quantum / 2, 1e-4 * y.std())
+    wild = np.flatnonzero(size > _OUTLIER * usual)
+    if len(wild):
+        count = 1 + int(np.sum(np.diff(wild) > 3))
+        yield (
+            f"the output {name!r} has {count} outlier{'s' * (count > 1)}, the largest at sample "
+            f"{size.argmax()} and {size.max() / usual:.0f} times the noise. Repair such samples, "
+            "or cut the record there and give Plant the pieces as a list."
+        )

@@ -1,0 +1,72 @@
+"""From noisy records to the fits of all outputs, and the model they make together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.errors import DataError
+from ddd.lti.reduction import balanced
+from ddd.lti.statespace import StateSpace, from_polynomials, stacked
+from ddd.plant.likelihood import Fit, Piece, fit
+from ddd.plant.prediction import percent, predict
+from ddd.plant.records import Records, excitation_order, poor_excitation
+from ddd.plant.selection import select
+
+_EXCITATION = 10
+_EVIDENCE = 10.0
+
+
+def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[list[Fit]]:
+    """For each output the structures that were tried, the best first."""
+    m = len(records.u_scale)
+    needed, longest = 15 * (m + 1), max(map(len, records.u))
+    if records.samples < needed or longest < 12:
+        raise DataError(
+            f"too few samples: {records.samples} fit no plant exactly, and noisy data need at "
+            f"least {needed}, with 12 or more in one record. Log a longer run."
+        )
+    order = excitation_order(records.u)
+    if order < min(_EXCITATION, longest // (m + 2)):
+        raise poor_excitation(order, _EXCITATION, m)
+    outputs = []
+    for i, name in enumerate(names):
+        selection, evidence = select(pieces_of(records, i), max_lag)
+        if evidence < _EVIDENCE:
+            raise DataError(
+                f"the output {name!r} is unrelated to the input, as far as {records.samples} "
+                "samples can tell: noise and drift alone explain it about as well. Check the "
+                "columns, or log a longer run with a larger input."
+            )
+        outputs.append(selection.fits)
+    return outputs
+
+
+def pieces_of(records: Records, output: int) -> list[Piece]:
+    return [(u.T.copy(), y[:, output].copy()) for u, y in zip(records.u, records.y, strict=True)]
+
+
+def model(fits: Sequence[Fit]) -> StateSpace:
+    """The plant of one fit for each output, on the records' scale."""
+    return balanced(stacked([from_polynomials(*found.polynomials()) for found in fits]))
+
+
+def innovations(found: Fit) -> Array:
+    """The prediction errors, at the positions of their samples in the joined records."""
+    return np.concatenate([np.pad(e, (found.structure.skipped, 0)) for e in found.residuals])
+
+
+def held_back_fit(records: Records, fits: Sequence[Fit]) -> float | None:
+    """Fit the same structures without the last quarter of each record, and predict that quarter."""
+    refits = []
+    for i, found in enumerate(fits):
+        early = [(u[:, : 3 * len(y) // 4], y[: 3 * len(y) // 4]) for u, y in pieces_of(records, i)]
+        early = [(u[:, -100_000:], y[-100_000:]) for u, y in early]
+        refit = fit(early, found.structure, found.shape, np.inf)
+        if refit is None:
+            return None
+        refits.append(refit)
+    system = model(refits)
+    pairs = zip(records.u, records.y, strict=True)
+    errors = [(y - predict(system, u, y))[3 * len(y) // 4 :] for u, y in pairs]
+    return percent(np.vstack(errors), np.vstack([y - y.mean(axis=0) for y in records.y]))

@@ -1,0 +1,54 @@
+"""The output that a model predicts for a record, from its input."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from ddd._arrays import Array
+from ddd.lti.statespace import StateSpace
+from ddd.lti.toeplitz import Convolution
+
+_STRETCH = 20_000
+
+
+def predict(system: StateSpace, u: Array, y: Array) -> Array:
+    """Simulate with the initial state and the operating point that suit y best.
+
+    A long record is cut into stretches, each with its own. All signals should be of unit size.
+    """
+    count = math.ceil(len(u) / _STRETCH)
+    length = math.ceil(len(u) / count)
+    (p, m), n = system.shape, system.order
+    gain = _correction(system, length)
+    a, drive = system.A - gain @ system.C, np.hstack([system.B - gain @ system.D, gain])
+    forced = StateSpace(a, drive, system.C, np.hstack([system.D, np.zeros((p, p))])).markov(length)
+    free = StateSpace(a, np.eye(n), system.C, np.zeros((p, n))).markov(length + 1)[1:] if n else ()
+    # An offset on the input of an integrator is a ramp, which the step responses supply.
+    unknown = [np.broadcast_to(np.eye(p), (length, p, p)), forced[..., :m].cumsum(axis=0)]
+    basis = np.concatenate([*unknown, free] if n else unknown, axis=-1).reshape(length * p, -1)
+    basis = linalg.orth(basis / (np.linalg.norm(basis, axis=0) + 1e-300), rcond=1e-12)
+    convolve, result = Convolution(forced), np.empty(y.shape)
+    for start in np.linspace(0, len(u) - length, count).round().astype(int):
+        rows = slice(start, start + length)
+        driven = convolve(np.hstack([u[rows], y[rows]])[..., None])[..., 0]
+        rest = (y[rows] - driven).ravel()
+        result[rows] = driven + (basis @ (basis.T @ rest)).reshape(length, p)
+    return result
+
+
+def percent(error: Array, y: Array) -> float:
+    """100·(1 − rms error / deviation of y), averaged over the outputs."""
+    return float(100 * (1 - np.mean(np.sqrt(np.mean(error**2, axis=0)) / y.std(axis=0))))
+
+
+def _correction(system: StateSpace, length: int) -> Array:
+    """The least observer gain that keeps an unstable simulation near y; zero for other plants."""
+    edge = 1 + 3 / length
+    if not system.radius > edge:
+        return np.zeros(system.C.T.shape)
+    t, q, k = linalg.schur(system.A, sort=lambda re, im: math.hypot(re, im) > edge)
+    back = np.linalg.inv(t[:k, :k])
+    seen = system.C @ q[:, :k] @ back
+    information = linalg.solve_discrete_lyapunov(back.T, seen.T @ seen)
+    return q[:, :k] @ np.linalg.pinv(information) @ seen.T
