@@ -6,7 +6,6 @@ the frequency response proposes the value and the Riccati test must confirm it.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +41,15 @@ class Ratio:
         """The supply whose sum is positive exactly when the ratio stays below `bound`."""
         return np.multiply.outer(bound, self.denominator(inputs)) - self.top
 
+    def steady(self, response: Array) -> Array:
+        """Its largest value for a sinusoid, given a stack of frequency responses."""
+        p, m = response.shape[-2:]
+        if self.bottom is None and np.array_equal(self.top, Ratio.squared_gain((p, m)).top):
+            return frequency.largest_gain(response) ** 2
+        w = np.concatenate([np.broadcast_to(np.eye(m), (*response.shape[:-2], m, m)), response], -2)
+        top, bottom = (w.conj().mT @ x @ w for x in (self.top, self.denominator(m)))
+        return frequency.largest_ratio(top, bottom)[0]
+
     def scale(self, system: StateSpace) -> float:
         """The size of the terms in the ratio, against which rounding is judged."""
         m = system.shape[1]
@@ -61,7 +69,7 @@ def gain(system: StateSpace, horizon: float) -> float:
 
 def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     """The worst case of `ratio`. For all time it is infinite unless the system is stable."""
-    if is_dense(system, ratio, horizon):
+    if ratio.bottom is None and horizon * system.shape[1] <= max(_DENSE, 10 * system.order):
         form = _dense_form(system, ratio.top, int(horizon))
         if not np.isfinite(form).all():
             return math.inf
@@ -78,21 +86,10 @@ def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     return max(peak, _bisect(tidy, ratio, horizon))
 
 
-def is_dense(system: StateSpace, ratio: Ratio, horizon: float, size: int = _DENSE) -> bool:
-    return ratio.bottom is None and horizon * system.shape[1] <= max(size, 8 * system.order)
-
-
 def frequency_peaks(system: StateSpace, ratio: Ratio) -> tuple[Array, Array]:
     """The angles at which the ratio peaks in steady state, and its values there."""
-    m = system.shape[1]
-
-    def curve(angles: Array) -> Array:
-        response = system.response(np.exp(1j * angles))
-        w = np.concatenate([np.broadcast_to(np.eye(m), (len(angles), m, m)), response], axis=1)
-        top, bottom = (w.conj().mT @ x @ w for x in (ratio.top, ratio.denominator(m)))
-        return frequency.largest_ratio(top, bottom)[0]
-
-    return frequency.peaks(curve, np.append(0.0, frequency.grid(system.poles)))
+    angles = np.append(0.0, frequency.grid(system.poles))
+    return frequency.peaks(lambda x: ratio.steady(system.response(np.exp(1j * x))), angles)
 
 
 def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> tuple[Array, Array]:
@@ -127,28 +124,19 @@ def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> t
     return u / size, y / size
 
 
-def ranked(
-    below: Callable[[Array, float], Array], members: Array, rank: int, near: float, scale: float
-) -> tuple[float, int]:
-    """The rank-th smallest value in a stack (from 0) and its member, without finding the rest.
-
-    `below(members, bound)` tells which members stay below a bound. Bisection keeps only those that
-    lie between its two ends, so it costs a few tests of the whole stack.
-    """
-    low, high, step = -math.inf, math.inf, 0.02
-    at = math.asinh(near / scale) if math.isfinite(near) else 0.0
-    first = at
-    while high - low > 1e-7 + 1e-3 * abs(at - first) and abs(at) < 600:
+def suprema(stack: StateSpace, ratio: Ratio, horizon: int, near: float, scale: float) -> Array:
+    """Upper bounds for a stack of systems, each tight to 2% of its distance from `near`."""
+    count, m = len(stack.A), stack.shape[1]
+    if ratio.bottom is None and horizon * m <= 10 * stack.order:
+        return np.array([supremum(stack[i], ratio, horizon) for i in range(count)])
+    tidy, unit = balanced(stack), 1e-7 * (abs(near) + scale)
+    low, high = np.full(count, -32.0), np.full(count, 48.0)
+    for _ in range(12):
         progress("bounding the uncertainty")
-        passed = below(members, scale * math.sinh(at))
-        if passed.sum() > rank:
-            high, members = at, members[passed]
-        else:
-            low, members, rank = at, members[~passed], rank - int(passed.sum())
-        at = (low + high) / 2
-        if not math.isfinite(at):
-            at, step = (low + step if at > 0 else high - step), 4 * step
-    return (scale * math.sinh(high) if math.isfinite(high) else math.inf), int(members[rank])
+        middle = (low + high) / 2
+        passed = riccati.positive(tidy, ratio.supply(near + unit * np.sinh(middle), m), horizon)
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    return np.where(high < 48, near + unit * np.sinh(high), math.inf)
 
 
 def _dense_form(system: StateSpace, supply: Array, horizon: int) -> Array:

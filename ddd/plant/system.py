@@ -1,5 +1,6 @@
 """What a plant and a channel of a loop have in common."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,8 +30,11 @@ class System:
         raise NotImplementedError
 
     def _response_draws(self, z: Array, confidence: float) -> Array:
-        """Their transfer matrices at the points z, (draws, points, outputs, inputs)."""
+        """Their transfer matrices (draws, points, outputs, inputs), at z shared or per draw."""
         raise NotImplementedError
+
+    def _pole_draws(self, confidence: float) -> Array:
+        return self._draws(confidence).poles
 
     @calculation
     def impulse_response(self, n: int) -> Array:
@@ -68,3 +72,10 @@ def sample_count(value: Any, name: str) -> int:
     if not is_number or isinstance(value, bool) or not value >= 1 or value != int(value):
         raise SpecError(f"{name} = {value!r} is not a number of samples. Give 1, 2, 3, ...")
     return int(value)
+
+
+def checked_horizon(horizon: Any) -> float:
+    """A whole number of samples, or infinity."""
+    if isinstance(horizon, float | np.floating) and horizon == math.inf:
+        return math.inf
+    return sample_count(horizon, "horizon")

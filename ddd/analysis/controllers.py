@@ -1,0 +1,246 @@
+"""Controller structures. A parameter that is given is fixed, and one left out is free."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.analysis.family import Family
+from ddd.errors import SpecError
+from ddd.limits import MAX_PARAMETERS
+from ddd.lti.convert import discrete, numbers
+from ddd.lti.reduction import balanced
+from ddd.lti.statespace import StateSpace, stacked
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A sum of fixed filters, each times a coefficient.
+
+    With several channels a coefficient is a matrix (inputs, outputs), a list for the diagonal, or
+    a number for that multiple of the identity. `diagonal=True` tunes the diagonal alone.
+    """
+
+    _: KW_ONLY
+    diagonal: bool = False
+
+    def _bank(self, dt: float) -> StateSpace:
+        raise NotImplementedError
+
+    def _coefficients(self) -> Sequence[Any]:
+        """One for each filter, None where free."""
+        raise NotImplementedError
+
+    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+        """The constructor's arguments for these coefficients."""
+        raise NotImplementedError
+
+    def _family(self, dt: float, shape: tuple[int, int]) -> Family:
+        (p, m), given = shape, self._coefficients()
+        if self.diagonal and p != m:
+            raise SpecError(
+                f"a diagonal controller pairs inputs with outputs, but the plant has {m} inputs "
+                f"and {p} outputs. Choose as many of each, or leave out diagonal=True."
+            )
+        tuned = np.eye(m, dtype=bool) if self.diagonal else np.ones((m, p), bool)
+        free = np.array([tuned & (value is None) for value in given])
+        _require_few(int(free.sum()))
+        fixed = np.array([_matrix(value, m, p) for value in given])
+        if fixed[:, ~tuned].any():
+            raise SpecError(
+                "a gain has entries off the diagonal. Give zeros there, or leave out diagonal=True."
+            )
+        return Family(self._bank(dt), fixed, free)
+
+    def _parameters(self, theta: Array) -> dict[str, Any]:
+        return self._named([float(x[0, 0]) if x.shape == (1, 1) else x.copy() for x in theta])
+
+    def _filled(self, theta: Array) -> Self:
+        return replace(self, **self._parameters(theta))
+
+    def _keep(self, *names: str) -> None:
+        for name in names:
+            object.__setattr__(self, name, _coefficient(getattr(self, name), f"gain {name}"))
+
+
+@dataclass(frozen=True, eq=False)
+class PI(Structure):
+    """kp + ki·dt/(z − 1), as in the paper.
+
+    Examples
+    --------
+    >>> PI(kp=0.2).ki is None  # a structure in which ki is to be tuned
+    True
+    """
+
+    kp: Any = None
+    ki: Any = None
+
+    def __post_init__(self) -> None:
+        self._keep("kp", "ki")
+
+    def _bank(self, dt: float) -> StateSpace:
+        return StateSpace(np.eye(1), np.eye(1), np.array([[0.0], [dt]]), np.eye(2, 1))
+
+    def _coefficients(self) -> Sequence[Any]:
+        return self.kp, self.ki
+
+    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+        return dict(zip(("kp", "ki"), values, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class PID(Structure):
+    """kp + ki·dt/(z − 1) + kd·(z − 1)/((tf + dt)·z − tf).
+
+    The time constant `tf` of the derivative's filter is never tuned. 0 is a plain difference.
+    """
+
+    kp: Any = None
+    ki: Any = None
+    kd: Any = None
+    tf: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._keep("kp", "ki", "kd", "tf")
+        if not isinstance(self.tf, float) or self.tf < 0:
+            raise SpecError(f"tf = {self.tf} is no time constant. Give a number, 0 or more.")
+
+    def _bank(self, dt: float) -> StateSpace:
+        gain, pole = 1 / (self.tf + dt), self.tf / (self.tf + dt)
+        c = np.array([[0, 0], [dt, 0], [0, gain * (pole - 1)]])
+        return StateSpace(np.diag([1, pole]), np.ones((2, 1)), c, np.array([[1], [0], [gain]]))
+
+    def _coefficients(self) -> Sequence[Any]:
+        return self.kp, self.ki, self.kd
+
+    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+        return dict(zip(("kp", "ki", "kd"), values, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class FIR(Structure):
+    """Σ taps[i]·z⁻ⁱ, over 1 − z⁻¹ with the integrator.
+
+    `taps` is how many to tune, or their values, with None for one that is free.
+    """
+
+    taps: Any
+    integrator: bool = False
+
+    def __post_init__(self) -> None:
+        taps = self.taps
+        if isinstance(taps, int | np.integer) and not isinstance(taps, bool) and taps > 0:
+            _require_few(int(taps))
+            taps = [None] * int(taps)
+        object.__setattr__(self, "taps", _listed(taps, "taps", "their number, 1 or more, or "))
+
+    def _bank(self, dt: float) -> StateSpace:
+        # The states are the past inputs, or with the integrator the past running sums.
+        count = len(self.taps)
+        n = max(count - 1, int(self.integrator))
+        a, c = np.eye(n, k=-1), np.eye(count, n, k=-1)
+        if self.integrator:
+            a[0, 0] = c[0, 0] = 1.0
+        return StateSpace(a, np.eye(n, 1), c, np.eye(count, 1))
+
+    def _coefficients(self) -> Sequence[Any]:
+        return tuple(self.taps)
+
+    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+        return {"taps": np.array(values)}
+
+
+@dataclass(frozen=True, eq=False)
+class Basis(Structure):
+    """Σ coefficients[i]·filters[i], for your own filters with one input and one output each."""
+
+    filters: Sequence[Any]
+    coefficients: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.filters, list | tuple) or not self.filters:
+            raise SpecError("Basis takes a list of filters. Give one number or system for each.")
+        given = [None] * len(self.filters) if self.coefficients is None else self.coefficients
+        object.__setattr__(self, "filters", tuple(self.filters))
+        object.__setattr__(self, "coefficients", _listed(given, "coefficients"))
+        if len(self.coefficients) != len(self.filters):
+            raise SpecError(
+                f"there are {len(self.coefficients)} coefficients for {len(self.filters)} filters. "
+                "Give one for each, or None where it is free."
+            )
+
+    def _bank(self, dt: float) -> StateSpace:
+        filters = [discrete(x, dt, "basis filter") for x in self.filters]
+        if any(x.shape != (1, 1) for x in filters):
+            raise SpecError(
+                "a basis filter has several channels. Give it one input and one output."
+            )
+        bank = stacked(filters)
+        # Filters that share an integrator must share its state, or the loop has a hidden mode.
+        return bank if sum(not x.stable for x in filters) < 2 else balanced(bank)
+
+    def _coefficients(self) -> Sequence[Any]:
+        return tuple(self.coefficients)
+
+    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+        return {"coefficients": np.array(values)}
+
+
+def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:
+    """Any complete controller, as a system from the error to the input of a plant of this shape."""
+    p, m = shape
+    if isinstance(controller, Structure):
+        family = controller._family(dt, shape)
+        if family.size:
+            raise SpecError(
+                f"the {type(controller).__name__} still has {family.size} free parameters. Give "
+                "them all, or find them with ddd.synthesize."
+            )
+        return family.system(np.zeros(0))
+    system = discrete(controller, dt, "controller")
+    if system.shape == (1, 1) and p == m:
+        return system.copies(m)
+    if system.shape != (m, p):
+        raise SpecError(
+            f"the controller has (outputs, inputs) = {system.shape}, but this plant needs "
+            f"{(m, p)}. Give one row for each input of the plant."
+        )
+    return system
+
+
+def _coefficient(value: Any, role: str) -> Any:
+    if value is None:
+        return None
+    array = numbers(value, role)
+    return array if array.ndim else float(array)
+
+
+def _listed(values: Any, name: str, other: str = "") -> tuple[Any, ...]:
+    listed = isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim)
+    if not listed or not len(values):
+        raise SpecError(f"{name} = {values!r:.60} cannot be used. Give {other}a list of values.")
+    _require_few(len(values))
+    return tuple(_coefficient(value, f"entry of {name}") for value in values)
+
+
+def _matrix(value: Any, m: int, p: int) -> Array:
+    gain = np.asarray(0.0 if value is None else value)
+    if gain.shape == (m, p):
+        return gain
+    if gain.shape in ((), (m,)) and (m == p or not gain.any()):
+        return np.eye(m, p) * gain.reshape(-1, 1)
+    raise SpecError(
+        f"a gain has shape {gain.shape}, but the plant has {m} inputs and {p} outputs. "
+        f"Give a matrix of shape {(m, p)}."
+    )
+
+
+def _require_few(count: int) -> None:
+    if count > MAX_PARAMETERS:
+        raise SpecError(
+            f"the controller has {count:,} parameters, and the limit is {MAX_PARAMETERS}. "
+            "Use fewer taps or filters."
+        )

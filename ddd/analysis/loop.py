@@ -1,0 +1,124 @@
+"""The standard feedback loop around a measured plant."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import calculation
+from ddd._summary import Summarised
+from ddd.analysis.controllers import realised
+from ddd.analysis.margins import Margins, margins
+from ddd.errors import SpecError
+from ddd.lti import feedback
+from ddd.lti.statespace import StateSpace, static
+from ddd.plant.plant import Plant
+from ddd.plant.system import System, sample_count, squeezed
+
+
+class Loop(Summarised):
+    """The loop e = r − z, u = K e, z = G u.
+
+    Parameters
+    ----------
+    controller
+        A structure with no free parameter, a number, or a scipy or python-control system.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> loop = Loop(ddd.Plant(ddd.examples.two_tank.record(223)), ddd.PI(0.1551, 0.0084))
+    >>> loop.stable, round(ddd.l2_gain(loop.channel("e")).value, 5)
+    (True, 1.26384)
+    """
+
+    def __init__(self, plant: Plant, controller: Any) -> None:
+        self.plant, self.controller = checked_plant(plant), controller
+        self._controller = realised(controller, plant.dt, plant._model.shape)
+        if not feedback.well_posed(plant._model, self._controller):
+            raise SpecError(
+                "the loop is ill-posed: the direct feedthroughs of plant and controller multiply "
+                "to -1, so the error is not determined. Change the proportional gain."
+            )
+        self._model = feedback.closed(plant._model, self._controller)
+        self._stacks: dict[float, StateSpace] = {}
+
+    @property
+    def stable(self) -> bool:
+        """Internal stability on the best model, hidden cancellations included."""
+        return bool(self._model.stable)
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Gain, phase and delay margins, overshoot and settling time, on the best model."""
+        return margins(self._model, self.plant._model.shape, self.plant.dt, self.plant.time_unit)
+
+    def channel(self, name: str) -> "Channel":
+        """The system from the reference to the output "z", the error "e" or the input "u"."""
+        return Channel(
+            self, static(feedback.picker(checked_channel(name), self.plant._model.shape))
+        )
+
+    @calculation
+    def step_response(self, n: int, channel: str = "z") -> Array:
+        """n samples after a unit step of the reference: (n,), or (n, signals, references)."""
+        return squeezed(self.channel(channel)._model.markov(sample_count(n, "n")).cumsum(axis=0))
+
+    def _draws(self, confidence: float) -> StateSpace:
+        if confidence not in self._stacks:
+            draws = self.plant._draws(confidence)
+            self._stacks[confidence] = feedback.closed(draws, self._controller)
+        return self._stacks[confidence]
+
+    def __repr__(self) -> str:
+        return f"Loop: stable\n{self.margins}" if self.stable else "Loop: not stable"
+
+
+class Channel(System):
+    """From a loop's reference to one of its signals, or to any filtered mix of them."""
+
+    def __init__(self, loop: Loop, after: StateSpace) -> None:
+        self._loop, self._after = loop, after
+        self.dt, self.exact, self.time_unit = loop.plant.dt, loop.plant.exact, loop.plant.time_unit
+        self._model = self._filtered(loop._model)
+
+    @property
+    def stable(self) -> bool:
+        return bool(self._model.stable)
+
+    def _filtered(self, closed: StateSpace) -> StateSpace:
+        references = slice(self._loop.plant._model.shape[0])
+        return closed.part(slice(None), references).then(self._after)
+
+    def _draws(self, confidence: float) -> StateSpace:
+        return self._filtered(self._loop._draws(confidence))
+
+    def _pole_draws(self, confidence: float) -> Array:
+        return self._loop._draws(confidence).poles
+
+    def _response_draws(self, z: Array, confidence: float) -> Array:
+        k, after = (
+            x.response(z.ravel()).reshape(*z.shape, *x.shape)
+            for x in (self._loop._controller, self._after)
+        )
+        signals = feedback.response(self._loop.plant._response_draws(z, confidence), k)
+        return feedback.product(after, signals)
+
+    def __repr__(self) -> str:
+        outputs, inputs = self._model.shape
+        return f"Channel: {inputs} in, {outputs} out, {'stable' if self.stable else 'not stable'}"
+
+
+def checked_channel(name: Any) -> str:
+    if not isinstance(name, str) or name not in ("z", "e", "u"):
+        raise SpecError(
+            f'there is no channel {name!r}. Give "z" (output), "e" (error) or "u" (plant input).'
+        )
+    return name
+
+
+def checked_plant(plant: Any) -> Plant:
+    if not isinstance(plant, Plant):
+        raise SpecError(f"a {type(plant).__name__} is no plant. Make one with ddd.Plant(data).")
+    return plant

@@ -1,0 +1,198 @@
+"""Gain, passivity indices and dissipativity of a plant or of a loop's channel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ddd._runtime import calculation
+from ddd._summary import Summarised
+from ddd.analysis.supply import Supply, checked_supply
+from ddd.analysis.uncertainty import interval, over_draws
+from ddd.analysis.wording import between, span
+from ddd.data.trajectory import Trajectory
+from ddd.errors import HorizonWarning, SpecError, warn
+from ddd.lti import worst_case
+from ddd.lti.worst_case import Ratio
+from ddd.plant.confidence import checked
+from ddd.plant.system import System, checked_horizon
+
+# The share of the supply's terms that rounding may account for, so that a bound met exactly holds.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Claim(Summarised):
+    interval: tuple[float, float]
+    horizon: float
+    confidence: float
+    exact: bool
+    stable: bool
+    _find_witness: Callable[[], Trajectory] = field(kw_only=True)
+
+    @cached_property
+    def witness(self) -> Trajectory:
+        """The worst input from rest, of unit energy, and the output that the best model gives.
+
+        For all time it is long enough to come within 0.1% of the worst case.
+        """
+        return self._find_witness()
+
+    def _details(self) -> str:
+        lines = [] if self.exact else [between(self.interval, self.confidence)]
+        return "".join(f"\n  {x}" for x in lines + ["the system is not stable"] * (not self.stable))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measure(_Claim):
+    """A gain or a passivity index: `.value`, `.interval`, `.horizon`, `.stable` and `.witness`."""
+
+    name: str
+    value: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        digits = 7 if self.exact else 4
+        return f"{self.name} {span(self.horizon)}: {self.value:.{digits}g}{self._details()}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dissipativity(_Claim):
+    """`.holds`, and `.margin`: the least summed supply for an input of unit energy."""
+
+    holds: bool
+    margin: float
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        doubtful = not self.exact and self.interval[1] >= 0
+        no = "not shown to be dissipative" if doubtful else "not dissipative"
+        verdict = "dissipative" if self.holds else no
+        return f"{verdict} {span(self.horizon)}: margin {self.margin:.4g}{self._details()}"
+
+
+@calculation
+def l2_gain(system: System, horizon: float = math.inf, confidence: float = 0.95) -> Measure:
+    """The largest ‖y‖/‖u‖ from rest. For all time it is infinite unless the system is stable.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
+    >>> l2_gain(plant, horizon=108)
+    L2 gain over 108 samples: 2.639541
+    >>> l2_gain(plant)
+    L2 gain for all time: 4.209539
+    """
+    ratio = Ratio.squared_gain(_checked(system)._model.shape)
+    value, claim = _worst(system, ratio, horizon, confidence, lambda x: math.sqrt(max(x, 0.0)))
+    return Measure(name="L2 gain", value=value, **claim)
+
+
+@calculation
+def input_passivity(system: System, horizon: float = math.inf, confidence: float = 0.95) -> Measure:
+    """The largest index with Σ uᵀy ≥ index·Σ uᵀu from rest. Below zero, passivity is lacking."""
+    ratio = Ratio(-Supply.passivity()._matrix(*_square(system)))
+    value, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
+    return Measure(name="input passivity index", value=value, **claim)
+
+
+@calculation
+def output_passivity(
+    system: System, horizon: float = math.inf, confidence: float = 0.95
+) -> Measure:
+    """The largest index with Σ uᵀy ≥ index·Σ yᵀy from rest.
+
+    It is −inf without direct feedthrough, since the last input sample then changes uᵀy at will.
+    """
+    shape, unit = _square(system), worst_case.early_gain(system._model) or 1.0
+    # The trace of input energy keeps an input that gives no output from counting as a violation.
+    top = -Supply.passivity(input_index=-1e-11 * unit)._matrix(*shape)
+    ratio = Ratio(top, Ratio.squared_gain(shape).top)
+    # With that trace, a shortage without end comes out huge instead of infinite.
+    direct = bool(system._model.D.any())
+
+    def index(worst: float) -> float:
+        if worst * unit < -1e15:
+            return math.inf
+        return -math.inf if worst * unit > 1e7 or (worst > 0 and not direct) else 0 - worst
+
+    value, claim = _worst(system, ratio, horizon, confidence, index)
+    return Measure(name="output passivity index", value=value, **claim)
+
+
+@calculation
+def dissipativity(
+    system: System, supply: Supply, horizon: float = math.inf, confidence: float = 0.95
+) -> Dissipativity:
+    """Whether the summed supply stays non-negative from rest. For all time that needs stability.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
+    >>> [dissipativity(plant, Supply.gain(gamma)).holds for gamma in (4.20, 4.21)]
+    [False, True]
+    """
+    ratio = Ratio(-checked_supply(supply)._matrix(*_checked(system)._model.shape))
+    slack = _ROUNDING * ratio.scale(system._model)
+    margin, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
+    holds = claim["interval"][0] >= -slack
+    lasts = not holds or math.isinf(horizon)
+    if not lasts and worst_case.supremum(system._model, ratio, math.inf) > slack:
+        warn(
+            f"the system is dissipative {span(horizon)}, but not for all time. "
+            "Leave out `horizon` for a verdict that lasts.",
+            HorizonWarning,
+        )
+    return Dissipativity(holds=holds, margin=margin, **claim)
+
+
+def _worst(
+    system: System, ratio: Ratio, horizon: float, confidence: float, read: Callable[[float], float]
+) -> tuple[float, dict[str, Any]]:
+    """The worst case, turned by the monotone `read`, and the fields that every claim has."""
+    horizon, confidence = checked_horizon(horizon), checked(confidence)
+    worst = worst_case.supremum(system._model, ratio, horizon)
+    ends = interval(worst, over_draws(system, ratio, horizon, worst, confidence), confidence)
+    return read(worst), {
+        "interval": tuple(sorted(map(read, ends))),
+        "horizon": horizon,
+        "confidence": confidence,
+        "exact": system.exact,
+        "stable": bool(system._model.stable),
+        "_find_witness": partial(_witness, system, ratio, horizon, worst),
+    }
+
+
+@calculation
+def _witness(system: System, ratio: Ratio, horizon: float, worst: float) -> Trajectory:
+    u, y = worst_case.witness(system._model, ratio, horizon, worst)
+    finite = np.logical_and.accumulate(np.isfinite(y).all(axis=1))
+    return Trajectory(u[finite], y[finite], system.dt, time_unit=system.time_unit)
+
+
+def _checked(system: Any) -> System:
+    if not isinstance(system, System):
+        raise SpecError(
+            f"a {type(system).__name__} is no system. Give ddd.Plant(data), or a channel such as "
+            'ddd.Loop(plant, controller).channel("e").'
+        )
+    return system
+
+
+def _square(system: System) -> tuple[int, int]:
+    p, m = _checked(system)._model.shape
+    if p != m:
+        raise SpecError(
+            f"passivity pairs each input with an output, but the system has {m} inputs and "
+            f"{p} outputs. Choose as many of each."
+        )
+    return p, m

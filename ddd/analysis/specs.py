@@ -1,0 +1,168 @@
+"""Specifications on the loop. Each has a level, which is at most 1 where it is met."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from ddd._arrays import Array
+from ddd.analysis.loop import checked_channel
+from ddd.analysis.supply import Supply, checked_supply
+from ddd.errors import SpecError
+from ddd.lti import feedback, worst_case
+from ddd.lti.convert import discrete, numbers
+from ddd.lti.statespace import StateSpace, diagonal, static
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """A specification for one plant: its level is the largest ‖top·w‖ / ‖bottom·w‖.
+
+    w stacks the loop's signals (r, e, u, z). `bottom` is a matrix, and `plain` says it picks r.
+    """
+
+    top: StateSpace
+    bottom: Array
+    plain: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class GainBound:
+    """The gain from the reference to the weighted channel is at most 1.
+
+    The weight is a number, a system, or a list with one of them for each signal of the channel.
+    """
+
+    channel: str
+    weight: Any
+
+    def __post_init__(self) -> None:
+        checked_channel(self.channel)
+
+    @property
+    def name(self) -> str:
+        return self.channel
+
+    def _weight(self, dt: float, shape: tuple[int, int]) -> StateSpace:
+        count, role = len(feedback.picker(self.channel, shape)), f"weight on {self.channel}"
+        given = self.weight.tolist() if isinstance(self.weight, np.ndarray) else self.weight
+        if isinstance(given, list | tuple) and given and not isinstance(given[0], list | tuple):
+            weight = diagonal([discrete(x, dt, role) for x in given])
+        else:
+            weight = discrete(given, dt, role)
+            weight = weight.copies(count) if weight.shape == (1, 1) else weight
+        if weight.shape[1] != count:
+            raise SpecError(
+                f"the {role} is for {weight.shape[1]} signals, but the channel has {count}. "
+                "Give one weight for all, or a list with one for each."
+            )
+        return weight
+
+    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+        weight = self._weight(dt, plant.shape)
+        if math.isinf(horizon) and not weight.stable:
+            raise SpecError(
+                f"the weight on {self.channel} is not stable, so it bounds nothing for all time. "
+                "Move its poles inside the stable region: for sensitivity_weight, give floor > 0."
+            )
+        top = static(feedback.picker(self.channel, plant.shape)).then(weight)
+        return Demand(top, feedback.picker("r", plant.shape), plain=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Dissipative:
+    """The channel is dissipative for this supply, whose u is the reference and y the channel.
+
+    With Π split into Π₊ − Π₋, the level is the root of the largest ratio of their two sums. For
+    `Supply.gain(gamma)` that is the gain over gamma.
+    """
+
+    channel: str
+    supply: Supply
+
+    def __post_init__(self) -> None:
+        checked_channel(self.channel)
+        checked_supply(self.supply)
+
+    @property
+    def name(self) -> str:
+        return f"{self.channel} dissipative"
+
+    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+        r, y = (feedback.picker(name, plant.shape) for name in ("r", self.channel))
+        pi = self.supply._matrix(len(y), len(r))
+        # Each signal is measured by its own terms in Π, so that the split is the same in any units.
+        size = np.sqrt(np.abs(np.diag(pi)))
+        coupled = (np.abs(pi) / np.where(size > 0, size, np.inf)).max(axis=1)
+        alone = np.sqrt(np.abs(pi).max(axis=1))
+        size = np.select([size > 0, coupled > 0, alone > 0], [size, coupled, alone], 1.0)
+        values, vectors = np.linalg.eigh(pi / np.outer(size, size))
+        roots = np.sqrt(np.abs(values))[:, None] * (vectors.T * size) @ np.vstack([r, y])
+        top, bottom = (
+            roots[side] if side.any() else 0 * r for side in (values < -1e-14, values > 1e-14)
+        )
+        return Demand(static(top), bottom)
+
+
+@dataclass(frozen=True)
+class SmallGain:
+    """The gains of controller and plant multiply to less than 1. The level is that product."""
+
+    @property
+    def name(self) -> str:
+        return "small gain"
+
+    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+        u, e = (feedback.picker(name, plant.shape) for name in "ue")
+        return Demand(static(min(worst_case.gain(plant, horizon), 1e100) * u), e)
+
+
+Spec = GainBound | Dissipative | SmallGain
+
+
+def mixed_sensitivity(we: Any, wu: Any, wz: Any = None) -> list[GainBound]:
+    """Gain bounds with these weights on the error, the plant's input and its output.
+
+    A weight of None leaves its channel free.
+    """
+    weights = zip("euz", (we, wu, wz), strict=True)
+    return [GainBound(channel, weight) for channel, weight in weights if weight is not None]
+
+
+def sensitivity_weight(bandwidth: float, peak: float = 2, floor: float = 0.01) -> signal.lti:
+    """(s/peak + bandwidth) / (s + floor·bandwidth), with the bandwidth in radians per time unit.
+
+    As a weight on the error, it holds the sensitivity below `floor` in steady state, below 1 up to
+    about the bandwidth, and below `peak` everywhere.
+
+    Examples
+    --------
+    >>> weight = sensitivity_weight(0.03)
+    >>> weight.num.tolist(), weight.den.tolist()
+    ([0.5, 0.03], [1.0, 0.0003])
+    """
+    for name, value in {"bandwidth": bandwidth, "peak": peak, "floor": floor}.items():
+        number = numbers(value, name)
+        if number.ndim or number < 0 or (number == 0 and name != "floor"):
+            raise SpecError(f"{name} = {value!r} cannot be used. Give a positive number.")
+    return signal.lti([1 / peak, bandwidth], [1, floor * bandwidth])
+
+
+def checked_specs(specs: Any) -> tuple[Spec, ...]:
+    """One specification, or lists of them, as a flat tuple."""
+    items = specs if isinstance(specs, list | tuple) else [specs]
+    flat = tuple(x for item in items for x in (item if isinstance(item, list | tuple) else [item]))
+    if not flat or not all(isinstance(x, Spec) for x in flat):
+        raise SpecError(
+            f"{specs!r:.60} is no list of specifications. Give GainBound, Dissipative or SmallGain "
+            "objects, for example from ddd.mixed_sensitivity."
+        )
+    return flat
+
+
+def in_level(specs: tuple[Spec, ...]) -> Array:
+    """Which specifications make up the overall level: the gain bounds, or all if there is none."""
+    bounds = np.array([isinstance(spec, GainBound) for spec in specs])
+    return bounds if bounds.any() else ~bounds

@@ -1,0 +1,221 @@
+"""Does a controller meet the specifications? Every "feasible" that ddd reports comes from here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import calculation
+from ddd._summary import Summarised
+from ddd.analysis.loop import Channel, Loop, checked_plant
+from ddd.analysis.specs import GainBound, SmallGain, Spec, checked_specs, in_level
+from ddd.analysis.uncertainty import interval, over_draws
+from ddd.analysis.wording import between, level_text, span
+from ddd.errors import DataWarning, HorizonWarning, SpecError, warn
+from ddd.lti import worst_case
+from ddd.lti.statespace import stacked, static
+from ddd.lti.worst_case import Ratio
+from ddd.plant.confidence import checked, sure
+from ddd.plant.plant import Plant
+from ddd.plant.records import require_alike
+from ddd.plant.system import System, checked_horizon
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A bound that is met exactly, such as a gain of 1 under integral action, holds despite rounding.
+MET = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Summarised):
+    """What `verify` found. With several plants, each figure is the worst among them.
+
+    Attributes
+    ----------
+    holds
+        Every specification is met. For noisy data that is at the bad end of its interval, and the
+        loop must be stable whatever the horizon.
+    stable
+        The loop is internally stable; for noisy data, at the stated confidence.
+    level, interval
+        The largest weighted gain over the gain bounds, and the interval around it.
+    levels, intervals
+        The same for each specification.
+    loops
+        One `Loop` for each plant.
+    """
+
+    holds: bool
+    stable: bool
+    level: float
+    interval: tuple[float, float]
+    levels: tuple[float, ...]
+    intervals: tuple[tuple[float, float], ...]
+    horizon: float
+    confidence: float
+    specs: tuple[Spec, ...]
+    loops: tuple[Loop, ...]
+    # For each plant, (specifications, draws).
+    _draw_levels: tuple[Array, ...]
+
+    @property
+    def exact(self) -> bool:
+        return all(loop.plant.exact for loop in self.loops)
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def plot(self) -> "Figure":
+        """Draw the step response, the control effort, and the magnitudes against their bounds."""
+        from ddd.display.responses import verdict_figure
+
+        return verdict_figure(self)
+
+    def _level_text(self) -> str:
+        spread = "" if self.exact else f", {between(self.interval, self.confidence, 3)}"
+        return f"level {level_text(self.level)}{spread}"
+
+    def _stability_text(self) -> str:
+        if self.stable:
+            return "loop stable"
+        likely = all(loop.stable for loop in self.loops)
+        return "loop NOT SURELY STABLE" if likely else "loop UNSTABLE"
+
+    def _details(self) -> list[str]:
+        width, lines = max(len(spec.name) for spec in self.specs), []
+        ends, counted = np.array(self.intervals)[:, 1], in_level(self.specs)
+        binding = ends >= 0.995 * np.where(counted, ends[counted].max(), 1.0)
+        for spec, level, end, binds in zip(self.specs, self.levels, ends, binding, strict=True):
+            note = "not met" if end > _limit(spec) else "binding" * bool(binds)
+            reach = "" if self.exact else f" (up to {level_text(end)})"
+            lines.append(f"  {spec.name:{width}}  {level_text(level)}{reach}  {note}".rstrip())
+        for i, loop in enumerate(self.loops):
+            which = f"plant {i + 1} " if len(self.loops) > 1 else ""
+            if loop.stable or which:
+                lines += [which + line for line in repr(loop.margins).splitlines()]
+        return lines
+
+    def __repr__(self) -> str:
+        doubtful = not self.exact and self.interval[0] <= 1
+        verdict = "holds" if self.holds else "not shown to hold" if doubtful else "does not hold"
+        head = f"{verdict} {span(self.horizon)}: {self._level_text()}, {self._stability_text()}"
+        return "\n".join([head, *self._details()])
+
+
+@calculation
+def verify(
+    plant: Plant | Sequence[Plant],
+    controller: Any,
+    specs: Spec | Sequence[Spec],
+    horizon: float = math.inf,
+    confidence: float = 0.95,
+) -> Verdict:
+    """Check a controller against specifications, from data alone, before it is connected.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
+    >>> specs = ddd.mixed_sensitivity(ddd.sensitivity_weight(0.03), 1 / 0.3)
+    >>> verdict = verify(plant, ddd.PI(0.1551, 0.0084), specs)
+    >>> verdict.holds, round(verdict.level, 5)
+    (True, 0.94634)
+    """
+    loops = [Loop(one, controller) for one in checked_plants(plant)]
+    verdict = judge(loops, checked_specs(specs), checked_horizon(horizon), checked(confidence))
+    caution(verdict)
+    return verdict
+
+
+def judge(
+    loops: Sequence[Loop], specs: tuple[Spec, ...], horizon: float, confidence: float
+) -> Verdict:
+    """`verify` for checked arguments, without its warnings."""
+    counted, limits = in_level(specs), np.array([_limit(spec) for spec in specs])
+    holds = stable = True
+    levels, ends, all_draws = [], [], []
+    for loop in loops:
+        found = [_level(loop, spec, horizon, confidence) for spec in specs]
+        best, draws = (np.array(column) for column in zip(*found, strict=True))
+        met = (draws <= limits[:, None]).all(axis=0)
+        stable &= loop.stable
+        if not loop.plant.exact:
+            steady = loop._draws(confidence).stable
+            stable &= sure(steady, confidence)
+            met &= steady & loop.stable
+        holds &= bool((best <= limits).all()) and sure(met, confidence)
+        overall = float(best[counted].max()), draws[counted].max(axis=0)
+        ends.append([interval(*pair, confidence) for pair in (overall, *found)])
+        levels.append([overall[0], *best])
+        all_draws.append(draws)
+    level, *each = np.max(levels, axis=0).tolist()
+    whole, *parts = ((low, high) for low, high in np.max(ends, axis=0).tolist())
+    rest = horizon, confidence, specs, tuple(loops), tuple(all_draws)
+    return Verdict(holds, stable, level, whole, tuple(each), tuple(parts), *rest)
+
+
+def caution(verdict: Verdict) -> None:
+    """Warn where a verdict says less than it seems to."""
+    if verdict.holds and math.isfinite(verdict.horizon) and (reason := _expiry(verdict)):
+        warn(
+            f"the specifications hold {span(verdict.horizon)}, but {reason}. "
+            "Leave out `horizon` for a verdict that lasts.",
+            HorizonWarning,
+        )
+    for loop in verdict.loops:
+        if not loop.plant.exact and math.isfinite(crossover := loop.margins.crossover):
+            if message := loop.plant._caution(crossover):
+                warn(message, DataWarning)
+
+
+def checked_plants(plant: Any) -> tuple[Plant, ...]:
+    given = plant if isinstance(plant, list | tuple) and plant else [plant]
+    plants = tuple(map(checked_plant, given))
+    for other in plants[1:]:
+        require_alike(other.data[0], plants[0].data[0])
+    return plants
+
+
+def _expiry(verdict: Verdict) -> str | None:
+    if not verdict.stable:
+        return "the loop is unstable. Do not connect this controller"
+    try:
+        lasting = judge(verdict.loops, verdict.specs, math.inf, verdict.confidence)
+    except SpecError:
+        return "an unstable weight leaves open what happens later"
+    worst = max(high for _, high in lasting.intervals)
+    return None if lasting.holds else f"for all time the level reaches {level_text(worst)}"
+
+
+def _limit(spec: Spec) -> float:
+    return 1 - 1e-12 if isinstance(spec, SmallGain) else MET
+
+
+def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[float, Array]:
+    """The level on the best model, and on each draw."""
+    plant = loop.plant
+    system: System
+    factor = 1.0
+    if isinstance(spec, SmallGain):
+        system, ratio = plant, Ratio.squared_gain(plant._model.shape)
+        factor = worst_case.gain(loop._controller, horizon)
+    elif isinstance(spec, GainBound):
+        system = Channel(loop, spec._demand(plant._model, plant.dt, horizon).top)
+        ratio = Ratio.squared_gain(system._model.shape)
+    else:
+        demand = spec._demand(plant._model, plant.dt, horizon)
+        system = Channel(loop, stacked([demand.top, static(demand.bottom)]))
+        sizes = [plant._model.shape[0], demand.top.shape[0], len(demand.bottom)]
+        # A trace of the reference's energy settles the trajectories on which both sums vanish.
+        trace = 1e-13 * worst_case.early_gain(system._model) ** 2 or 1.0
+        ratio = Ratio(*(np.diag(np.repeat(x, sizes)) for x in ([0.0, 1, 0], [trace, 0, 1])))
+    square = worst_case.supremum(system._model, ratio, horizon)
+    squares = np.append(square, over_draws(system, ratio, horizon, square, confidence))
+    levels = np.nan_to_num(factor * np.sqrt(np.maximum(squares, 0)), nan=math.inf, posinf=math.inf)
+    if math.isinf(horizon) and not loop.stable:
+        levels[: 2 if plant.exact else 1] = math.inf
+    return float(levels[0]), levels[1:]
