@@ -21,9 +21,10 @@ def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Ite
         )
     levels = np.unique(y)
     quantum = float(np.diff(levels).min())
-    for side, sign, limit, near in (("upper", 1, *levels[:-3:-1]), ("lower", -1, *levels[:2])):
+    for side, sign, limit in (("upper", 1, levels[-1]), ("lower", -1, levels[0])):
         stuck = y == limit
-        piled_up = stuck.sum() >= max(5, 0.005 * len(y), 2 * np.sum(y == near))
+        near = np.sum(~stuck & (np.abs(y - limit) < max(1.5 * quantum, 0.01 * np.ptp(y))))
+        piled_up = stuck.sum() >= max(8, 0.005 * len(y), 2 * near)
         # An output that has merely settled also repeats itself, but then the model agrees.
         beyond = np.max(sign * (predicted[stuck] - limit))
         if piled_up and beyond > max(1.5 * quantum, 0.01 * np.ptp(y)):

@@ -10,7 +10,9 @@ from scipy import special, stats
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant.likelihood import Fit
+from ddd.plant import modes
+from ddd.plant.likelihood import Fit, unbiased
+from ddd.plant.selection import Selection
 
 # What a parameter costs a structure's weight. The selection charges log(N), which is right for
 # picking one; at that price the richer rivals that a record cannot rule out would go unheard.
@@ -45,50 +47,67 @@ def draw_count(confidence: float) -> int:
     return max(256, 2 ** math.ceil(math.log2(12 / (1 - confidence))))
 
 
-def draw(outputs: Sequence[Sequence[Fit]], count: int, scales: Array) -> Ensemble:
-    """Draw from each output's fits, the best first. `scales` (outputs, inputs) restores units."""
+def draw(outputs: Sequence[Selection], count: int, scales: Array) -> Ensemble:
+    """Draw from each output's fits. `scales` (outputs, inputs) restores the units."""
     rows = []
-    for i, fits in enumerate(outputs):
-        rng = np.random.default_rng(i)
-        length = 1
-        parts = []
-        for found, share in zip(fits, _shares(fits, count), strict=True):
-            if share:
-                parts.append(_around(found, fits[0], share, rng))
-                length = max(length, found.structure.lag + 1)
+    for i, selection in enumerate(outputs):
+        rng, fits = np.random.default_rng(i), selection.fits
+        # A pole that looks like drift may be real all the same, so both views get a hearing.
+        weights = (_weights(selection, wary=True) + _weights(selection, wary=False)) / 2
+        shares = np.diff(np.round(np.cumsum(weights) * count), prepend=0)
+        parts = [
+            _around(unbiased(selection.pieces, found), int(share), rng)
+            for found, share in zip(fits, shares, strict=True)
+            if share
+        ]
+        length = max(den.shape[-1] for _, den in parts)
         num, den = (
-            np.concatenate(
-                [np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])]) for x in column]
-            )
-            for column in zip(*parts, strict=True)
+            np.concatenate([_padded(x, length) for x in xs]) for xs in zip(*parts, strict=True)
         )
         order = rng.permutation(count)
         rows.append((num[order] * scales[i, :, None], den[order]))
     return Ensemble(rows)
 
 
-def _shares(fits: Sequence[Fit], count: int) -> Array:
-    cost = np.array(
-        [f.misfit + _PRICE * (f.structure.plant_size + sum(f.structure.noise)) for f in fits]
-    )
-    weights = np.exp((cost.min() - cost) / 2)
-    return np.diff(np.round(np.cumsum(weights) / weights.sum() * count), prepend=0).astype(int)
+def _weights(selection: Selection, wary: bool) -> Array:
+    cost = np.array([selection.score(found, _PRICE, wary) for found in selection.fits])
+    return special.softmax(-cost / 2)
 
 
-def _around(found: Fit, best: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _padded(polynomials: Array, length: int) -> Array:
+    gap = np.zeros((*polynomials.shape[:-1], length - polynomials.shape[-1]))
+    return np.concatenate([polynomials, gap], axis=-1)
+
+
+def _around(found: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Evenly spread draws from the Gaussian that approximates the likelihood."""
-    spread, samples = found.spread(), sum(map(len, found.residuals))
+    spread = _WIDEN * found.spread()
     uniform = stats.qmc.Sobol(len(spread), seed=rng).random_base2(math.ceil(math.log2(count)))
-    steps = _WIDEN * special.ndtri(np.clip(uniform[:count], 1e-9, 1 - 1e-9)) @ spread.T
-    # The Gaussian lets a pole that a zero nearly cancels wander out of the unit circle, although
-    # its growth would have shown in the record. Such draws are pulled back.
-    edge = 10 / samples
-    allowed = (np.abs(np.roots(best.shape.F)) > 1 - edge).sum()
-    for _ in range(10):
-        den = found.polynomials(found.parameters + steps)[1][:, : found.structure.order + 1]
-        poles = from_polynomials(den[:, None], den).poles
-        wild = (np.abs(poles) > 1 + edge).sum(axis=1) > allowed
-        if not wild.any():
+    steps = special.ndtri(np.clip(uniform[:count], 1e-9, 1 - 1e-9)) @ spread.T
+    wild = np.arange(count)
+    for attempt in range(20):
+        wild = wild[_implausible(found, found.parameters + steps[wild])]
+        if not len(wild):
             break
-        steps[wild] *= 0.6
+        # Fresh draws keep the well-determined directions as wide as they are; shrinking does not.
+        fresh = rng.standard_normal((len(wild), len(spread))) @ spread.T
+        steps[wild] = fresh * 0.6 ** max(attempt - 8, 0)
     return found.polynomials(found.parameters + steps)
+
+
+def _implausible(found: Fit, parameters: Array) -> Array:
+    """Draws that the Gaussian allows and the record does not.
+
+    A pole that a zero nearly cancels is hardly tied down, so the Gaussian lets it wander to the
+    unit circle and beyond, where it would have shown.
+    """
+    b, f = np.split(parameters, [len(found.b)], axis=1)
+    poles = modes.roots(np.hstack([np.ones((len(f), 1)), f]))
+    radius, own = np.abs(poles), np.abs(found.poles)
+    drift = modes.drift_like(b, found.structure.taps, poles, found.length)
+    edge = 10 / found.length
+    return (
+        ((radius > 1 + edge).sum(axis=1) > np.sum(own > 1 - edge))
+        | (drift.sum(axis=1) >= np.ceil(found.suspects.sum()) + 1)
+        | (np.sum(drift * (radius >= 1), axis=1) > np.sum(found.suspects * (own >= 1)))
+    )

@@ -8,17 +8,17 @@ from ddd._arrays import Array
 from ddd.errors import DataError
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant.likelihood import Fit, Piece, fit
+from ddd.plant.likelihood import Fit, Piece, evaluate, fit
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import Records, excitation_order, poor_excitation
-from ddd.plant.selection import select
+from ddd.plant.selection import Selection, select
 
 _EXCITATION = 10
 _EVIDENCE = 10.0
 
 
-def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[list[Fit]]:
-    """For each output the structures that were tried, the best first."""
+def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selection]:
+    """For each output the structures that were tried."""
     m = len(records.u_scale)
     needed, longest = 15 * (m + 1), max(map(len, records.u))
     if records.samples < needed or longest < 12:
@@ -38,7 +38,7 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[list[
                 "samples can tell: noise and drift alone explain it about as well. Check the "
                 "columns, or log a longer run with a larger input."
             )
-        outputs.append(selection.fits)
+        outputs.append(selection)
     return outputs
 
 
@@ -51,9 +51,18 @@ def model(fits: Sequence[Fit]) -> StateSpace:
     return balanced(stacked([from_polynomials(*found.polynomials()) for found in fits]))
 
 
-def innovations(found: Fit) -> Array:
-    """The prediction errors, at the positions of their samples in the joined records."""
-    return np.concatenate([np.pad(e, (found.structure.skipped, 0)) for e in found.residuals])
+def innovations(selection: Selection) -> Array:
+    """The best fit's prediction errors over the joined records; zero where it makes none."""
+    best = selection.fits[0]
+    trial = evaluate(selection.pieces, best.structure, best.shape)
+    assert trial is not None
+    errors, least = iter(trial.residuals), best.structure.skipped + best.structure.nuisances
+    return np.concatenate(
+        [
+            np.pad(next(errors), (best.structure.skipped, 0)) if len(y) > least else 0 * y
+            for _, y in selection.pieces
+        ]
+    )
 
 
 def held_back_fit(records: Records, fits: Sequence[Fit]) -> float | None:
@@ -62,7 +71,7 @@ def held_back_fit(records: Records, fits: Sequence[Fit]) -> float | None:
     for i, found in enumerate(fits):
         early = [(u[:, : 3 * len(y) // 4], y[: 3 * len(y) // 4]) for u, y in pieces_of(records, i)]
         early = [(u[:, -100_000:], y[-100_000:]) for u, y in early]
-        refit = fit(early, found.structure, found.shape, np.inf)
+        refit = fit(early, found.structure, found.shape)
         if refit is None:
             return None
         refits.append(refit)

@@ -14,6 +14,7 @@ from ddd._runtime import progress
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
+from ddd.plant.likelihood import triangular
 from ddd.plant.records import Records
 
 _ROWS = 20_000
@@ -63,9 +64,9 @@ def _triangular_factor(signals: list[Array], depth: int, step: int, m: int) -> A
             progress("reading the record")
             rows = windows[start : start + _ROWS].reshape(-1, width)
             rows = np.hstack([np.ones((len(rows), 1)), rows]) * weights[start : start + _ROWS]
-            r = np.linalg.qr(np.vstack([r, rows]), mode="r")
+            r = triangular(np.vstack([r, rows]).T)
         factors.append(r[1:, 1:])
-    return np.linalg.qr(np.vstack(factors[::-1]), mode="r")
+    return triangular(np.vstack(factors[::-1]).T)
 
 
 def _weights(y: Array) -> Array:

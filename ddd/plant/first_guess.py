@@ -6,12 +6,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant.likelihood import Piece, Shape, delayed, predictor_poles, transients
+from ddd.plant.likelihood import Piece, Shape, delayed, predictor_poles, transients, triangular
 from ddd.plant.records import starts_at_rest
 
 
 def poles_and_delays(
-    pieces: Sequence[Piece], order: int, start: Shape, longest: int
+    pieces: Sequence[Piece], order: int, start: Shape, longest: int, at_rest: bool
 ) -> tuple[Array, list[int]]:
     """Steiglitz-McBride iterations that try every delay up to `longest` at each step.
 
@@ -22,7 +22,7 @@ def poles_and_delays(
     windows = np.arange(longest + 1)[:, None] + np.arange(order)
     for _ in range(6):
         poles = np.convolve(predictor_poles(f, pieces), start.C)
-        gram = sum(_gram(piece, start.D, poles, order, span) for piece in pieces)
+        gram = sum(_gram(piece, start.D, poles, order, span, at_rest) for piece in pieces)
         assert isinstance(gram, np.ndarray)
         size = np.sqrt(np.diag(gram)) + 1e-300
         gram = gram / np.outer(size, size) + 1e-13 * np.eye(len(gram))
@@ -55,7 +55,23 @@ def noise_colour(residuals: Sequence[Array]) -> tuple[Array, Array] | None:
     return np.array([1.0, 2 * rest / (1 + np.sqrt(1 - 4 * rest**2))]), np.array([1.0, -pole])
 
 
-def _gram(piece: Piece, zeros: Array, poles: Array, order: int, span: int) -> Array:
+def feedback(pieces: Sequence[Piece]) -> list[bool]:
+    """For each input: does the output's past predict it, beyond what the inputs' own past does?"""
+    m, lags = len(pieces[0][0]), range(1, 7)
+    tables = [
+        np.vstack([*(delayed(x, lags) for x in (*u, y)), u])[:, len(lags) :]
+        for u, y in pieces
+        if len(y) > 2 * len(lags)
+    ]
+    if not tables:
+        return [False] * m
+    rows = np.hstack([table - table.mean(axis=1, keepdims=True) for table in tables])
+    energy = triangular(rows)[m * len(lags) :, -m:] ** 2
+    gained, left = energy[: len(lags)].sum(axis=0), energy[len(lags) :].sum(axis=0)
+    return list(rows.shape[1] * gained > 25 * (left + 1e-9))
+
+
+def _gram(piece: Piece, zeros: Array, poles: Array, order: int, span: int, at_rest: bool) -> Array:
     u, y = piece
     before = np.where(starts_at_rest(u.T), u[:, 0], u.mean(axis=1))
     inputs = lfilter(zeros, poles, u - before[:, None] + 1e-100)
@@ -63,7 +79,7 @@ def _gram(piece: Piece, zeros: Array, poles: Array, order: int, span: int) -> Ar
         [delayed(lfilter(zeros, poles, y), range(order + 1))]
         + [delayed(x, range(span)) for x in inputs]
     )
-    count = max(len(poles), order + len(zeros))
+    count = 1 if at_rest else max(len(poles), order + len(zeros))
     basis = np.linalg.qr(transients(poles, count, len(y)).T)[0]
     rows -= (rows @ basis) @ basis.T
     return rows @ rows.T

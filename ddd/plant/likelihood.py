@@ -6,8 +6,9 @@ mirrored, so an unstable plant logged under feedback is covered too. B, the offs
 initial states enter linearly and are solved for at every step; F, C and D are iterated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +16,25 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
+from ddd.plant import modes
 
 Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 _NOISE_FLOOR = 1e-12
+# A change in misfit this small moves no parameter by more than a fifth of its deviation.
+_SETTLED = 0.04
+_LONG = 10_000
 
 
 class Structure(NamedTuple):
-    """The degree of F, the delays in each Bⱼ, and the degrees of C and D."""
+    """The degree of F, the delays in each Bⱼ, and the degrees of C and D.
+
+    `at_rest` takes each record to start in equilibrium at u = 0, so no initial state is fitted.
+    """
 
     order: int
     taps: tuple[range, ...]
     noise: tuple[int, int]
+    at_rest: bool = False
 
     @property
     def lag(self) -> int:
@@ -38,11 +47,14 @@ class Structure(NamedTuple):
     @property
     def skipped(self) -> int:
         """Outputs this early answer to inputs from before the record, and are left out."""
-        return min((taps[0] for taps in self.taps), default=0)
+        return 0 if self.at_rest else max((taps[0] for taps in self.taps), default=0)
 
     @property
     def nuisances(self) -> int:
-        return 1 + max(self.order, self.lag - self.skipped if self.taps else 0) + max(self.noise)
+        """The offset, and the initial states of the plant and of the noise."""
+        if self.at_rest:
+            return 1
+        return 1 + max([self.order, *(len(taps) - 1 for taps in self.taps)]) + max(self.noise)
 
 
 class Shape(NamedTuple):
@@ -58,7 +70,8 @@ class Fit:
     structure: Structure
     shape: Shape
     b: Array
-    residuals: list[Array]
+    # The samples in the longest record.
+    length: int
     variance: float
     # −2·log-likelihood, up to a constant that is the same for all structures.
     misfit: float
@@ -68,7 +81,7 @@ class Fit:
     def polynomials(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """num (..., inputs, lag + 1) and den (..., lag + 1), for these or other (b, F)."""
         theta = self.parameters if parameters is None else parameters
-        order, taps, _ = self.structure
+        order, taps = self.structure[:2]
         lead, length = theta.shape[:-1], self.structure.lag + 1
         num, den = np.zeros((*lead, len(taps), length)), np.zeros((*lead, length))
         where = np.repeat(np.arange(len(taps)), list(map(len, taps)))
@@ -80,59 +93,134 @@ class Fit:
     def parameters(self) -> Array:
         return np.append(self.b, self.shape.F[1:])
 
+    @cached_property
+    def poles(self) -> Array:
+        return modes.roots(self.shape.F)
+
+    @cached_property
+    def suspects(self) -> Array:
+        """How much each pole looks like drift, from 0 to 1."""
+        return modes.drift_like(self.b, self.structure.taps, self.poles, self.length)
+
+    @cached_property
+    def drift_like(self) -> float:
+        """How many do, with those that grow counted twice."""
+        return float(np.sum(self.suspects * (1 + (np.abs(self.poles) > 1))))
+
+    @cached_property
+    def noise_dip(self) -> float:
+        """The logarithm of how far the noise spectrum falls towards zero frequency."""
+        if not sum(self.structure.noise):
+            return 0.0
+        z = np.exp(1j * np.pi / self.length * np.array([0.5, 2, 4, 8, 16]))
+        level = np.abs(np.polyval(self.shape.C, z) / np.polyval(self.shape.D, z))
+        return float(np.log(level.max() / level[0]))
+
     def spread(self) -> Array:
         """S with S·Sᵀ the covariance of `parameters`."""
         assert self.information is not None
         size = np.linalg.norm(self.information, axis=0) + 1e-300
         _, sigma, vt = np.linalg.svd(self.information / size)
         full = vt.T / np.maximum(sigma, 1e-13) / size[:, None] * np.sqrt(self.variance)
-        return np.linalg.qr(full[: self.structure.plant_size].T, mode="r").T
+        return triangular(full[: self.structure.plant_size]).T
 
 
-def fit(pieces: Sequence[Piece], structure: Structure, start: Shape, give_up: float) -> Fit | None:
+class Trial(NamedTuple):
+    """A fit with its prediction errors, which are too large to keep for every structure."""
+
+    fit: Fit
+    residuals: list[Array]
+    # Zero where the initial states can stand in for them.
+    offsets: list[float]
+
+
+def fit(
+    pieces: Sequence[Piece],
+    structure: Structure,
+    start: Shape,
+    give_up: float = np.inf,
+    fixed_noise: bool = False,
+) -> Fit | None:
     """Levenberg-Marquardt from `start`. It stops early once `give_up` is a misfit out of reach."""
     best = evaluate(pieces, structure, start)
     if best is None:
         return None
-    samples, linear = sum(len(y) for _, y in pieces), len(best.b)
-    cuts = np.cumsum([structure.order, structure.noise[0]])
-    damping = 1e-5
+    samples, linear = sum(len(y) for _, y in pieces), len(best.fit.b)
+    moving = structure.order + (0 if fixed_noise else sum(structure.noise))
+    free, damping = slice(linear, linear + moving), 1e-5
     for iteration in range(40):
-        r = _jacobian(pieces, best)
-        best = replace(best, information=r[:-1, :-1])
-        jacobian, error = r[linear:-1, linear:-1], r[linear:-1, -1]
+        r = _joined([triangular(rows)[k:, k:] for k, rows in _derivatives(pieces, best)])
+        if not np.isfinite(r).all():
+            return None
+        jacobian, error = r[free, free], r[free, -1]
         promise = -samples * np.log(max(1 - error @ error / (r[:, -1] @ r[:, -1] + 1e-300), 1e-9))
-        hopeless = iteration > 0 and best.misfit - 3 * promise > give_up
-        if promise < 0.02 or hopeless or not np.isfinite(r).all():
+        if promise < _SETTLED or (iteration > 0 and best.fit.misfit - 3 * promise > give_up):
             break
         size = np.linalg.norm(jacobian, axis=0) + 1e-300
         u, sigma, vt = np.linalg.svd(jacobian / size)
-        for _ in range(6):
+        for retry in range(8):
             # Scaled by the weakest direction, since slow poles make the columns nearly parallel.
             brake = damping * max(sigma[-1], 1e-6) ** 2
             step = -vt.T @ (sigma / (sigma**2 + brake) * (u.T @ error)) / size
-            moves = zip(best.shape, np.split(step, cuts), strict=True)
-            f, c, d = (old + np.append(0.0, move) for old, move in moves)
-            trial = evaluate(pieces, structure, Shape(f, mirrored(c, 0.999), d))
-            if trial is not None and trial.misfit < best.misfit:
+            trial = evaluate(pieces, structure, _moved(best.fit.shape, step))
+            if trial is not None and trial.fit.misfit < best.fit.misfit:
                 break
-            damping = max(8 * damping, 1.0)
+            damping = max(4 * 2**retry * damping, 1.0)
         else:
             break
-        gain, damping = best.misfit - trial.misfit, damping / 8
-        best = replace(trial, information=best.information)
-        if gain < 0.02:
+        gain, best, damping = best.fit.misfit - trial.fit.misfit, trial, damping / 8
+        if gain < _SETTLED:
             break
-    return best if np.isfinite(r).all() else None
+    return replace(best.fit, information=r[:-1, :-1])
+
+
+def unbiased(pieces: Sequence[Piece], found: Fit) -> Fit:
+    """Refit with the noise model that restricted maximum likelihood gives, to first order.
+
+    The plant's parameters and the nuisances absorb part of a slow disturbance. What is left
+    looks whiter than the truth, and in a short record the intervals would be far too narrow.
+    """
+    structure, (_, c, d) = found.structure, found.shape
+    if not sum(structure.noise) or found.length > _LONG:
+        return found
+    at = evaluate(pieces, structure, found.shape)
+    assert at is not None and found.information is not None
+    size, pull = structure.plant_size, np.zeros(sum(structure.noise))
+    tables = list(_derivatives(pieces, at))
+    shared = found.information[:size, :size]
+    for k, rows in tables:
+        own = np.linalg.qr(rows[:k].T)[0].T
+        rest = rows[k : k + size] - rows[k : k + size] @ own.T @ own
+        basis = np.vstack([own, np.linalg.lstsq(shared.T, rest, rcond=1e-14)[0]])
+        # The expected gradient by a coefficient of C or D is a trace over the fitted directions.
+        pull += [
+            sign * np.sum(basis[:, lag:] * lfilter([1.0], mirrored(poles, 1.0), basis)[:, :-lag])
+            for sign, poles in ((1, c), (-1, d))
+            for lag in range(1, len(poles))
+        ]
+    inverse = np.linalg.pinv(found.information[size:, size:]) * np.sqrt(found.variance)
+    whitened = inverse.T @ pull
+    # A first-order correction is good for a couple of standard deviations.
+    step = inverse @ whitened / max(np.linalg.norm(whitened) / 2, 1.0)
+    f, c, d = _moved(found.shape, np.append(np.zeros(structure.order), step))
+    refit = fit(pieces, structure, Shape(f, c, mirrored(d, 1.0)), fixed_noise=True)
+    return found if refit is None or refit.misfit > found.misfit + 10 else refit
+
+
+def _moved(shape: Shape, step: Array) -> Shape:
+    """Add `step` to the coefficients of F, C and D in turn, as far as it reaches."""
+    flat = np.concatenate([x[1:] for x in shape])
+    flat[: len(step)] += step
+    i, j = len(shape.F) - 1, len(shape.F) + len(shape.C) - 2
+    f, c, d = (np.concatenate([[1.0], x]) for x in (flat[:i], flat[i:j], flat[j:]))
+    return Shape(f, mirrored(c, 0.999), d)
 
 
 def mirrored(polynomial: Array, radius: float) -> Array:
     """Reflect the roots beyond `radius` into the circle."""
     if np.abs(polynomial[1:]).sum() < radius ** len(polynomial):
         return polynomial
-    companion = np.eye(len(polynomial) - 1, k=-1)
-    companion[0] = -np.nan_to_num(polynomial[1:])
-    roots = np.linalg.eigvals(companion)
+    roots = modes.roots(polynomial)
     outside = np.abs(roots) > radius
     if not outside.any():
         return polynomial
@@ -168,7 +256,7 @@ def triangular(rows: Array) -> Array:
     return np.triu(lapack.dgeqrf(rows.T)[0][:size])
 
 
-def evaluate(pieces: Sequence[Piece], structure: Structure, shape: Shape) -> Fit | None:
+def evaluate(pieces: Sequence[Piece], structure: Structure, shape: Shape) -> Trial | None:
     """The best B and nuisances for this shape; None if the record is too short or it overflows."""
     k, samples = structure.nuisances, sum(len(y) for _, y in pieces)
     used = sum(max(len(y) - structure.skipped - k, 0) for _, y in pieces)
@@ -179,48 +267,58 @@ def evaluate(pieces: Sequence[Piece], structure: Structure, shape: Shape) -> Fit
     factors = [triangular(table) for table in tables]
     shared = _joined([r[k:, k:] for r in factors])
     b = _back_substitute(shared[:-1, :-1], shared[:-1, -1])
-    residuals = []
+    residuals, offsets = [], []
     for table, r in zip(tables, factors, strict=True):
         own = _back_substitute(r[:k, :k], r[:k, -1] - r[:k, k:-1] @ b)
         residuals.append(table[-1] - np.append(own, b) @ table[:-1])
+        offsets.append(own[0] if structure.at_rest else 0.0)
     energy = sum(float(e @ e) for e in residuals) + used * _NOISE_FLOOR**2
     if not np.isfinite(energy):
         return None
     variance = energy / (used - structure.plant_size - sum(structure.noise))
-    return Fit(structure, shape, b, residuals, variance, samples * float(np.log(energy / used)))
+    misfit, length = samples * float(np.log(energy / used)), max(len(y) for _, y in pieces)
+    return Trial(Fit(structure, shape, b, length, variance, misfit), residuals, offsets)
 
 
-def _usable(pieces: Sequence[Piece], structure: Structure) -> list[Piece]:
+def _usable(pieces: Sequence[Piece], structure: Structure) -> Iterator[Piece]:
+    """Each input moved on by its dead time, over the samples that all of them then cover."""
     skip = structure.skipped
-    long_enough = ((u, y) for u, y in pieces if len(y) > skip + structure.nuisances)
-    return [(u[:, : len(y) - skip], y[skip:]) for u, y in long_enough]
+    for u, y in pieces:
+        if len(y) > skip + structure.nuisances:
+            inputs = zip(u, structure.taps, strict=False)
+            yield np.array([delayed(x, taps[:1])[0, skip:] for x, taps in inputs]), y[skip:]
 
 
 def _regression(piece: Piece, structure: Structure, shape: Shape, poles: Array) -> Array:
     """Rows: the nuisances, the delayed inputs, and last the target."""
     u, y = piece
-    inputs = zip(lfilter(shape.D, poles, u), structure.taps, strict=False)
+    inputs = zip(u, structure.taps, strict=True)
+    zeros = np.convolve(shape.D, shape.F)
     return np.vstack(
         [
-            transients(poles, structure.nuisances, len(y)),
-            *(delayed(x, [t - structure.skipped for t in taps]) for x, taps in inputs),
-            lfilter(np.convolve(shape.D, shape.F), poles, y),
+            lfilter(zeros, poles, np.ones(len(y)))
+            if structure.at_rest
+            else transients(poles, structure.nuisances, len(y)),
+            *(delayed(lfilter(shape.D, poles, x), range(len(taps))) for x, taps in inputs),
+            lfilter(zeros, poles, y),
         ]
     )
 
 
-def _jacobian(pieces: Sequence[Piece], at: Fit) -> Array:
-    """R of the derivatives by (b, F, C, D) and the residual, with the nuisances projected out."""
-    structure, (f, c, d) = at.structure, at.shape
+def _derivatives(pieces: Sequence[Piece], at: Trial) -> Iterator[tuple[int, Array]]:
+    """For each record the number of nuisances, and rows: those, d/d(b, F, C, D), the residual."""
+    structure, shape = at.fit.structure, at.fit.shape
+    f, c, d = shape
     stable = predictor_poles(f, pieces)
     poles, chain = np.convolve(stable, c), np.eye(structure.order)
     if stable is not f:
         nudged = (predictor_poles(f + 1e-7 * e, pieces) for e in np.eye(len(f))[1:])
         chain = np.array([(g - stable)[1:] / 1e-7 for g in nudged])
-    f_lags, c_lags, d_lags = (range(1, len(x)) for x in at.shape)
-    k, factors = structure.nuisances, []
-    for (u, y), e in zip(_usable(pieces, structure), at.residuals, strict=True):
-        table = _regression((u, y), structure, at.shape, poles)
+    f_lags, c_lags, d_lags = (range(1, len(x)) for x in shape)
+    k = structure.nuisances
+    for (u, y), e, offset in zip(_usable(pieces, structure), *at[1:], strict=True):
+        y = y - offset
+        table = _regression((u, y), structure, shape, poles)
         rows = [table[:k], -table[k:-1]]
         if structure.order:
             predicted = chain @ delayed(lfilter([1.0], stable, e), f_lags)
@@ -228,13 +326,12 @@ def _jacobian(pieces: Sequence[Piece], at: Fit) -> Array:
         if c_lags:
             rows.append(-delayed(lfilter([1.0], c, e), c_lags))
         if d_lags:
-            error = lfilter(f, [1.0], y)
-            if structure.taps:
-                num = at.polynomials()[0][:, structure.skipped :]
-                error = error - sum(lfilter(b, [1.0], x) for b, x in zip(num, u, strict=True))
+            error, start = np.convolve(f, y)[: len(y)], 0
+            for x, taps in zip(u, structure.taps, strict=True):
+                error -= np.convolve(at.fit.b[start : start + len(taps)], x)[: len(y)]
+                start += len(taps)
             rows.append(delayed(lfilter([1.0], poles, error), d_lags))
-        factors.append(triangular(np.vstack([*rows, e]))[k:, k:])
-    return _joined(factors)
+        yield k, np.vstack([*rows, e])
 
 
 def _joined(factors: list[Array]) -> Array:

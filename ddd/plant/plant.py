@@ -16,7 +16,6 @@ from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
 from ddd.plant import diagnosis, ensemble, estimate, exact, spectrum
 from ddd.plant.confidence import checked
-from ddd.plant.likelihood import Fit
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import (
     RICH,
@@ -26,6 +25,7 @@ from ddd.plant.records import (
     poor_excitation,
     require_alike,
 )
+from ddd.plant.selection import Selection
 from ddd.plant.system import System
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Plant(System, Summarised):
         bound = _checked_bound(nu)
         self._records = records = normalise(self.data)
         self._scales = records.u_scale, records.y_scale
-        self._fits: list[list[Fit]] = []
+        self._selections: list[Selection] = []
         self._ensembles: dict[int, ensemble.Ensemble] = {}
         found = exact.behaviour(records)
         self.exact = found is not None
@@ -78,8 +78,8 @@ class Plant(System, Summarised):
             self._unit_model, self._lag = found.system, found.lag
             self._require_determined(bound)
         else:
-            self._fits = estimate.estimate(records, bound, self.data[0].outputs)
-            best = [fits[0] for fits in self._fits]
+            self._selections = estimate.estimate(records, bound, self.data[0].outputs)
+            best = [selection.fits[0] for selection in self._selections]
             self._unit_model, self._lag = estimate.model(best), max(f.structure.lag for f in best)
             self._diagnose()
         self.nu = self._lag if nu is None else bound
@@ -151,7 +151,8 @@ class Plant(System, Summarised):
         count = ensemble.draw_count(confidence)
         if count not in self._ensembles:
             u_scale, y_scale = self._scales
-            self._ensembles[count] = ensemble.draw(self._fits, count, y_scale[:, None] / u_scale)
+            scales = y_scale[:, None] / u_scale
+            self._ensembles[count] = ensemble.draw(self._selections, count, scales)
         return self._ensembles[count]
 
     def _draws(self, confidence: float) -> StateSpace:
@@ -204,7 +205,7 @@ class Plant(System, Summarised):
         raw = np.vstack([record.y for record in self.data]) / self._records.y_scale
         predicted = raw + self._predicted - np.vstack(self._records.y)
         for i, name in enumerate(self.data[0].outputs):
-            errors = estimate.innovations(self._fits[i][0])
+            errors = estimate.innovations(self._selections[i])
             for complaint in diagnosis.complaints(name, raw[:, i], predicted[:, i], errors):
                 warn(complaint, DataWarning)
 
@@ -221,7 +222,7 @@ class Plant(System, Summarised):
             + self._stability(),
         ]
         if not self.exact:
-            fit = estimate.held_back_fit(self._records, [fits[0] for fits in self._fits])
+            fit = estimate.held_back_fit(self._records, [s.fits[0] for s in self._selections])
             noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
             held_back = "too few to tell" if fit is None else f"{fit:.1f}%"
             lines += [f"noise {noise} of the output's deviation"]

@@ -1,0 +1,41 @@
+"""Poles that a record barely shows.
+
+A slow pole beside a zero does little to the response, but its free transient imitates any drift.
+Fits grow such pairs readily, and the static gain and the stability then hang on them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddd._arrays import Array
+
+# Both in units of 1 / (samples in the record).
+_SLOW = 12.0
+_BESIDE = 15.0
+
+
+def roots(polynomials: Array) -> Array:
+    """The roots of a stack of monic polynomials."""
+    degree = polynomials.shape[-1] - 1
+    companion = np.eye(degree, k=1) - polynomials[..., 1:, None] * np.eye(1, degree)
+    return np.linalg.eigvals(np.nan_to_num(companion)).astype(complex)
+
+
+def distance_to_zero(b: Array, taps: Sequence[range], poles: Array) -> Array:
+    """From each pole to a zero that all inputs share, by one step of Newton's method."""
+    value, slope, start = np.zeros(poles.shape), np.zeros(poles.shape), 0
+    for span in taps:
+        v = s = np.zeros(poles.shape, complex)
+        for i in range(start, start + len(span)):
+            v, s = v * poles + b[..., i, None], s * poles + v
+        value, slope, start = value + np.abs(v) ** 2, slope + np.abs(s) ** 2, start + len(span)
+    return np.sqrt(value / (slope + 1e-300))
+
+
+def drift_like(b: Array, taps: Sequence[range], poles: Array, length: int) -> Array:
+    """From 0 to 1: how far each pole is both slow for `length` samples and beside a zero."""
+    rate = 1 - np.abs(poles)
+    reach = min(_BESIDE / length, 0.1) + np.maximum(-rate, 0) / 10
+    slow = np.clip(2 - rate / min(_SLOW / length, 0.025), 0, 1)
+    return slow * (distance_to_zero(b, taps, poles) < reach)
