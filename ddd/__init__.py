@@ -13,6 +13,7 @@ from ddd.analysis.specs import (
 )
 from ddd.analysis.supply import Supply
 from ddd.analysis.verification import verify
+from ddd.data.excitation import excitation
 from ddd.data.reader import read
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
@@ -36,6 +37,7 @@ __all__ = [
     "Trajectory",
     "dissipativity",
     "examples",
+    "excitation",
     "input_passivity",
     "l2_gain",
     "mixed_sensitivity",
