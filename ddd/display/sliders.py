@@ -1,7 +1,6 @@
 """Sliders that redraw one figure in place."""
 
 import base64
-import html
 import math
 import sys
 import warnings
@@ -12,6 +11,7 @@ import ipywidgets as widgets
 from matplotlib.figure import Figure
 from threadpoolctl import ThreadpoolController
 
+from ddd._summary import escaped
 from ddd.display.style import ORANGE, RED, png
 from ddd.errors import DataError, SpecError
 
@@ -189,6 +189,4 @@ def _picture(figure: Figure) -> bytes:
 
 def _note(heading: str, text: str, colour: str) -> str:
     style = f"border-left: 4px solid {colour}; padding: 6px 12px; margin: 6px 0; line-height: 1.5"
-    # A span around each dollar sign keeps MathJax from taking the text between two for a formula.
-    text = html.escape(text).replace("$", "<span>$</span>")
-    return f'<div style="{style}; max-width: 50em"><b>{heading}:</b> {text}</div>'
+    return f'<div style="{style}; max-width: 50em"><b>{heading}:</b> {escaped(text)}</div>'
