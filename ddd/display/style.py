@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import matplotlib.figure
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0b4f8a", "#e08214", "#1b8a6b", "#8e3b8e", "#56a8dd"
 RED, GREY, INK = "#c0392b", "#777777", "#222222"
@@ -89,6 +90,51 @@ def new_figure(
 def _spacing(room: float, count: int, gap: float) -> float:
     """A gap in inches as the fraction of one axes' extent that matplotlib wants."""
     return gap / max((room - (count - 1) * gap) / count, gap)
+
+
+def logarithmic(axes: Any, which: str = "xy") -> None:
+    """Make the x axis, the y axis or both logarithmic. Call it once the limits are known.
+
+    The ticks are plain numbers, which draw several times faster than matplotlib's formulas.
+    """
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        steps = (1.0, 2.0, 5.0) if high < 50 * low else (1.0,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+        axis.set_minor_locator(NullLocator())
+
+
+def heading(axes: Any, text: str) -> None:
+    """Put a title above the left corner of the axes."""
+    # With y given, matplotlib does not lay out all the ticks once more to place it.
+    axes.set_title(text, loc="left", fontsize=10, y=1.0)
+
+
+def labelled(name: str, unit: str = "") -> str:
+    """Return an axis label from a name and a unit that may come from a user's file.
+
+    Examples
+    --------
+    >>> labelled("level", "cm"), labelled("level")
+    ('level (cm)', 'level')
+    """
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def per(top: str, bottom: str) -> str:
+    """Return the unit of a ratio, or nothing if either unit is unknown or the two cancel.
+
+    Examples
+    --------
+    >>> per("V", "cm"), per("V", "m/s"), per("V", "")
+    ('V/cm', 'V/(m/s)', '')
+    """
+    if not top or not bottom or top == bottom:
+        return ""
+    return f"{top}/({bottom})" if set(bottom) & set("/·* ") else f"{top}/{bottom}"
 
 
 def plain(text: object) -> str:
