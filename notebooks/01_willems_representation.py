@@ -1,0 +1,225 @@
+# %% [markdown]
+# # 1. Willems' representation
+#
+# **Can one recorded experiment stand in for a model of the plant?**
+#
+# Notebooks 1 to 4 work through *Data-Driven Controller Design via Finite-Horizon Dissipativity*
+# by Wieler, Berberich, Koch and Allgöwer. This one covers Sections 2 and 3.1. Numbers in brackets
+# are the paper's equations. `ddd.paper` holds them as dense matrices, and the rest of `ddd` is
+# the short way to the same answers.
+
+# %%
+import control
+import numpy as np
+
+import ddd
+from ddd import paper
+from ddd.display.sliders import explore, slider
+from ddd.display.style import GUIDE, new_figure
+
+# %% [markdown]
+# ## The record
+#
+# The paper's plant is a pair of tanks, of order $n = 2$, sampled every 0.5 s. The input $u$ is
+# the flow into the first tank and the output $y$ is the level of the second. We simulate
+# $N = 223$ samples without noise, with $u$ drawn uniformly from $(-10, 10)$.
+
+# %%
+data = ddd.examples.two_tank.record(223)
+
+figure, (top, bottom) = new_figure(2, 1, size=(7, 3.8), sharex=True)
+top.plot(data.time, data.u, drawstyle="steps-post", linewidth=1)
+bottom.plot(data.time, data.y)
+top.set(ylabel="inflow $u$", title="All that we know about the plant (simulated)")
+bottom.set(xlabel="time (s)", ylabel="level $y$")
+figure
+
+# %% [markdown]
+# The true model appears only to check our answers. It gives us further experiments, each from a
+# random initial state.
+
+# %%
+tanks = control.ss([[0.9677, 0], [0.0317, 0.9677]], [[0.1363], [0.0022]], [[0, 1]], 0, dt=0.5)
+
+
+def experiment(samples, seed):
+    rng = np.random.default_rng(seed)
+    state, u = rng.uniform(-10, 10, 2), rng.uniform(-10, 10, samples)
+    return ddd.Trajectory(u, control.forced_response(tanks, None, u, state).outputs, dt=0.5)
+
+
+# %% [markdown]
+# ## Hankel and Toeplitz matrices
+#
+# The columns of the Hankel matrix $H_L(x)$ are all the windows of $L$ samples in $x$.
+
+# %%
+paper.hankel([0, 1, 2, 3, 4, 5], depth=3)
+
+# %% [markdown]
+# The Toeplitz matrix $T_L(a)$ is a filter that starts at rest: $T_L(a)\,x$ is the convolution of
+# the impulse response $a$ with $x$. Notebook 3 uses it for the controller.
+
+# %%
+paper.toeplitz([1, 0.5, 0.25])
+
+# %% [markdown]
+# ## Persistency of excitation
+#
+# An input is persistently exciting of order $L$ if $H_L(u)$ has full row rank (Definition 2), so
+# that its windows combine into any input of that length. A step manages order 1 and each
+# sinusoid adds 2. A random input is limited only by its length: full row rank needs at least as
+# many columns as rows, that is $N \ge 2L - 1$.
+
+# %%
+k = np.arange(223)
+inputs = {
+    "step": np.ones(223),
+    "one sinusoid": np.sin(0.3 * k),
+    "three sinusoids": np.sin(0.3 * k) + np.sin(0.9 * k) + np.sin(2 * k),
+    "the record": data.u,
+}
+for name, u in inputs.items():
+    print(f"{name:16} order {paper.excitation_order(u)}")
+
+# %% [markdown]
+# ## Willems' lemma
+#
+# Let $u$ be exciting of order $L + n$. Then $(\bar u, \bar y)$, of length $L$, is a trajectory of
+# the plant exactly when some $\alpha$ solves (Theorem 3)
+#
+# $$\begin{pmatrix} H_L(u) \\ H_L(y) \end{pmatrix} \alpha
+#   = \begin{pmatrix} \bar u \\ \bar y \end{pmatrix}. \qquad (1)$$
+#
+# A trajectory is fixed by $L$ inputs and $n$ initial states, so the stacked matrix should have
+# rank $L + n$. The paper takes $L = 110$.
+
+# %%
+L = 110
+H = np.vstack([paper.hankel(data.u, L), paper.hankel(data.y, L)])
+print("shape", H.shape, "and rank", np.linalg.matrix_rank(H))
+
+# %% [markdown]
+# > **A slip in the paper.** Theorem 3 gives $\alpha$ a length of $N - L - 1$. It needs one entry
+# > for each column, which makes $N - L + 1 = 114$.
+#
+# The paper's $N = 223$ is also the shortest record that will do, since order $L + n = 112$ takes
+# $2 \cdot 112 - 1$ samples.
+#
+# Now both directions of the lemma. A new experiment lies in the span of the columns, and the same
+# experiment with one output moved by 0.01 does not.
+
+
+# %%
+def is_trajectory(u, y):
+    wanted = np.concatenate([u, y], axis=None)
+    alpha = np.linalg.lstsq(H, wanted)[0]
+    return bool(np.linalg.norm(H @ alpha - wanted) < 1e-9 * np.linalg.norm(wanted))
+
+
+new = experiment(L, seed=1)
+moved = new.y.copy()
+moved[50] += 0.01
+print("a new experiment:", is_trajectory(new.u, new.y))
+print("one output moved:", is_trajectory(new.u, moved))
+
+# %% [markdown]
+# ## Simulation without a model
+#
+# Split the rows of (1) into the first $\nu$ samples and the rest. We know all the inputs and the
+# first $\nu$ outputs, which take the place of the initial state. Those rows give $\alpha$, and
+# the remaining rows give the output:
+#
+# $$\begin{pmatrix} H_L(u) \\ H_\text{first}(y) \end{pmatrix} \alpha
+#   = \begin{pmatrix} \bar u \\ \bar y_\text{first} \end{pmatrix},
+#   \qquad \bar y_\text{rest} = H_\text{rest}(y)\, \alpha .$$
+#
+# Many $\alpha$ solve the first equation. They all give the same output if $\nu$ is at least the
+# plant's lag, which for one input and one output is its order.
+
+# %%
+for nu in (1, 2, 3):
+    known, rest = H[: L + nu], H[L + nu :]
+    alpha = np.linalg.lstsq(known, np.concatenate([new.u, new.y[:nu]], axis=None))[0]
+    error = np.abs(rest @ alpha - new.y[nu:, 0]).max()
+    print(f"nu = {nu}: largest error {error:.6f}")
+
+# %% [markdown]
+# One sample tells the level of the second tank but not of the first, so $\nu = 1$ guesses.
+# `paper.simulate` does the same calculation after checking the assumptions.
+#
+# ## Try it
+#
+# The first $\nu$ samples of a new experiment are given, and the record predicts the other
+# $L - \nu$. On the right, the singular values of the stacked matrix drop to rounding after
+# $L + n$ of them. Break an assumption to see what it is for: set $\nu = 1$, $L > 110$ or
+# $\nu \ge L$. The sliders appear once you run the notebook.
+
+
+# %%
+def draw(depth, nu, seed):
+    paper.zero_state_kernel(data, depth, nu)  # explains a broken assumption, if there is one
+    true = experiment(depth, seed)
+    predicted = paper.simulate(data, true.u[nu:], initial=true[:nu])
+    stacked = np.vstack([paper.hankel(data.u, depth), paper.hankel(data.y, depth)])
+    sigma, rank = np.linalg.svdvals(stacked), np.linalg.matrix_rank(stacked)
+
+    figure, (left, right) = new_figure(1, 2, width_ratios=(3, 2))
+    left.plot(true.time, true.y, color="0.8", linewidth=5, label="true model")
+    left.plot(true.time[nu:], predicted.y, ".-", markersize=3, label="from the record")
+    left.plot(true.time[:nu], true.y[:nu], "o", linestyle="", label=r"the $\nu$ given samples")
+    left.set(xlabel="time (s)", ylabel="level $y$", title=f"{depth - nu} samples predicted")
+    left.legend()
+    decades = np.log10(np.maximum(sigma / sigma[0], 1e-17))
+    right.plot(np.arange(1, len(sigma) + 1), decades, ".", linestyle="")
+    right.axvline(rank + 0.5, **GUIDE)
+    right.set(xlabel="index", ylabel="singular value (decades below the first)", ylim=(-18, 1))
+    right.set_title(f"rank {rank} = L + {rank - depth}")
+    return figure
+
+
+panel = explore(
+    draw,
+    depth=slider(60, 2, 130, label="L"),
+    nu=slider(2, 1, 12, label="ν"),
+    seed=slider(1, 1, 20, label="experiment"),
+)
+panel
+
+# %% [markdown]
+# ## The short way
+#
+# A depth of $\nu + 1$ already says everything. The stacked matrix then has 6 rows and rank 5, and
+# the one row vector that annihilates it is the plant's difference equation.
+
+# %%
+shallow = np.vstack([paper.hankel(data.u, 3), paper.hankel(data.y, 3)])
+law = np.linalg.svd(shallow)[0][:, -1]
+on_u, on_y = np.split(law / law[-1], 2)
+print("numerator  ", (-on_u[::-1]).round(8) + 0)
+print("denominator", on_y[::-1].round(8))
+print("true model ", control.tf(tanks).den[0][0].round(8))
+
+# %% [markdown]
+# So exact data determine the plant, and `ddd.Plant` is that representation. It finds $\nu$ by
+# itself, and $L$ no longer limits it: 223 samples predict 5,000, and give the frequency response.
+
+# %%
+plant = ddd.Plant(data)
+plant
+
+# %%
+omega = np.geomspace(1e-3, 6, 200)
+true_response = tanks(np.exp(1j * omega * tanks.dt))
+print(f"fit to 5,000 new samples: {plant.fit(experiment(5000, seed=2)):.4f}%")
+print("frequency response agrees:", np.allclose(plant.frequency_response(omega), true_response))
+
+# %% [markdown]
+# ## What we saw
+#
+# - The windows of one exciting record span all trajectories of length $L$: the stacked Hankel
+#   matrix has rank $L + n$, which is 112 in the paper's example.
+# - With $\nu \ge n$ initial samples in place of a state, the record simulates the plant exactly.
+# - Without noise, the record is as good as a model, for any length of time.
+#
+# [Notebook 2](02_open_loop_dissipativity.ipynb) asks a question of all these trajectories at once.
