@@ -8,6 +8,7 @@ obeys, and the first one for each output together fix the behaviour.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ddd._arrays import Array
 from ddd._runtime import progress
@@ -48,7 +49,12 @@ def behaviour(records: Records) -> Behaviour | None:
             if not dependent.any(axis=0).all():
                 break
         else:
-            return _realise(factor, floor, dependent.argmax(axis=0), m)
+            lags = dependent.argmax(axis=0)
+            for find in (_own_past, _shortest) if p == 1 else (_shortest, _own_past):
+                equations = [find(factor, floor, lags, m, i) for i in range(p)]
+                found = [equation for equation in equations if equation is not None]
+                if len(found) == p:
+                    return _realise(found, m)
     return None
 
 
@@ -78,26 +84,55 @@ def _weights(y: Array) -> Array:
     return 1 / np.maximum(envelope, envelope[np.argmax(envelope > 0) + min(len(y) // 4, 60)])
 
 
-def _realise(factor: Array, floor: Array, lags: Array, m: int) -> Behaviour | None:
-    p, order = len(lags), int(lags.sum())
-    time, channel = np.divmod(np.arange(len(factor)), m + p)
+def _shortest(factor: Array, floor: Array, lags: Array, m: int, i: int) -> Array | None:
+    """Output i's equation of least lag, in the past of all signals."""
+    width = m + len(lags)
+    time, channel = np.divmod(np.arange(len(factor)), width)
     independent = (channel < m) | (time < np.append(np.zeros(m), lags)[channel])
-    first = np.cumsum(lags) - lags
-    shift, pick = np.zeros((order, order)), np.zeros((p, order))
-    now, past = np.zeros((p, m + p)), np.zeros((order, m + p))
-    for i, lag in enumerate(lags):
-        target = lag * (m + p) + m + i
-        columns = np.flatnonzero(independent[:target])
-        sums = [channel[columns] == j for j in range(m + 1)] if p == 1 else []
-        found = _coefficients(factor[:, columns], factor[:, target], floor[target], sums)
-        if found is None:
-            return None
-        row = np.zeros((lag + 1) * (m + p))
-        row[columns] = found
-        by_age = row.reshape(lag + 1, m + p)[::-1]
-        states = slice(first[i], first[i] + lag)
-        now[i], past[states], shift[states, states] = by_age[0], by_age[1:], np.eye(lag, k=1)
-        pick[i, states] = np.eye(1, lag)[0]
+    target = lags[i] * width + m + i
+    return _equation(factor, floor, np.flatnonzero(independent[:target]), target, m, width)
+
+
+def _own_past(factor: Array, floor: Array, lags: Array, m: int, i: int) -> Array | None:
+    """Output i's equation in the inputs and as little as possible of its own past.
+
+    Behind a dead time, old outputs give away old inputs almost exactly, through the plant's
+    inverse. The equation of least lag is then lost in rounding, and this one is not.
+    """
+    width = m + len(lags)
+    index = np.arange(len(factor)).reshape(-1, width)
+    cost, best = np.inf, None
+    for lag in range(lags[i], len(index)):
+        if lag >= cost:
+            break
+        inputs, own = index[: lag + 1, :m].ravel(), index[:lag, m + i][::-1]
+        target = index[lag, m + i]
+        last = triangular(factor[: target + 1, [*inputs, *own, target]].T)[len(inputs) :, -1]
+        order = int(np.sum(np.sqrt(np.cumsum(last[::-1] ** 2)) > floor[target]))
+        if order <= lag and lag + order < cost:
+            cost, best = lag + order, (np.append(inputs, own[:order]), target)
+    return None if best is None else _equation(factor, floor, *best, m, width)
+
+
+def _equation(
+    factor: Array, floor: Array, columns: Array, target: int, m: int, width: int
+) -> Array | None:
+    """The coefficients that give column `target`, with a row for each age and the newest first."""
+    sums = [columns % width == j for j in range(m + 1)] if width == m + 1 else []
+    found = _coefficients(factor[:, columns], factor[:, target], floor[target], sums)
+    if found is None:
+        return None
+    equation = np.zeros((target // width + 1, width))
+    equation.flat[columns] = found
+    return equation[::-1]
+
+
+def _realise(equations: list[Array], m: int) -> Behaviour:
+    lags = np.array([len(equation) - 1 for equation in equations])
+    p, order = len(lags), int(lags.sum())
+    shift = linalg.block_diag(*(np.eye(lag, k=1) for lag in lags))
+    pick = np.eye(order + 1, order)[np.where(lags > 0, np.cumsum(lags) - lags, order)]
+    now, past = np.array([x[0] for x in equations]), np.vstack([x[1:] for x in equations])
     instant = np.linalg.inv(np.eye(p) - now[:, m:])
     c, d = instant @ pick, instant @ now[:, :m]
     system = StateSpace(shift + past[:, m:] @ c, past[:, :m] + past[:, m:] @ d, c, d)

@@ -186,7 +186,8 @@ class Plant(System, Summarised):
         )
 
     def _require_determined(self, bound: int) -> None:
-        order, needed = excitation_order(self._records.u), min(RICH, 2 * self._lag + 1)
+        # One more than the equation has coefficients: any plant's answer to a ramp looks static.
+        order, needed = excitation_order(self._records.u), min(RICH, 2 * self._lag + 2)
         if order < needed:
             raise poor_excitation(order, needed, len(self._records.u_scale))
         if bound < self._lag:

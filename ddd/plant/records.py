@@ -58,6 +58,8 @@ def require_alike(record: Trajectory, other: Trajectory) -> None:
 
 
 def normalise(data: Sequence[Trajectory]) -> Records:
+    if (longest := max(map(len, data))) < 3:
+        raise DataError(f"too few samples: no plant can be told from {longest}. Log a longer run.")
     scaled, scales, rounding = [], [], 0.0
     for kind, names, signals in (
         ("input", data[0].inputs, [record.u for record in data]),
@@ -90,10 +92,11 @@ def excitation_order(inputs: Sequence[Array]) -> int:
     The shifts are spread out, since neighbouring samples of a slow input are nearly equal.
     """
     m, longest = inputs[0].shape[1], max(map(len, inputs))
+    deepest = sum(sum(max(len(u) - d + 1, 0) for u in inputs) > m * d for d in range(1, RICH + 1))
     best = 0
     for reach in (RICH, min(longest // 3, 600)):
         shifts = np.unique(np.round(np.linspace(0, 1, RICH) ** 1.3 * reach)).astype(int)
-        shifts = np.arange(min(RICH, longest // (m + 1))) if reach <= RICH else shifts
+        shifts = np.arange(deepest) if reach <= RICH else shifts
         if not len(shifts):
             continue
         parts = []

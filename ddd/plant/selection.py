@@ -38,7 +38,9 @@ class Selection:
     `feedback` tells for each input whether it answers to this output.
     """
 
-    def __init__(self, pieces: Sequence[Piece], max_lag: int, feedback: Sequence[bool], at_rest: bool) -> None:
+    def __init__(
+        self, pieces: Sequence[Piece], max_lag: int, feedback: Sequence[bool], at_rest: bool
+    ) -> None:
         self.at_rest = at_rest
         self.pieces, self._max_lag, self._feedback = pieces, max_lag, feedback
         self._samples = sum(len(y) for _, y in pieces)
@@ -102,7 +104,9 @@ class Selection:
             guesses = [Shape(np.poly([0.8] * min(order, 2)), _ONE, _ONE)]
             guesses += [found.shape for found in self.fits[:1]]
             for guess in guesses:
-                f, delays = first_guess.poles_and_delays(self.pieces, order, guess, longest, self.at_rest)
+                f, delays = first_guess.poles_and_delays(
+                    self.pieces, order, guess, longest, self.at_rest
+                )
                 self._from_poles(f, tuple(range(d, d + order) for d in delays))
             if self.fits and order >= self.fits[0].structure.order + 2 + (order < 4):
                 break
@@ -138,7 +142,9 @@ class Selection:
         both = Shape(_ONE, np.convolve(c, mirrored(f, 0.95)), np.convolve(d, f))
         alone.attempt(Structure(0, (), (nc + order, nd + order)), both)
         for degree in (1, 2):
-            starts = (Shape(_ONE, np.poly([r] * degree), np.poly([0.99] * degree)) for r in (0, 0.7))
+            starts = (
+                Shape(_ONE, np.poly([r] * degree), np.poly([0.99] * degree)) for r in (0, 0.7)
+            )
             alone.attempt(Structure(0, (), (degree, degree)), *starts)
         if lead() < 3 * _PLAIN:
             alone._from_poles(_ONE, ())
