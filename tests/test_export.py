@@ -82,7 +82,7 @@ def test_several_channels_are_not_transposed():
     expected = [
         sum(pid(ERROR[:, j], kp[i, j], ki[i, j], kd[i, j], 4, 3.0) for j in (0, 1)) for i in (0, 1)
     ]
-    assert simulate(result.equation, ERROR, 2).T == pytest.approx(np.array(expected))
+    assert simulate(result.equation, ERROR, 2) == pytest.approx(np.transpose(expected))
     assert "u1 from y2: kp = 0.2 [u1]/[y2]" in result.parallel
     assert "u2 from y1: none, because kp = 0" in result.standard
     taps = exported(ddd.FIR([kp, ki]), TANKS)

@@ -135,7 +135,7 @@ def _forms(loop: Loop, digits: int) -> tuple[str, str]:
     lag = f", tf = {loop.controller.tf:.13g} {time}" if isinstance(loop.controller, PID) else ""
     for i, j in np.argwhere(gains.any(axis=0)) if gains.any() else [(0, 0)]:
         pair = f"{data.inputs[i]} from {data.outputs[j]}: " if gains[0].size > 1 else ""
-        units, entry = _gain_units(data, i, j), gains[:, i, j]
+        units, entry = gain_units(data, i, j), gains[:, i, j]
         parallel.append(pair + _listed(("kp", "ki", "kd"), entry, units, digits) + lag)
         if not entry[0]:
             standard.append(pair + "none, because kp = 0. Use the parallel form.")
@@ -157,7 +157,7 @@ def _listed(names: tuple[str, ...], values: Array, units: tuple[str, ...], digit
     )
 
 
-def _gain_units(data: Trajectory, i: int, j: int) -> tuple[str, str, str]:
+def gain_units(data: Trajectory, i: int, j: int) -> tuple[str, str, str]:
     """Of kp, ki and kd. [name] stands for the unit of a column that states none."""
     u, y = (
         f"({unit})" if re.search(r"[/·* ]", unit) else unit or f"[{name}]"

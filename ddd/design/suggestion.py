@@ -1,0 +1,193 @@
+"""Wishes that suit a plant, as a place to start."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import calculation
+from ddd._summary import Summarised
+from ddd.analysis.controllers import PI, Structure
+from ddd.analysis.loop import Loop
+from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
+from ddd.analysis.verification import Verdict, checked_plants, judge
+from ddd.design.synthesis import synthesize
+from ddd.errors import DataError, SpecError
+from ddd.lti import feedback, frequency
+from ddd.plant.confidence import band
+from ddd.plant.plant import Plant
+
+_PEAK, _FLOOR, _CONFIDENCE = 2.0, 0.01, 0.95
+# The level aimed at, so that a slider can move a little either way and stay feasible.
+_ROOM = 0.9
+_ATTEMPTS = 5
+_DEFAULT = PI()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suggestion(Summarised):
+    """Wishes that a controller of the given structure is known to meet, for all time.
+
+    Attributes
+    ----------
+    bandwidth, peak
+        The arguments of `sensitivity_weight`.
+    effort
+        The bound on the gain from the reference to the plant's input.
+    verdict
+        The check of one such controller. `synthesize` finds the best.
+    """
+
+    bandwidth: float
+    peak: float
+    effort: float
+    verdict: Verdict
+
+    @property
+    def specs(self) -> list[GainBound]:
+        """`mixed_sensitivity(sensitivity_weight(bandwidth, peak), 1 / effort)`."""
+        return _specs(self.bandwidth, self.peak, self.effort)
+
+    def __repr__(self) -> str:
+        loop = self.verdict.loops[0]
+        return (
+            f"Suggestion: bandwidth {self.bandwidth:g} rad/{loop.plant.time_unit}, "
+            f"peak {self.peak:g}, effort {self.effort:g}\n"
+            f"checked: a {type(loop.controller).__name__} meets these for all time"
+        )
+
+
+@calculation
+def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> Suggestion:
+    """Suggest a bandwidth, a peak and an effort for which a design is feasible.
+
+    A controller is tuned for a guess from the frequency response. The suggestion is what that
+    controller achieves, with a tenth to spare, and is verified. While the loop is not robust, or
+    crosses over where the record says little, a slower one is tried.
+
+    Raises
+    ------
+    DataError
+        If no controller of this structure was found that surely holds the set point.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
+    >>> ddd.synthesize(plant, ddd.PI(), suggest(plant).specs).status
+    'feasible'
+    """
+    plants = checked_plants(plant)
+    outputs, inputs = plants[0]._model.shape
+    if outputs > inputs:
+        raise SpecError(
+            f"{outputs} outputs cannot all be held at their set points with {inputs} of the "
+            "plant's inputs. Choose no more outputs than inputs."
+        )
+    (bandwidth, effort), found = first_guess(plants), []
+    for _ in range(_ATTEMPTS):
+        design = synthesize(plants, structure, _specs(bandwidth, _PEAK, effort))
+        if (suggestion := _achieved(design.verdict.loops)) is not None:
+            found.append(suggestion)
+            if _flaws(suggestion) == (_PEAK, False):
+                break
+        bandwidth /= np.clip(design.interval[1] ** 2, 2, 5)
+    if not found:
+        raise DataError(_failure(plants, structure))
+    return min(found, key=_flaws)
+
+
+def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
+    """A bandwidth that the plants' lag allows, and about the effort that it takes. Unchecked."""
+    bandwidth = min(map(_natural_bandwidth, plants))
+    efforts = []
+    for plant in plants:
+        omega = bandwidth * np.array([0.1, 0.3, 1.0])
+        response = plant._model.response(np.exp(1j * omega * plant.dt))
+        weakest = np.linalg.svd(response, compute_uv=False)[:, -1].min()
+        # To hold an unstable pole takes twice the effort of inverting the plant, at the least.
+        efforts.append((2 if _growth(plant) < bandwidth / 10 else 4) / weakest)
+    if not np.isfinite(efforts).all():
+        raise DataError(
+            "the inputs cannot move the outputs independently. Choose other columns, or fewer."
+        )
+    return _two_digits(bandwidth, ROUND_FLOOR), _two_digits(max(efforts), ROUND_CEILING)
+
+
+def _natural_bandwidth(plant: Plant) -> float:
+    # What is slower than a noisy record is long cannot be told from an integrator.
+    lowest = 1e-5 if plant.exact else 1 / max(map(len, plant.data))
+    angles = np.geomspace(lowest, np.pi / 2, 600)
+    response = plant._model.response(np.exp(1j * angles))
+    relative = np.linalg.det(response @ np.linalg.pinv(response[0]))
+    count = response.shape[1]
+    lag, size = -np.unwrap(np.angle(relative)) / count, np.abs(relative) ** (1 / count)
+
+    def first(reached: Array) -> float:
+        return float(angles[reached.argmax() if reached.any() else -1])
+
+    if size[20] < (angles[0] / angles[20]) ** 0.7:
+        # An integrator has used up 90 degrees already.
+        angle = first(lag > np.pi / 4) / 3
+    else:
+        angle = min(first(lag > np.pi / 2) / 2, first(size < 0.45))
+    return max(min(angle, np.pi / 20) / plant.dt, _growth(plant))
+
+
+def _growth(plant: Plant) -> float:
+    return math.log(max(float(plant._model.radius), 1.0)) / plant.dt
+
+
+def _achieved(loops: Sequence[Loop]) -> Suggestion | None:
+    """The wishes that these loops meet with room to spare, if there are any."""
+    if not all(loop.stable for loop in loops):
+        return None
+    angles = frequency.grid(np.concatenate([loop._model.poles for loop in loops]), per_decade=30)
+    angles = np.append(angles[0] / 1000, angles[angles < np.pi])
+    s, ks = np.max([_magnitudes(loop, angles) for loop in loops], axis=0)
+    if not np.isfinite([s, ks]).all() or not ks.any() or s[0] >= _FLOOR:
+        return None
+    peak = max(_PEAK, _two_digits(s.max() / _ROOM**2, ROUND_CEILING))
+    # |W·S| ≤ _ROOM at each frequency, solved for the bandwidth. Tustin's rule warps omega.
+    omega = 2 / loops[0].plant.dt * np.tan(angles / 2)
+    room = max(_ROOM, (1 + s[0] / _FLOOR) / 2)
+    limits = omega**2 * (room**2 - (s / peak) ** 2) / np.maximum(s**2 - (room * _FLOOR) ** 2, 0)
+    bandwidth = _two_digits(math.sqrt(min(limits.min(), omega[-1] ** 2)), ROUND_FLOOR)
+    effort = _two_digits(ks.max() / _ROOM, ROUND_CEILING)
+    verdict = judge(loops, tuple(_specs(bandwidth, peak, effort)), math.inf, _CONFIDENCE)
+    return Suggestion(bandwidth, peak, effort, verdict) if verdict.holds else None
+
+
+def _magnitudes(loop: Loop, angles: Array) -> list[Array]:
+    """Of S and of KS, at the top of their bands."""
+    z, plant = np.exp(1j * angles), loop.plant
+    signals = feedback.response(plant._response_draws(z, _CONFIDENCE), loop._controller.response(z))
+    rows = feedback.rows(plant._model.shape)
+    sizes = (frequency.largest_gain(signals[..., rows[name], :]) for name in "eu")
+    return [band(size, _CONFIDENCE)[1] for size in sizes]
+
+
+def _flaws(suggestion: Suggestion) -> tuple[float, bool]:
+    loops = suggestion.verdict.loops
+    return suggestion.peak, any(loop.plant._caution(loop.margins.crossover) for loop in loops)
+
+
+def _failure(plants: Sequence[Plant], structure: Structure) -> str:
+    remedy = "Try a structure with integral action and more parameters, such as PID"
+    if not all(plant.exact for plant in plants):
+        remedy += ", or log a longer run with larger moves of the input"
+    return (
+        f"no {type(structure).__name__} was found that keeps the loop surely stable and holds the "
+        f"set point within {_FLOOR:.0%}. {remedy}."
+    )
+
+
+def _specs(bandwidth: float, peak: float, effort: float) -> list[GainBound]:
+    return mixed_sensitivity(sensitivity_weight(bandwidth, peak, _FLOOR), 1 / effort)
+
+
+def _two_digits(value: float, rounding: str) -> float:
+    return float(Context(prec=2, rounding=rounding).create_decimal(f"{value:.6g}"))

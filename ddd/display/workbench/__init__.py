@@ -1,0 +1,17 @@
+"""From a logged file to gains, in one panel."""
+
+import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ddd.display.workbench.panel import Workbench
+
+
+def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
+    """Show the panel that leads from a record to a verified PI or PID, as a cell's last expression.
+
+    It starts on the file at `path`, or else on a simulated sample.
+    """
+    from ddd.display.workbench.panel import Workbench
+
+    return Workbench(path)

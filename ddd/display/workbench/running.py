@@ -1,0 +1,98 @@
+"""The gains now running on the rig: typed in, and set beside the design."""
+
+import math
+
+import ipywidgets as widgets
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.analysis.controllers import PI, PID
+from ddd.analysis.verification import Verdict
+from ddd.analysis.wording import level_text
+from ddd.design.equation import coefficients
+from ddd.display.workbench.entries import number
+from ddd.display.workbench.view import field, row, table
+from ddd.errors import SpecError
+
+_FORMS = {
+    "standard": ("Kp", "Ti (s)", "Td (s)", "tf (s)"),
+    "parallel": ("kp", "ki", "kd", "tf (s)"),
+}
+
+
+class RunningForm:
+    """Gains in standard or parallel form. An empty field switches its term off."""
+
+    def __init__(self) -> None:
+        self.form = widgets.Dropdown(options=list(_FORMS), description="Form", **field(190))
+        self.fields = [widgets.Text(continuous_update=False, **field(170, 55)) for _ in range(4)]
+        self.widget = row(self.form, *self.fields)
+        self._shown = ""
+        self.clear()
+
+    def clear(self) -> None:
+        self._shown = self.form.value
+        for control, name in zip(self.fields, _FORMS[self._shown], strict=True):
+            control.description, control.value = name, ""
+
+    def controller(self, loops: int) -> PI | PID | None:
+        """What was typed, for a plant with this many loops, or None if nothing was."""
+        if self._shown != self.form.value:
+            # The same numbers would mean another controller.
+            self.clear()
+        kp, second, third = (_numbers(control, loops) for control in self.fields[:3])
+        if kp is None and second is None and third is None:
+            return None
+        off = np.zeros(loops)
+        if self._shown == "parallel":
+            kp, ki, kd = (off if x is None else x for x in (kp, second, third))
+        elif kp is None:
+            raise SpecError("Ti and Td mean nothing without Kp. Type it, or use the parallel form.")
+        elif second is not None and not second.all():
+            raise SpecError("Ti = 0 is an infinite integral gain. Leave Ti empty for none.")
+        else:
+            ki, kd = off if second is None else kp / second, off if third is None else kp * third
+        if not kd.any():
+            return PI(kp, ki)
+        return PID(kp, ki, kd, tf=number(self.fields[3].value.strip() or "0", "tf"))
+
+
+def _numbers(control: widgets.Text, count: int) -> Array | None:
+    if not control.value.strip():
+        return None
+    name = control.description.split()[0]
+    parts = control.value.split(";") if count > 1 else [control.value]
+    if len(parts) != count:
+        raise SpecError(f"{name} needs {count} numbers, one for each loop. Put ; between them.")
+    return np.array([number(part, name) for part in parts])
+
+
+def comparison(verdicts: dict[str, Verdict]) -> str:
+    """An HTML table with a column for each controller."""
+    columns = [_figures(verdict) for verdict in verdicts.values()]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    return table(["", *verdicts], [x for x in rows if x[0] != "kd" or set(x[1:]) != {"–"}])
+
+
+def _figures(verdict: Verdict) -> dict[str, str]:
+    loop = verdict.loops[0]
+    margins, time = loop.margins, f" {loop.plant.time_unit}"
+    gains = ["; ".join(f"{x:.4g}" for x in np.diag(gain)) for gain in coefficients(loop)]
+    missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
+    reach = "" if verdict.exact else f" (up to {level_text(verdict.interval[1])})"
+    down = f" up, {margins.gain_down:.3g} down" if margins.gain_down else ""
+    return {
+        **dict(zip(("kp", "ki", "kd"), [*gains, "–"], strict=False)),
+        "wishes": "met" if verdict.holds else missed,
+        "loop": verdict._stability_text().removeprefix("loop "),
+        "level": level_text(verdict.level) + reach if loop.stable else "–",
+        "gain margin": _figure(margins.gain, ".3g", down),
+        "phase margin": _figure(margins.phase, ".0f", "°"),
+        "delay margin": _figure(margins.delay, ".3g", time),
+        "overshoot": _figure(margins.overshoot, ".1f", "%"),
+        "settling time": _figure(margins.settling_time, ".4g", time),
+    }
+
+
+def _figure(value: float, form: str, unit: str) -> str:
+    return "–" if math.isnan(value) else f"{value:{form}}{unit}".replace("inf", "∞")
