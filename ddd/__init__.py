@@ -16,6 +16,7 @@ from ddd.analysis.verification import verify
 from ddd.data.excitation import excitation
 from ddd.data.reader import read
 from ddd.data.trajectory import Trajectory
+from ddd.design.landscape import gain_map
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
 from ddd.plant.plant import Plant
 
@@ -38,6 +39,7 @@ __all__ = [
     "dissipativity",
     "examples",
     "excitation",
+    "gain_map",
     "input_passivity",
     "l2_gain",
     "mixed_sensitivity",

@@ -8,3 +8,9 @@ MAX_HORIZON = 10_000_000
 MAX_PARAMETERS = 500
 # Rows or columns of a matrix in ddd.paper, which forms and factors them in full.
 MAX_DENSE = 4_000
+# For method="dc": the horizon times the plant's inputs or outputs, and the parameters of a QMI
+# that is not convex.
+MAX_DC_ROWS = 2_000
+MAX_DC_LIFTED = 40
+# A gain map takes time in proportion to a finite horizon.
+MAX_MAP_HORIZON = 10_000

@@ -37,6 +37,8 @@ from ddd.plant.records import require_alike
 from ddd.plant.system import System
 
 _LONGEST_STEP = 200_000
+# The output, after a unit step, up to which an unstable loop is kept in the picture.
+_FAR = 3.0
 # More points than these would fall on the same pixels.
 _BAND_POINTS, _RECORD_POINTS = 300, 4000
 _KEY: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"}
@@ -193,6 +195,9 @@ def _steps(panels: dict[str, Any], cases: Sequence[tuple[Loop, float]], horizon:
     views: dict[str, list[Array]] = {name: [np.zeros(1)] for name in panels}
     for k, (loop, confidence) in enumerate(cases):
         best = _staircase(loop._model, p, each, 1)
+        # Once it has left the picture, a growing oscillation would only cover it with stripes.
+        gone = np.flatnonzero(~(np.abs(best[:, rows["z"]]).max(axis=1) < 2 * _FAR))
+        best = best if loop.stable or not len(gone) else best[: gone[0] + 1]
         draws = None
         if loop.stable and not loop.plant.exact:
             draws = _staircase(loop._draws(confidence), p, points, stride)
@@ -201,16 +206,16 @@ def _steps(panels: dict[str, Any], cases: Sequence[tuple[Loop, float]], horizon:
                 style = _line(k if len(cases) > 1 else i)
                 if len(cases) > 1 and rows[name].stop - rows[name].start > 1:
                     style = style | {"linestyle": _line(i)["linestyle"]}
-                shown = np.clip(best[:, row], -1e100, 1e100)
-                axes.plot(time, shown, **style, drawstyle="steps-post" if each < 80 else "default")
+                steps = "steps-post" if each < 80 else "default"
+                axes.plot(time[: len(best)], best[:, row], **style, drawstyle=steps)
                 if draws is not None:
                     _shade(axes, time[::stride], draws[..., row], confidence, style)
             if loop.stable:
                 views[name].append(best[:, rows[name]].ravel())
             else:
                 # The divergence may leave the picture, but must not flatten what else is in it.
-                reach = 4 * (np.abs(best[: loop._model.order + 1, rows[name]]).max() or 1.0)
-                reach = reach if name == "u" else 3.0
+                early = np.abs(best[:, rows["z"]]).max(axis=1) < _FAR
+                reach = np.abs(best[early][:, rows[name]]).max(initial=0.0)
                 views[name].append(np.clip(best[:, rows[name]], -reach, reach).ravel())
     views["z"].append(np.ones(1))
     for j in range(p):
@@ -401,7 +406,8 @@ def _name_signals(
 ) -> None:
     axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, _common(units)))
     if len(names) > 1:
-        change = ({} if coloured else {"color": INK}) | ({} if dashed else {"linestyle": "-"})
+        change: dict[str, Any] = {} if coloured else {"color": INK}
+        change |= {} if dashed else {"linestyle": "-"}
         handles = [Line2D([], [], **(_line(i) | change)) for i in range(len(names))]
         texts = [labelled(*pair) for pair in zip(names, units, strict=True)]
         axes.legend(handles, texts, loc="best", **_KEY)

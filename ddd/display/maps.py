@@ -1,0 +1,184 @@
+"""Pictures of what is achievable: the plane of gains, and bandwidth against effort."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ddd._arrays import Array
+from ddd.analysis.verification import MET
+from ddd.analysis.wording import level_text, span
+from ddd.design.landscape import GainMap, pi_or_pid
+from ddd.display.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    heading,
+    labelled,
+    new_figure,
+    per,
+    plain,
+)
+from ddd.errors import SpecError
+
+_FEASIBLE, _UNSTABLE = "#b5e0cf", (0.75, 0.22, 0.17, 0.16)
+_MARKS = (("o", INK), ("s", PURPLE), ("^", SKY), ("D", RED), ("v", GREY))
+_ROUND_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.2, 1.5, 2, 3, 5, 10])
+
+_Key = dict[Any, str]
+
+
+def map_figure(
+    gains: GainMap,
+    design: Any,
+    marks: Mapping[str, Any],
+    iterates: Any,
+    overlay: GainMap | None,
+    axes: Axes | None,
+) -> Any:
+    """The figure of `GainMap.plot`."""
+    _require_drawable(marks, iterates, overlay, axes)
+    where: dict[str, Any] = {"loc": "upper right", "fontsize": 8, "framealpha": 0.9}
+    if axes is None:
+        figure, axes = new_figure(size=(9.0, 4.8))
+        figure.subplots_adjust(left=0.11, right=0.66)
+        where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "fontsize": 9, "frameon": False}
+    key = _regions(axes, gains)
+    if overlay is not None:
+        outline: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.8}
+        if overlay.met.any():
+            _boundary(axes, overlay, overlay._worst, MET, outline)
+        key[Line2D([], [], **outline)] = _region_text(overlay)
+    if iterates is not None:
+        path = [
+            [np.asarray(step.parameters[x]).item() for x in ("kp", "ki")]
+            for step in iterates.history
+        ]
+        (line,) = axes.plot(*np.reshape(path, (-1, 2)).T, ".-", color=BLUE, linewidth=1, zorder=3)
+        key[line] = f"iterates ({len(path)})"
+    star: dict[str, Any] = {"marker": "*", "color": ORANGE, "markersize": 15}
+    if design is not None:
+        key |= _mark(axes, gains, design, _design_text(design), star)
+    elif best := gains._best():
+        key[_point(axes, *best[:2], star)] = f"best on the map, level {level_text(best[2])}"
+    for i, (label, controller) in enumerate(marks.items()):
+        marker, colour = _MARKS[i % len(_MARKS)]
+        key |= _mark(axes, gains, controller, str(label), {"marker": marker, "color": colour})
+    axes.legend(list(key), [plain(text) for text in key.values()], **where)
+    _frame(axes, gains)
+    return axes.figure
+
+
+def _require_drawable(marks: Any, iterates: Any, overlay: Any, axes: Any) -> None:
+    if not isinstance(marks, Mapping):
+        raise SpecError('marks has no labels. Give a dict such as {"now": ddd.PI(0.2, 0.01)}.')
+    if iterates is not None:
+        if not hasattr(iterates, "history"):
+            raise SpecError('iterates has no history. Give a design made with method="dc".')
+        pi_or_pid(iterates, "iterates")
+    if not isinstance(overlay, GainMap | None):
+        raise SpecError(f"overlay is a {type(overlay).__name__}. Give a map from ddd.gain_map.")
+    if not isinstance(axes, Axes | None):
+        raise SpecError(f"axes is a {type(axes).__name__}. Give one matplotlib Axes, or none.")
+
+
+def _regions(axes: Axes, gains: GainMap) -> _Key:
+    grid, key = (gains.kp, gains.ki), dict[Any, str]()
+    if gains.met.any():
+        axes.contourf(*grid, _finite(gains._worst), [-1, MET], colors=[_FEASIBLE])
+        _boundary(axes, gains, gains._worst, MET, {"color": GREEN, "linewidth": 1.5})
+    key[Patch(facecolor=_FEASIBLE, edgecolor=GREEN)] = _region_text(gains)
+    if not gains.stable.all():
+        axes.contourf(*grid, _finite(gains._radius), [1, math.inf], colors=[_UNSTABLE])
+        _boundary(axes, gains, gains._radius, 1.0, {"color": RED, "linewidth": 1.5})
+        key[Patch(facecolor=_UNSTABLE, edgecolor=RED)] = "unstable loop"
+    finite = gains.level[np.isfinite(gains.level)]
+    if len(finite) and np.ptp(finite) > 0:
+        lines = axes.contour(
+            *grid,
+            np.ma.masked_invalid(gains.level),
+            _contour_levels(finite),
+            colors=GREY,
+            linewidths=0.7,
+        )
+        axes.clabel(lines, fmt="%g", fontsize=8, colors=INK)
+        key[Line2D([], [], color=GREY, linewidth=0.7)] = "level"
+    return key
+
+
+def _finite(values: Array) -> Array:
+    # So large that a boundary next to an infinite value hugs the last point that passes.
+    return np.minimum(values, 1e6)
+
+
+def _boundary(axes: Axes, gains: GainMap, values: Array, at: float, style: dict[str, Any]) -> None:
+    if values.min() < at < values.max():
+        plural: dict[str, Any] = {f"{name}s": value for name, value in style.items()}
+        axes.contour(gains.kp, gains.ki, _finite(values), [at], **plural)
+
+
+def _contour_levels(levels: Array) -> Array:
+    least = levels.min()
+    if not 0.08 < least < 2.5:
+        base = 10.0 ** math.floor(math.log10(least or 1e-3))
+        rounded = base * np.outer([1, 10, 100], [1, 2, 3, 5]).ravel()
+        return rounded[rounded > least][:6]
+    above = _ROUND_LEVELS[_ROUND_LEVELS > 1.05 * least]
+    below_one = above[above < 1]
+    return np.append(below_one[:: math.ceil(len(below_one) / 3) or 1], above[above > 1][:5])
+
+
+def _region_text(gains: GainMap) -> str:
+    text = f"{'feasible' if gains.exact else 'met'} {span(gains.horizon)}"
+    text += "" if gains.met.any() else ": nowhere"
+    return text if gains.exact else f"{text}\non the best-fit model only;\nverify may reject a part"
+
+
+def _design_text(design: Any) -> str:
+    if not hasattr(design, "verdict"):
+        return "design"
+    bound = design.lower_bound
+    proved = bound is not None and design.verdict.exact and design.level <= 1.011 * bound
+    return f"{'optimum' if proved else 'design'}, level {level_text(design.level)}"
+
+
+def _mark(axes: Axes, gains: GainMap, given: Any, label: str, style: dict[str, Any]) -> _Key:
+    controller = pi_or_pid(given, repr(label))
+    kp, ki = controller.kp, controller.ki
+    if kp is None or ki is None:
+        raise SpecError(f"{label!r} has a free gain, and so no place on the map. Give kp and ki.")
+    if not (gains.kp[0] <= kp <= gains.kp[-1] and gains.ki[0] <= ki <= gains.ki[-1]):
+        label += "\n(off the map)"
+    elif getattr(controller, "kd", 0.0) != getattr(gains._structure, "kd", 0.0):
+        label += "\n(its kd is not the map's)"
+    return {_point(axes, kp, ki, style): label}
+
+
+def _point(axes: Axes, kp: float, ki: float, style: dict[str, Any]) -> Line2D:
+    edged: dict[str, Any] = {"markersize": 7, "markeredgecolor": INK, "markeredgewidth": 0.6}
+    return axes.plot(kp, ki, linestyle="none", zorder=4, **(edged | style))[0]
+
+
+def _frame(axes: Axes, gains: GainMap) -> None:
+    record = gains._plant.data[0]
+    (top,), (bottom,), time = record.input_units, record.output_units, record.time_unit
+    unit = per(top, bottom)
+    axes.set_xlim(gains.kp[0], gains.kp[-1])
+    axes.set_ylim(gains.ki[0], gains.ki[-1])
+    axes.set_xlabel(labelled("kp", unit))
+    axes.set_ylabel(labelled("ki", f"{unit} per {time}" if unit else f"1/{time}"))
+    axes.locator_params(nbins=6)
+    axes.grid(False)
+    title = f"Level {span(gains.horizon)}" + ("" if gains.exact else ", best-fit model")
+    if kd := getattr(gains._structure, "kd", 0.0):
+        title += f", kd = {kd:.3g}"
+    heading(axes, title)
