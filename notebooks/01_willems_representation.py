@@ -15,7 +15,7 @@ import numpy as np
 import ddd
 from ddd import paper
 from ddd.display.sliders import explore, slider
-from ddd.display.style import GUIDE, new_figure
+from ddd.display.style import GUIDE, LINES, heading, logarithmic, new_figure
 
 # %% [markdown]
 # ## The record
@@ -30,8 +30,9 @@ data = ddd.examples.two_tank.record(223)
 figure, (top, bottom) = new_figure(2, 1, size=(7, 3.8), sharex=True)
 top.plot(data.time, data.u, drawstyle="steps-post", linewidth=1)
 bottom.plot(data.time, data.y)
-top.set(ylabel="inflow $u$", title="All that we know about the plant (simulated)")
-bottom.set(xlabel="time (s)", ylabel="level $y$")
+top.set(ylabel="inflow u")
+bottom.set(xlabel="time (s)", ylabel="level y")
+heading(top, "All that we know about the plant (simulated)")
 figure
 
 # %% [markdown]
@@ -166,15 +167,16 @@ def draw(depth, nu, seed):
 
     figure, (left, right) = new_figure(1, 2, width_ratios=(3, 2))
     left.plot(true.time, true.y, color="0.8", linewidth=5, label="true model")
-    left.plot(true.time[nu:], predicted.y, ".-", markersize=3, label="from the record")
-    left.plot(true.time[:nu], true.y[:nu], "o", linestyle="", label=r"the $\nu$ given samples")
-    left.set(xlabel="time (s)", ylabel="level $y$", title=f"{depth - nu} samples predicted")
+    left.plot(true.time[nu:], predicted.y, marker=".", ms=3, label="from the record", **LINES[0])
+    left.plot(true.time[:nu], true.y[:nu], "o", linestyle="", label="the ν given samples")
+    left.set(xlabel="time (s)", ylabel="level y")
+    heading(left, f"Prediction over L − ν = {depth - nu}")
     left.legend()
-    decades = np.log10(np.maximum(sigma / sigma[0], 1e-17))
-    right.plot(np.arange(1, len(sigma) + 1), decades, ".", linestyle="")
+    right.plot(np.arange(1, len(sigma) + 1), sigma / sigma[0], ".", linestyle="")
     right.axvline(rank + 0.5, **GUIDE)
-    right.set(xlabel="index", ylabel="singular value (decades below the first)", ylim=(-18, 1))
-    right.set_title(f"rank {rank} = L + {rank - depth}")
+    right.set(xlabel="index", ylabel="relative singular value", ylim=(1e-18, 10))
+    logarithmic(right, "y")
+    heading(right, f"Rank {rank} = L + {rank - depth}")
     return figure
 
 

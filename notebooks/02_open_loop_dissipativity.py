@@ -15,7 +15,7 @@ from scipy import linalg
 import ddd
 from ddd import paper
 from ddd.display.sliders import explore, slider
-from ddd.display.style import LINES, new_figure
+from ddd.display.style import LINES, heading, new_figure
 
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
@@ -80,7 +80,7 @@ supplies = {
     "passive": ddd.Supply.passivity(),
     "in the sector from -1 to 3": ddd.Supply.sector(-1, 3),
     "in the sector from -2 to 4": ddd.Supply.sector(-2, 4),
-    "Q = 5, S = 0.5, R = -1": ddd.Supply(5, 0.5, -1),
+    "Q = 6, S = 0.5, R = -1": ddd.Supply(6, 0.5, -1),
 }
 for name, supply in supplies.items():
     print(f"{name:27}", paper.is_semidefinite(paper.dissipativity_matrix(n_u, n_y, supply)))
@@ -141,12 +141,11 @@ for seed in (1, 2, 3):
     print(f"{paper.l2_gain(*pair).value:.7f} {paper.input_passivity(*pair).value:.7f}")
 
 # %% [markdown]
-# ## Try it
+# ## The worst inputs
 #
-# The worst input for each property, and the response to it. The gain's pushes early and lets the
-# tanks fill. The input index's oscillates, so that the output lags into the opposite sign. Only
-# the difference $L - \nu$ matters, as long as the assumptions hold: try $\nu = 1$, $L > 110$ or
-# $\nu \ge L$. The sliders appear once you run the notebook.
+# For the gain, push early and let the tanks fill. Against passivity, oscillate so that the output
+# lags into the opposite sign. Here is the plant with the feedthrough of 0.6, for which all three
+# figures are finite.
 
 
 # %%
@@ -154,24 +153,35 @@ def draw(depth, nu, feedthrough):
     record = ddd.Trajectory(data.u, data.y + feedthrough * data.u, data.dt)
     pair = paper.zero_state_basis(record, depth, nu)
     measures = {
-        "$L_2$ gain": paper.l2_gain,
-        "input index": paper.input_passivity,
-        "output index": paper.output_passivity,
+        "L2 gain": paper.l2_gain,
+        "Input passivity index": paper.input_passivity,
+        "Output passivity index": paper.output_passivity,
     }
     figure, row = new_figure(1, 3)
     time = data.time[: depth - nu]
     for axes, (name, measure) in zip(row, measures.items(), strict=True):
         worst = measure(*pair)
         marker = "." if len(time) < 20 else ""
-        axes.plot(time, worst.u, marker=marker, label="input $u$", **LINES[0])
-        axes.plot(time, worst.y, marker=marker, label="output $y$", **LINES[1])
-        axes.set(xlabel="time (s)", title=f"{name} {worst.value:.4f}")
-    row[0].set_ylabel("worst case, for an input of unit energy")
-    row[0].legend()
+        axes.plot(time, worst.u, marker=marker, label="input u", **LINES[0])
+        axes.plot(time, worst.y, marker=marker, label="output y", **LINES[1])
+        axes.set(xlabel="time (s)")
+        heading(axes, f"{name} {worst.value:.4f}".replace("-", "−").replace("inf", "∞"))
+    row[0].set_ylabel("signal (input of unit energy)")
+    row[0].legend(fontsize=9)
     figure.subplots_adjust(wspace=0.25)
     return figure
 
 
+draw(L, nu, feedthrough=0.6)
+
+# %% [markdown]
+# ## Try it
+#
+# The same picture, starting from the tanks as they are. Only the difference $L - \nu$ matters, as
+# long as the assumptions hold: try $\nu = 1$, $L > 110$ or $\nu \ge L$. The sliders appear once
+# you run the notebook.
+
+# %%
 panel = explore(
     draw,
     depth=slider(110, 2, 130, label="L"),

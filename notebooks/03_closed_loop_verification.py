@@ -8,6 +8,8 @@
 # $K(z) = k_p + k_i\,T_s/(z - 1)$ with $k_p = 0.1551$ and $k_i = 0.0084$.
 
 # %%
+import warnings
+
 import control
 import numpy as np
 
@@ -15,7 +17,7 @@ import ddd
 from ddd import paper
 from ddd.display.diagrams import loop_diagram
 from ddd.display.sliders import explore, slider
-from ddd.display.style import GUIDE, LINES, new_figure, publish
+from ddd.display.style import GUIDE, LINES, heading, new_figure, publish
 
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
@@ -47,7 +49,7 @@ a[:5]
 with_feedthrough = ddd.Trajectory(data.u, data.y + 0.5 * data.u, data.dt)
 for record, controller in [(data, a), (with_feedthrough, a), (with_feedthrough, [-2.0])]:
     print(
-        f"D = {paper.feedthrough(record, nu):.3f}, D_c = {controller[0]:7.4f}, well posed:",
+        f"D = {paper.feedthrough(record, nu):z.3f}, D_c = {controller[0]:7.4f}, well posed:",
         paper.is_well_posed(record, nu, controller),
     )
 
@@ -89,7 +91,7 @@ true = {
 }
 
 time, step = data.time[:horizon], np.ones(horizon)
-names = {"z": "output $z$", "e": "error $e$", "u": "control input $u$"}
+names = {"z": "Output z", "e": "Error e", "u": "Control input u"}
 figure, row = new_figure(1, 3, size=(9, 3))
 for axes, channel in zip(row, "zeu", strict=True):
     n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ N, 2)
@@ -98,7 +100,8 @@ for axes, channel in zip(row, "zeu", strict=True):
     print(f"r -> {channel} agrees with the true loop:", np.allclose(n_out @ beta, expected))
     axes.plot(time, expected, color="0.8", linewidth=5, label="true model")
     axes.plot(time, n_out @ beta, label="from the record", **LINES[0])
-    axes.set(xlabel="time (s)", title=names[channel])
+    axes.set(xlabel="time (s)")
+    heading(axes, names[channel])
 row[0].set_ylabel("response to a unit step")
 row[0].legend(loc="lower right", fontsize=9)
 figure.subplots_adjust(wspace=0.25)
@@ -143,9 +146,9 @@ for channel in "zeu":
 # ## Try it
 #
 # Move the gains. The curves are step responses from (6), and each title has the least gain bound
-# that passes (11). Raise $k_i$ until the response grows: the gains stay finite, because over a
-# finite horizon they always do. The theorem says nothing about stability, so the note on the left
-# comes from `ddd.Loop`. The sliders appear once you run the notebook.
+# that passes (11). Raise $k_i$ until the response grows: the bounds stay finite, as they always
+# do over a finite horizon. The theorem says nothing about stability, so the warning comes from
+# `ddd.Loop`. The sliders appear once you run the notebook.
 
 # %%
 plant = ddd.Plant(data)
@@ -159,12 +162,13 @@ def draw(depth, nu, kp, ki):
         n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ np.vstack([n_u, n_y]), 2)
         beta = np.linalg.lstsq(n_r, np.ones(len(time)))[0]
         axes.plot(time, n_out @ beta, marker="." if len(time) < 20 else "")
-        gain = paper.l2_gain(n_r, n_out).value
-        axes.set(xlabel="time (s)", title=f"{names[channel]}: gain {gain:.4f}")
+        axes.set(xlabel="time (s)")
+        heading(axes, f"{names[channel]}: gain {paper.l2_gain(n_r, n_out).value:.4f}")
     row[0].axhline(1, **GUIDE)
     row[1].axhline(0, **GUIDE)
-    stable = ddd.Loop(plant, ddd.PI(kp, ki)).stable
-    row[0].set_ylabel("step response, " + ("loop stable" if stable else "loop UNSTABLE"))
+    row[0].set_ylabel("response to a unit step")
+    if not ddd.Loop(plant, ddd.PI(kp, ki)).stable:
+        warnings.warn("this loop is unstable, which (11) cannot see.", ddd.HorizonWarning, 1)
     figure.subplots_adjust(wspace=0.25)
     return figure
 
@@ -209,7 +213,9 @@ ddd.verify(plant, controller, specs, horizon=108)
 
 # %%
 tighter = ddd.GainBound("e", 1 / 1.2)
-print("over 108 samples:", ddd.verify(plant, controller, tighter, horizon=108).holds)
+with warnings.catch_warnings(record=True) as caught:
+    print("over 108 samples:", ddd.verify(plant, controller, tighter, horizon=108).holds)
+print("warning:", caught[0].message)
 print("for all time:", ddd.verify(plant, controller, tighter).holds)
 
 # %% [markdown]
