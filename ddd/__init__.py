@@ -17,6 +17,7 @@ from ddd.data.excitation import excitation
 from ddd.data.reader import read
 from ddd.data.trajectory import Trajectory
 from ddd.design.landscape import gain_map
+from ddd.design.synthesis import synthesize
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
 from ddd.plant.plant import Plant
 
@@ -46,5 +47,6 @@ __all__ = [
     "output_passivity",
     "read",
     "sensitivity_weight",
+    "synthesize",
     "verify",
 ]

@@ -1,0 +1,107 @@
+"""A partition of the whole parameter space, out to infinity, and the test that rules a cell out."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ddd._arrays import Array
+
+# A cut counts only where it fails by more than this share of its terms, far above any rounding.
+_MARGIN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Each cell is {ρ·u: low ≤ ρ ≤ high}, with u in a simplex of directions on the sphere Σ|u| = 1.
+
+    In homogeneous coordinates x = (1, p), a cell is the set of non-negative mixtures of its
+    corners, even when it reaches to infinity. No cell crosses an axis.
+    """
+
+    directions: Array
+    low: Array
+    high: Array
+
+    @staticmethod
+    def everything(size: int) -> "Cells":
+        signs = np.array(list(itertools.product([1.0, -1.0], repeat=size)))
+        edges = np.array([0, 0.5, 1, 2, 4, np.inf])
+        orthants = np.repeat(signs[:, None] * np.eye(size), len(edges) - 1, axis=0)
+        return Cells(orthants, np.tile(edges[:-1], len(signs)), np.tile(edges[1:], len(signs)))
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def __getitem__(self, index: Array | slice) -> "Cells":
+        return Cells(self.directions[index], self.low[index], self.high[index])
+
+    @cached_property
+    def _middle(self) -> Array:
+        low, high = self.low, self.high
+        return np.where(low == 0, high / 4, np.where(np.isinf(high), 4 * low, np.sqrt(low * high)))
+
+    @property
+    def centres(self) -> Array:
+        """One x for each cell."""
+        p = self._middle[:, None] * self.directions.mean(axis=1)
+        return np.column_stack([np.ones(len(self)), p])
+
+    @cached_property
+    def _edges(self) -> Array:
+        differences = self.directions[:, :, None] - self.directions[:, None]
+        return np.sqrt((differences**2).sum(axis=3)).reshape(len(self), -1)
+
+    @property
+    def widths(self) -> Array:
+        return self._edges.max(axis=1, initial=0.0)
+
+    def split(self, farthest: float) -> "Cells":
+        """Halve each cell across its longest extent. An outermost cell stops moving out there."""
+        open_ended = (self.low == 0) | np.isinf(self.high)
+        depths = np.where(
+            open_ended, 3 / (1 + np.abs(np.log(self._middle))), np.log(self.high / self.low)
+        )
+        radial = (depths >= self.widths) & ~(np.isinf(self.high) & (self.low >= farthest))
+        rows, size = np.flatnonzero(~radial), self.directions.shape[1]
+        i, j = np.divmod(self._edges[rows].argmax(axis=1), size)
+        first, second = self.directions.copy(), self.directions.copy()
+        first[rows, i] = second[rows, j] = (first[rows, i] + first[rows, j]) / 2
+        return Cells(
+            np.concatenate([first, second]),
+            np.concatenate([self.low, np.where(radial, self._middle, self.low)]),
+            np.concatenate([np.where(radial, self._middle, self.high), self.high]),
+        )
+
+    def ruled_out(self, forms: Array, sizes: Array) -> Array:
+        """Whether xᵀQx > 0 throughout each cell, for one of the forms Q.
+
+        That is so if vᵀQw > 0 for every two corners v and w. `sizes` bounds the terms in each Q.
+        """
+        upper = np.triu_indices(forms.shape[1])
+        table = np.vstack([forms[:, *upper].T, -_MARGIN * sizes[:, *upper].T])
+        step, results = max(20_000 // max(len(forms), 1), 1), [np.zeros(0, bool)]
+        for start in range(0, len(self), step):
+            pairs = self._pairs[:, start : start + step]
+            values = np.concatenate([pairs, np.abs(pairs)], axis=2) @ table
+            results.append((values.min(axis=0) > 0).any(axis=1))
+        return np.concatenate(results)
+
+    def beyond(self, form: Array) -> Array:
+        """Whether xᵀQx > 0 inside each cell, if not on its boundary."""
+        values = self._pairs @ form[np.triu_indices(len(form))]
+        return (values.min(axis=0) >= 0) & (values.max(axis=0) > 0)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """(pairs of corners, cells, upper entries of Q): what each entry adds to vᵀQw."""
+        count, size, _ = self.directions.shape
+        corners = np.empty((2, size, count, size + 1))
+        for corner, radius in zip(corners, (self.low, self.high), strict=True):
+            corner[..., 0] = 1 / (1 + radius)
+            corner[..., 1:] = self.directions.transpose(1, 0, 2) / (1 + 1 / radius)[:, None]
+        corners = corners.reshape(2 * size, count, size + 1)
+        (i, j), (row, column) = np.triu_indices(2 * size), np.triu_indices(size + 1)
+        v, w = corners[i], corners[j]
+        return v[..., row] * w[..., column] + (row != column) * v[..., column] * w[..., row]

@@ -1,0 +1,62 @@
+"""The best controller for known models: from several starts to local optima, then to the proof."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import Deadline
+from ddd.design.descent import Descent
+from ddd.design.limitations import least_level
+from ddd.design.problem import Point, Problem
+from ddd.design.proof import Bound, provable, prove
+from ddd.design.starts import starts
+
+
+class Found(NamedTuple):
+    """The best point, the way there, and the bounds: within its reach, and everywhere."""
+
+    best: Point
+    history: list[Point]
+    bound: Bound
+    everywhere: float
+
+
+def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
+    descent, small = Descent(problem, deadline), provable(problem)
+    given = [] if start is None else [start]
+    if not problem.family.size:
+        best = descent.point(np.zeros(0))
+    else:
+        # The proof finds any better optimum by itself. Without it, more starts have to.
+        best = local(descent, given, 1 if small else 4 if problem.family.size < 30 else 2)
+    bound = None
+    if small:
+        best, bound = prove(descent, best)
+    if bound is not None and bound.reach is None:
+        return Found(best, descent.history, bound, bound.level)
+    cheap = least_level(descent.sinusoids)
+    bound = bound if bound is not None and bound.level > cheap else Bound(cheap)
+    return Found(best, descent.history, bound, cheap)
+
+
+def local(descent: Descent, given: list[Array], count: int) -> Point:
+    """The best local optimum from the given points and from `count` of our own."""
+    points = given + (starts(descent.sinusoids, count, descent.deadline) if count else [])
+    if len(points) == 1:
+        return descent.improve(points[0])
+    found = []
+    for p in points:
+        found.append(descent.improve(p, 1e-4))
+        if descent.deadline.passed and math.isfinite(found[-1].merit):
+            break
+    best = min(found, key=lambda x: x.merit)
+    return min(descent.improve(best.p), best, key=lambda x: x.merit)
+
+
+def lasting(problem: Problem, given: list[Array], deadline: Deadline) -> Array:
+    """A local optimum of the same demands for all time."""
+    descent = Descent(replace(problem, horizon=math.inf, stabilise=True), deadline)
+    return local(descent, given, 1).p

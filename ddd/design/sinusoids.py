@@ -1,0 +1,144 @@
+"""The levels that sinusoids show, steady or growing: the search's view of all time.
+
+For an error e·zᵗ the loop's signals are (r, e, u, z) = (I + GK, I, K, GK)·e, which is linear in the
+controller. A stable loop that meets a demand meets it for every such signal with |z| ≥ 1.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.design.cuts import Cuts
+from ddd.design.problem import Problem, merit
+from ddd.lti import feedback, frequency
+from ddd.lti.feedback import product
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoids:
+    """Every demand of every case at the points z. Results have one row for each combination."""
+
+    problem: Problem
+    z: Array
+
+    @staticmethod
+    def covering(problem: Problem) -> "Sinusoids":
+        """A grid over the dynamics of plants and weights. A finite horizon acts as a discount."""
+        systems = [problem.family.bank, *(plant for plant, _ in problem.cases)]
+        systems += [demand.top for demand in problem.cases[0][1]]
+        angles = frequency.grid(np.concatenate([x.poles for x in systems[:2] + systems[::-1][:8]]))
+        if len(problem.cases) > 1:
+            poles = np.concatenate([plant.poles for plant, _ in problem.cases])
+            angles = np.union1d(angles, np.angle(poles[(poles.imag > 0) & (abs(poles) > 0.9)]))
+        angles = angles[angles > 0.3 / max(problem.horizon, 3)]
+        return Sinusoids(problem, np.exp(1j * angles + 2 / problem.horizon))
+
+    @cached_property
+    def hard(self) -> Array:
+        return np.tile(np.repeat(self.problem.hard, len(self.z)), len(self.problem.cases))
+
+    @cached_property
+    def filters(self) -> Array:
+        return self.problem.family.bank.response(self.z)[:, :, 0]
+
+    @cached_property
+    def plants(self) -> Array:
+        return np.array([plant.response(self.z) for plant, _ in self.problem.cases])
+
+    @cached_property
+    def _sides(self) -> list[tuple[Array, Array]]:
+        """For top and for bottom, X and Y in (X + Y·K)·e, both (demands, points, rows, columns)."""
+        shape, count = self.plants.shape[-2:], len(self.z)
+        r, e, u, z = feedback.rows(shape).values()
+        sides = []
+        for side in ("top", "bottom"):
+            maps = [getattr(x, side) for _, demands in self.problem.cases for x in demands]
+            weights = np.zeros((len(maps), count, max(x.shape[0] for x in maps), z.stop), complex)
+            for weight, x in zip(weights, maps, strict=True):
+                weight[:, : x.shape[0]] = x.response(self.z) if side == "top" else x
+            g = np.repeat(self.plants, len(self.problem.hard), axis=0)
+            through = product(weights[..., r] + weights[..., z], g)
+            sides.append((weights[..., r] + weights[..., e], weights[..., u] + through))
+        return sides
+
+    def levels(self, p: Array) -> Array:
+        return self._worst(p)[0].ravel()
+
+    def merit(self, p: Array) -> float:
+        """The merit as far as these points show it, whether the loop is stable or not."""
+        return float(merit(self.levels(p), self.hard))
+
+    def slopes(self, p: Array) -> tuple[Array, Array]:
+        levels, slopes = self._complex_slopes(p)
+        return levels, slopes.real
+
+    def metric(self, p: Array) -> Array:
+        """The mean square of the relative change that a step in the parameters brings about."""
+        levels, slopes = self._complex_slopes(p)
+        slopes = slopes / max(levels.max(), 1e-150)
+        return (slopes.conj().T @ slopes).real / len(slopes)
+
+    def sharpened(self, p: Array, poles: Array) -> "Sinusoids":
+        """The same with more points around the peaks of this loop, whose poles are given."""
+        fine = Sinusoids(self.problem, np.exp(1j * frequency.grid(poles)))
+        angles, added = np.union1d(np.abs(np.angle(self.z)), np.abs(np.angle(fine.z))), []
+        for _ in range(3):
+            levels = Sinusoids(self.problem, np.exp(1j * angles))._worst(p)[0]
+            curves = levels.reshape(len(self.problem.cases), -1, len(angles)).max(axis=0)
+            padded = np.pad(curves, ((0, 0), (1, 1)))
+            tops = (curves >= padded[:, :-2]) & (curves >= padded[:, 2:])
+            scores = (curves * tops / curves.max(axis=1, keepdims=True)).max(axis=0)
+            at = np.argsort(-scores)[: min(np.sum(scores > 0.9), 8 + self.problem.family.size)]
+            if not len(at):
+                break
+            left, right = angles[np.maximum(at - 1, 0)], angles[np.minimum(at + 1, len(angles) - 1)]
+            # Only the first pass may look below the grid, where a slow pole can hide a peak.
+            left = np.where((at == 0) & (not added), left / 30, left)
+            angles = np.union1d(np.linspace(left, right, 9), angles[at])
+            added.append(angles)
+        angles = np.concatenate([np.abs(np.angle(self.z)), *added])
+        return Sinusoids(self.problem, np.exp(1j * np.unique(angles)))
+
+    def cuts(self) -> Cuts:
+        """For loops with one input and one output."""
+        k = self.filters @ self.problem.family.directions[:, :, 0, 0].T
+        first = np.eye(k.shape[1])[0]
+        top, bottom = (
+            (x * first + y * k[:, None]).reshape(-1, x.shape[2], len(first)) for x, y in self._sides
+        )
+        return Cuts.of(top, bottom, self.hard)
+
+    def _worst(self, p: Array) -> tuple[Array, Array, Array, Array]:
+        """The level at each point, the error that attains it, and its top and bottom signals."""
+        k = self.problem.family.response(p, self.filters)
+        a, b = (x + product(y, k) for x, y in self._sides)
+        error = np.ones((1, 1))
+        if k.shape[-1] > 1:
+            grams = (product(x.conj().mT, x) for x in (a, b))
+            error = frequency.largest_ratio(*grams)[1][..., None]
+            a, b = product(a, error), product(b, error)
+        top, bottom = ((x.real**2 + x.imag**2).sum(axis=(-2, -1)) for x in (a, b))
+        levels = np.sqrt(top / bottom)
+        # A point that hits a pole of the plant or of a filter says nothing.
+        levels[~np.isfinite(levels)] = 0.0
+        size = np.sqrt(bottom)[..., None, None]
+        return levels, error / size, a / size, b / size
+
+    def _complex_slopes(self, p: Array) -> tuple[Array, Array]:
+        levels, error, a, b = self._worst(p)
+        (_, top), (_, bottom), level = *self._sides, levels[..., None, None]
+        pull = product(a.conj().mT, top) / level - level * product(b.conj().mT, bottom)
+        which, row, column = np.nonzero(self.problem.family.free)
+        slopes = self.filters[:, which] * pull[..., 0, row] * error[..., column, 0]
+        slopes[~np.isfinite(slopes)] = 0.0
+        return levels.ravel(), slopes.reshape(levels.size, len(which))
+
+
+def growing(slowest: float) -> Array:
+    """Points outside the unit circle, near which the poles of unstable loops tend to lie."""
+    rates = np.geomspace(slowest, 3, max(int(5 * math.log10(3 / slowest)), 2))
+    spirals = np.exp(np.outer([1, 0.4 + 1j], rates)).ravel()
+    return np.concatenate([spirals, [-1.5, -4, 1e6]])

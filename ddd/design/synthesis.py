@@ -1,0 +1,183 @@
+"""`synthesize`: the searches propose controllers, and `verify` alone decides on them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd._runtime import Deadline, calculation
+from ddd.analysis.controllers import Structure
+from ddd.analysis.family import Family
+from ddd.analysis.loop import Loop
+from ddd.analysis.specs import Spec, checked_specs, in_level
+from ddd.analysis.verification import MET, Verdict, caution, checked_plants, judge
+from ddd.design import robust
+from ddd.design.problem import Problem
+from ddd.design.result import Design, Iterate, Status
+from ddd.design.search import Found, lasting, search
+from ddd.design.transients import LONGEST
+from ddd.errors import SpecError
+from ddd.lti.convert import numbers
+from ddd.plant.confidence import checked
+from ddd.plant.plant import Plant
+from ddd.plant.system import checked_horizon
+
+
+@calculation
+def synthesize(
+    plant: Plant | Sequence[Plant],
+    structure: Structure,
+    specs: Spec | Sequence[Spec],
+    horizon: float = math.inf,
+    method: str = "optimal",
+    start: Any = None,
+    solver: str | None = None,
+    confidence: float = 0.95,
+    time_limit: float = 30.0,
+) -> Design:
+    """Tune the free parameters of a structure, from data alone.
+
+    Parameters
+    ----------
+    plant
+        A list means one controller for all of them.
+    method
+        "optimal" minimises the level, or for noisy data the bad end of its interval. "dc" is the
+        paper's algorithm, which stops at the first controller that meets the specifications.
+    start
+        A controller of the same structure, a dict of gains, or the free parameters in order. "dc"
+        starts there, or else at zero. "optimal" tries it beside its own starts.
+    solver
+        For the SDPs of "dc". The default is MOSEK where it is licensed, else Clarabel.
+    time_limit
+        The seconds after which the search stops, and the best controller so far is verified.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
+    >>> specs = ddd.mixed_sensitivity(ddd.sensitivity_weight(0.03), 1 / 0.3)
+    >>> design = synthesize(plant, ddd.PI(), specs)
+    >>> design.status, round(design.level, 4), round(design.parameters["kp"], 3)
+    ('feasible', 0.8823, 0.176)
+    """
+    plants, wanted = checked_plants(plant), checked_specs(specs)
+    horizon, confidence = checked_horizon(horizon), checked(confidence)
+    deadline = Deadline(_checked_options(structure, method, time_limit))
+    if solver is not None or method == "dc":
+        from ddd.design.solver import choose
+
+        solver = choose(solver)
+    dt = plants[0].dt
+    family = structure._family(dt, plants[0]._model.shape)
+    first = None if start is None else _start(start, structure, family, dt)
+    cases = [(x._model, [spec._demand(x._model, dt, horizon) for spec in wanted]) for x in plants]
+    problem = Problem(cases, family, horizon, ~in_level(wanted), math.isinf(horizon))
+
+    def judged(p: Array) -> Verdict:
+        controller = structure._filled(family.coefficients(p))
+        return judge([Loop(x, controller) for x in plants], wanted, horizon, confidence)
+
+    def named(p: Array) -> dict[str, Any]:
+        return structure._parameters(family.coefficients(p))
+
+    if method == "dc" and solver is not None and family.size:
+        from ddd.design.first_feasible import first_feasible
+
+        run = first_feasible(problem, first, solver, judged, deadline)
+        (p, verdict), reason = run.trial, run.reason
+        history = [Iterate(named(x), level, residual) for x, level, residual in run.steps]
+        found = search(problem, p, deadline) if family.size <= 3 else None
+        proved = max(MET * MET * run.infeasible, found.everywhere if found else 0.0)
+    else:
+        found = search(problem, first, deadline)
+        p, verdict = _best(problem, found, judged, deadline)
+        history = [Iterate(named(x), level) for x, level in found.history]
+        proved, reason = found.everywhere, _reason(found, verdict, deadline)
+        if not family.size:
+            proved = max(verdict.levels) * (1 - 1e-6) if math.isfinite(verdict.level) else 2.0
+    status: Status = "feasible" if verdict.holds else "infeasible" if proved > MET else "not_found"
+    bound, box = None, None
+    if found is not None:
+        bound = min(found.bound.level, verdict.level)
+        if (reach := found.bound.reach) is not None:
+            box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
+    caution(verdict)
+    controller = verdict.loops[0].controller
+    return Design(status, named(p), controller, bound, box, verdict, tuple(history), reason, proved)
+
+
+def _best(
+    problem: Problem, found: Found, judged: Callable[[Array], Verdict], deadline: Deadline
+) -> robust.Trial:
+    trials = [(found.best.p, judged(found.best.p))]
+    verdict = trials[0][1]
+    if not problem.family.size:
+        return trials[0]
+    if not problem.lasting and (problem.horizon > LONGEST or not (verdict.exact or verdict.stable)):
+        p = lasting(problem, [], deadline)
+        trials.append((p, judged(p)))
+    if not verdict.exact and found.everywhere <= MET:
+        trials += robust.harden(problem, min(trials, key=robust.rank), judged, deadline)
+    return min(trials, key=robust.rank)
+
+
+def _reason(found: Found, verdict: Verdict, deadline: Deadline) -> str:
+    if deadline.passed:
+        return "the time limit was reached. Raise time_limit"
+    if not verdict.holds and not verdict.exact and found.best.merit <= 1:
+        return (
+            "the best-fit plant allows it, but the record is too uncertain. Log a longer or "
+            "stronger run, or relax the specifications"
+        )
+    if found.bound.reach is not None:
+        return "the search covered a box of gains"
+    if found.bound.level > 0.99 * found.best.merit:
+        return "the optimum is proved to within 1%"
+    if math.isinf(found.best.merit):
+        return "no stable loop was found. Try a richer structure, or give a start"
+    return "the search ended in a local optimum. Give another start, or relax the specifications"
+
+
+def _checked_options(structure: Any, method: Any, time_limit: Any) -> float:
+    if not isinstance(structure, Structure):
+        raise SpecError(
+            f"{structure!r:.60} is no controller structure. Give ddd.PI(), ddd.PID(), "
+            "ddd.FIR(taps) or ddd.Basis(filters)."
+        )
+    if not isinstance(method, str) or method not in ("optimal", "dc"):
+        raise SpecError(f'there is no method {method!r}. Give "optimal" or "dc".')
+    if not isinstance(time_limit, int | float | np.integer | np.floating) or not time_limit > 0:
+        raise SpecError(f"time_limit = {time_limit!r} cannot be used. Give seconds, more than 0.")
+    return float(time_limit)
+
+
+def _start(start: Any, structure: Structure, family: Family, dt: float) -> Array:
+    """The free parameters, from any of the forms that a start may take."""
+    start = start.controller if isinstance(start, Design) else start
+    if isinstance(start, Mapping):
+        known = structure._parameters(family.fixed)
+        if unknown := [key for key in start if key not in known]:
+            raise SpecError(
+                f"the start has {unknown[0]!r}, which a {type(structure).__name__} has not. "
+                f"Give {', '.join(known)}."
+            )
+        start = replace(structure, **start)
+    if isinstance(start, Structure):
+        theta = start._family(dt, family.free.shape[:0:-1]).fixed
+        if type(start) is type(structure) and theta.shape == family.free.shape:
+            return theta[family.free]
+        raise SpecError(
+            f"the start is not a {type(structure).__name__} of the same size as the structure. "
+            "Give one that is, or a dict of gains."
+        )
+    values = numbers(start, "start").ravel()
+    if len(values) != family.size:
+        raise SpecError(
+            f"the start has {len(values)} values, but the structure has {family.size} free "
+            "parameters. Give one for each, or a controller of the same structure."
+        )
+    return values.copy()
