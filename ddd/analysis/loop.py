@@ -3,8 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised

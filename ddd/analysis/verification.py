@@ -141,7 +141,7 @@ def judge(
     for loop in loops:
         found = [_level(loop, spec, horizon, confidence) for spec in specs]
         best, draws = (np.array(column) for column in zip(*found, strict=True))
-        met = (draws <= limits[:, None]).all(axis=0)
+        met = np.asarray((draws <= limits[:, None]).all(axis=0))
         stable &= loop.stable
         if not loop.plant.exact:
             steady = loop._draws(confidence).stable
@@ -167,9 +167,8 @@ def caution(verdict: Verdict) -> None:
             HorizonWarning,
         )
     for loop in verdict.loops:
-        if not loop.plant.exact and math.isfinite(crossover := loop.margins.crossover):
-            if message := loop.plant._caution(crossover):
-                warn(message, DataWarning)
+        if not loop.plant.exact and (message := loop.plant._caution(loop.margins.crossover)):
+            warn(message, DataWarning)
 
 
 def checked_plants(plant: Any) -> tuple[Plant, ...]:

@@ -51,7 +51,7 @@ def largest_gain(matrices: Array) -> Array:
         gain = np.sqrt((top + bottom) / 2 + np.hypot((top - bottom) / 2, cross))
     else:
         finite = np.isfinite(matrices).all(axis=(-2, -1))
-        clean = np.where(finite[..., None, None], matrices, 0.0)
+        clean = np.where(np.expand_dims(finite, (-2, -1)), matrices, 0.0)
         gain = np.where(finite, np.linalg.svd(clean, compute_uv=False)[..., 0], np.inf)
     return np.where(np.isnan(gain), np.inf, gain)
 

@@ -21,8 +21,8 @@ def balanced(system: StateSpace) -> StateSpace:
     # Each channel counts alike, whatever its unit.
     reach, sight = _unit_rows(system.B.mT), _unit_rows(system.C)
     for _ in range(10):
-        reach = np.linalg.qr(np.concatenate([reach, reach @ a.mT], -2), mode="r")
-        sight = np.linalg.qr(np.concatenate([sight, sight @ a], -2), mode="r")
+        reach = _root(reach, reach @ a.mT)
+        sight = _root(sight, sight @ a)
         a = a @ a
     u, sigma, vt = np.linalg.svd(sight @ reach.mT)
     kept = sigma > _NEGLIGIBLE * sigma[..., :1]
@@ -48,6 +48,11 @@ def observable(system: StateSpace) -> StateSpace:
     if len(seen) >= system.order:
         return system
     return StateSpace(seen @ system.A @ seen.T, seen @ system.B, system.C @ seen.T, system.D)
+
+
+def _root(first: Array, second: Array) -> Array:
+    """A matrix with the Gram matrix of the two together, and no more rows than columns."""
+    return np.asarray(np.linalg.qr(np.concatenate([first, second], -2), mode="r"))
 
 
 def _unit_rows(matrix: Array) -> Array:

@@ -91,7 +91,7 @@ def _join(first: _Stretch, second: _Stretch) -> _Stretch:
     pull = reach.mT @ second.H @ first.A
     wide = np.concatenate([second.L, second.A @ reach], axis=-1)
     if wide.shape[-1] > wide.shape[-2] > 0:
-        wide = np.linalg.qr(wide.mT, mode="r").mT
+        wide = np.asarray(np.linalg.qr(wide.mT, mode="r")).mT
     return _checked(
         second.A @ (first.A - reach @ pull),
         wide if wide.shape[-2] else first.L,

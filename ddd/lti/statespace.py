@@ -37,9 +37,9 @@ class StateSpace:
 
     @cached_property
     def poles(self) -> Array:
-        finite = np.isfinite(self.A).all(axis=(-2, -1))[..., None]
-        poles = np.linalg.eigvals(np.where(finite[..., None], self.A, 0.0))
-        return np.where(finite, poles, np.inf).astype(complex)
+        finite = np.isfinite(self.A).all(axis=(-2, -1), keepdims=True)
+        poles = np.linalg.eigvals(np.where(finite, self.A, 0.0))
+        return np.where(finite[..., 0], poles, np.inf).astype(complex)
 
     @property
     def radius(self) -> Array:
