@@ -17,7 +17,10 @@ from ddd.data.excitation import excitation
 from ddd.data.reader import read
 from ddd.data.trajectory import Trajectory
 from ddd.design.landscape import gain_map
+from ddd.design.suggestion import suggest
 from ddd.design.synthesis import synthesize
+from ddd.design.tradeoff import trade_off
+from ddd.display.workbench import workbench
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
 from ddd.plant.plant import Plant
 
@@ -47,6 +50,9 @@ __all__ = [
     "output_passivity",
     "read",
     "sensitivity_weight",
+    "suggest",
     "synthesize",
+    "trade_off",
     "verify",
+    "workbench",
 ]
