@@ -61,11 +61,10 @@ def harden(
 def _tuned(descent: Descent, known: list[Array]) -> Point:
     problem = descent.problem
     gentler = [p * x for p in known for x in (1, np.where(problem.integrating, 0, 1), 0.5)]
-    allowed = (p for p in gentler if problem.allows(p))
-    start = next(allowed, None)
-    if start is None or start is not gentler[0]:
+    start = known[0]
+    if not problem.allows(start):
         own = starts(descent.sinusoids, 1, descent.deadline)
-        start = min(own + [start] * (start is not None), key=lambda p: descent.point(p).merit)
+        start = min(own + gentler, key=lambda p: descent.point(p).merit)
     return descent.improve(start, 1e-5)
 
 

@@ -83,8 +83,8 @@ class Sinusoids:
 
     def sharpened(self, p: Array, poles: Array) -> "Sinusoids":
         """The same with more points around the peaks of this loop, whose poles are given."""
-        fine = Sinusoids(self.problem, np.exp(1j * frequency.grid(poles)))
-        angles, added = np.union1d(np.abs(np.angle(self.z)), np.abs(np.angle(fine.z))), []
+        angles = np.union1d(np.abs(np.angle(self.z)), frequency.grid(poles))
+        added: list[Array] = []
         for _ in range(3):
             levels = Sinusoids(self.problem, np.exp(1j * angles))._worst(p)[0]
             curves = levels.reshape(len(self.problem.cases), -1, len(angles)).max(axis=0)

@@ -11,7 +11,7 @@ from ddd.lti.statespace import STABLE_RADIUS
 
 
 def starts(grid: Sinusoids, count: int, deadline: Deadline) -> list[Array]:
-    """Up to `count` promising parameter vectors, the best first. They stabilise if any is found to."""
+    """Up to `count` promising parameter vectors, the best first, and stabilising if possible."""
     problem = grid.problem
     shaped = _shaped(grid)
     found = _stable(grid, shaped, count, deadline)
@@ -63,7 +63,8 @@ def _scattered(grid: Sinusoids, count: int) -> list[Array]:
 
 
 def _stable(grid: Sinusoids, points: list[Array], count: int, deadline: Deadline) -> list[Array]:
-    problem, merits, found = grid.problem, [], []
+    problem, found = grid.problem, []
+    merits: list[float] = []
     for p in points:
         if deadline.passed and len(merits) > 15:
             break

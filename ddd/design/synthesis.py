@@ -9,21 +9,26 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
-from ddd.analysis.controllers import Structure
+from ddd.analysis.controllers import PI, PID, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
 from ddd.analysis.verification import MET, Verdict, caution, checked_plants, judge
-from ddd.design import robust
+from ddd.design import dc, robust
 from ddd.design.problem import Problem
+from ddd.design.proof import provable
 from ddd.design.result import Design, Iterate, Status
 from ddd.design.search import Found, lasting, search
-from ddd.design.transients import LONGEST
+from ddd.design.solver import choose
+from ddd.design.transients import LONGEST, Transients
 from ddd.errors import SpecError
 from ddd.lti.convert import numbers
 from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
 from ddd.plant.system import checked_horizon
+
+# Where a design for all time starts its DC iteration.
+_DC_HORIZON = 200
 
 
 @calculation
@@ -46,7 +51,8 @@ def synthesize(
         A list means one controller for all of them.
     method
         "optimal" minimises the level, or for noisy data the bad end of its interval. "dc" is the
-        paper's algorithm, which stops at the first controller that meets the specifications.
+        paper's algorithm, which stops at the first controller that meets the specifications. For
+        all time, or for noisy data, "optimal" carries on from there unless that one is confirmed.
     start
         A controller of the same structure, a dict of gains, or the free parameters in order. "dc"
         starts there, or else at zero. "optimal" tries it beside its own starts.
@@ -68,8 +74,6 @@ def synthesize(
     horizon, confidence = checked_horizon(horizon), checked(confidence)
     deadline = Deadline(_checked_options(structure, method, time_limit))
     if solver is not None or method == "dc":
-        from ddd.design.solver import choose
-
         solver = choose(solver)
     dt = plants[0].dt
     family = structure._family(dt, plants[0]._model.shape)
@@ -84,21 +88,27 @@ def synthesize(
     def named(p: Array) -> dict[str, Any]:
         return structure._parameters(family.coefficients(p))
 
+    history, proved, trial, found = [], 0.0, None, None
     if method == "dc" and solver is not None and family.size:
-        from ddd.design.first_feasible import first_feasible
-
-        run = first_feasible(problem, first, solver, judged, deadline)
-        (p, verdict), reason = run.trial, run.reason
-        history = [Iterate(named(x), level, residual) for x, level, residual in run.steps]
-        found = search(problem, p, deadline) if family.size <= 3 else None
-        proved = max(MET * MET * run.infeasible, found.everywhere if found else 0.0)
-    else:
+        outcome, levels = _dc(problem, first, solver, deadline)
+        steps = zip(outcome.points, levels, outcome.residuals, strict=True)
+        history = [Iterate(named(p), level, residual) for p, level, residual in steps]
+        first, reason, proved = outcome.points[-1], outcome.reason, MET**2 * outcome.infeasible
+        trial = first, judged(first)
+        # The algorithm stops on the edge of one finite, exact problem. More needs some room.
+        if not trial[1].holds and (problem.lasting or not trial[1].exact):
+            trial = None
+    if trial is None or provable(problem) or isinstance(structure, PI | PID):
         found = search(problem, first, deadline)
-        p, verdict = _best(problem, found, judged, deadline)
-        history = [Iterate(named(x), level) for x, level in found.history]
-        proved, reason = found.everywhere, _reason(found, verdict, deadline)
-        if not family.size:
-            proved = max(verdict.levels) * (1 - 1e-6) if math.isfinite(verdict.level) else 2.0
+        proved = max(proved, found.everywhere)
+    if trial is None:
+        assert found is not None
+        trial = _best(problem, found, judged, deadline)
+        history += [Iterate(named(p), level) for p, level in found.history]
+        reason = _reason(found, trial[1], deadline)
+    p, verdict = trial
+    if not family.size:
+        proved = min(max(verdict.levels) * (1 - 1e-9), 1e9)
     status: Status = "feasible" if verdict.holds else "infeasible" if proved > MET else "not_found"
     bound, box = None, None
     if found is not None:
@@ -108,6 +118,19 @@ def synthesize(
     caution(verdict)
     controller = verdict.loops[0].controller
     return Design(status, named(p), controller, bound, box, verdict, tuple(history), reason, proved)
+
+
+def _dc(
+    problem: Problem, start: Array | None, solver: str, deadline: Deadline
+) -> tuple[dc.Outcome, list[float]]:
+    """The paper's iteration, and the merit of each iterate over the horizon that it ran on."""
+    horizon, family = problem.horizon, problem.family
+    if problem.lasting:
+        horizon = _DC_HORIZON // max(problem.cases[0][0].shape)
+    start = np.zeros(family.size) if start is None else start
+    outcome = dc.iterate(problem.cases, family, int(horizon), start, solver, deadline)
+    transients = Transients(replace(problem, horizon=horizon))
+    return outcome, [transients.merit(p) for p in outcome.points]
 
 
 def _best(

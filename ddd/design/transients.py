@@ -111,7 +111,8 @@ class Transients:
     def _cuts(self, case: int, h: Array, references: Array) -> Cuts:
         n, directions = len(h), self.problem.family.directions[:, :, 0, 0]
         if not n:
-            return Cuts.of(*np.zeros((2, 0, 1, len(directions))), np.zeros(0, bool))
+            nothing = np.zeros((0, 1, len(directions)))
+            return Cuts.of(nothing, nothing, np.zeros(0, bool))
         # The error e and G·e are a trajectory of the plant, so they test any other controller too.
         through = np.stack([h[:, 1, :1], h[:, 3, 1:]], axis=1)
         pair = Convolution(through)(references)
