@@ -17,6 +17,8 @@ from ddd.analysis.specs import Spec, checked_specs, in_level
 from ddd.analysis.verification import MET, checked_plants
 from ddd.analysis.wording import level_text, span
 from ddd.design import sweep
+from ddd.design.result import Design
+from ddd.design.synthesis import synthesize
 from ddd.errors import HorizonWarning, SpecError
 from ddd.limits import MAX_MAP_HORIZON
 from ddd.plant.plant import Plant
@@ -58,14 +60,14 @@ class GainMap(Summarised):
     _radius: Array
     _plant: Plant
     _structure: PI | PID
-    _design: Any
+    _design: Design | None
 
     def plot(
         self,
-        design: Any = None,
+        design: Design | None = None,
         *,
         marks: Mapping[str, Any] | None = None,
-        iterates: Any = None,
+        iterates: Design | None = None,
         overlay: "GainMap | None" = None,
         axes: "Axes | None" = None,
     ) -> "Figure":
@@ -142,12 +144,10 @@ def gain_map(
     plants, specs, horizon = checked_plants(plant), checked_specs(specs), checked_horizon(horizon)
     _require_mappable(plants[0], horizon)
     given = _checked_range(kp, "kp"), _checked_range(ki, "ki")
-    design = around if hasattr(around, "verdict") else None
+    design = around if isinstance(around, Design) else None
     centre = PI() if around is None else pi_or_pid(around, "around")
     uncentred = None in given and (centre.kp is None or centre.ki is None)
     if uncentred or getattr(centre, "kd", 0.0) is None:
-        from ddd.design.synthesis import synthesize
-
         with warnings.catch_warnings():
             # The map itself shows where a finite horizon misleads.
             warnings.simplefilter("ignore", HorizonWarning)
@@ -172,12 +172,13 @@ def gain_map(
     worst = np.where(stable | exact, each.max(axis=0), math.inf)
     # The integrator's pole crosses the unit circle at ki = 0, where it is itself absent.
     radius = np.maximum(np.max(radii, axis=0), (points[:, 1] == 0) * (1 - 1e-9))
-    level, met, stable, worst, radius = (
-        x.reshape(side, side)
-        for x in (each[in_level(specs)].max(axis=0), worst <= MET, stable, worst, radius)
+    level, worst, radius = np.reshape(
+        [each[in_level(specs)].max(axis=0), worst, radius], (3, side, side)
     )
     drawing = worst, radius, plants[0], structure, design
-    return GainMap(kps, kis, level, met, stable, horizon, exact, *drawing)
+    return GainMap(
+        kps, kis, level, worst <= MET, stable.reshape(side, side), horizon, exact, *drawing
+    )
 
 
 def pi_or_pid(given: Any, role: str) -> PI | PID:

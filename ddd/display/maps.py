@@ -1,7 +1,7 @@
 """Pictures of what is achievable: the plane of gains, and bandwidth against effort."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,22 @@ from ddd._arrays import Array
 from ddd.analysis.verification import MET
 from ddd.analysis.wording import level_text, span
 from ddd.design.landscape import GainMap, pi_or_pid
+from ddd.design.result import Design
+from ddd.design.tradeoff import TradeOff
 from ddd.display.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
+    LINES,
     ORANGE,
     PURPLE,
     RED,
     SKY,
+    common,
     heading,
     labelled,
+    logarithmic,
     new_figure,
     per,
     plain,
@@ -46,7 +51,8 @@ def map_figure(
     axes: Axes | None,
 ) -> Any:
     """The figure of `GainMap.plot`."""
-    _require_drawable(marks, iterates, overlay, axes)
+    _require_drawable(marks, iterates, overlay)
+    _require_axes(axes)
     where: dict[str, Any] = {"loc": "upper right", "fontsize": 8, "framealpha": 0.9}
     if axes is None:
         figure, axes = new_figure(size=(9.0, 4.8))
@@ -78,15 +84,49 @@ def map_figure(
     return axes.figure
 
 
-def _require_drawable(marks: Any, iterates: Any, overlay: Any, axes: Any) -> None:
+def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
+    """The figure of `TradeOff.plot`."""
+    _require_axes(axes)
+    for curve in curves:
+        if not isinstance(curve, TradeOff):
+            raise SpecError(f"a {type(curve).__name__} is no curve. Give one from ddd.trade_off.")
+    axes = new_figure(size=(7.0, 4.0))[1] if axes is None else axes
+    efforts = np.concatenate([curve.efforts for curve in curves])
+    for i, curve in enumerate(curves):
+        style = LINES[i % len(LINES)]
+        axes.plot(curve.efforts, curve.bandwidths, **style, marker="o", label=curve._title)
+        axes.fill_between(curve.efforts, 0, curve.bandwidths, color=style["color"], alpha=0.08)
+        if len(missing := curve.efforts[np.isnan(curve.bandwidths)]):
+            cross: dict[str, Any] = {
+                "color": style["color"],
+                "clip_on": False,
+                "label": "none found",
+            }
+            axes.plot(missing, 0 * missing, "x", **cross)
+    axes.set_xlim(efforts.min() / 1.2, efforts.max() * 1.2)
+    axes.set_ylim(bottom=0)
+    logarithmic(axes, "x")
+    record = curves[0]._plant.data[0]
+    unit = per(common(record.input_units), common(record.output_units))
+    axes.set_xlabel(labelled("control effort: bound on the gain from r to u", unit))
+    axes.set_ylabel(labelled("bandwidth", f"rad/{record.time_unit}"))
+    axes.legend(loc="lower right", fontsize=9)
+    heading(axes, "Largest bandwidth with a verified design")
+    return axes.figure
+
+
+def _require_drawable(marks: Any, iterates: Any, overlay: Any) -> None:
     if not isinstance(marks, Mapping):
         raise SpecError('marks has no labels. Give a dict such as {"now": ddd.PI(0.2, 0.01)}.')
     if iterates is not None:
-        if not hasattr(iterates, "history"):
+        if not isinstance(iterates, Design):
             raise SpecError('iterates has no history. Give a design made with method="dc".')
         pi_or_pid(iterates, "iterates")
     if not isinstance(overlay, GainMap | None):
         raise SpecError(f"overlay is a {type(overlay).__name__}. Give a map from ddd.gain_map.")
+
+
+def _require_axes(axes: Any) -> None:
     if not isinstance(axes, Axes | None):
         raise SpecError(f"axes is a {type(axes).__name__}. Give one matplotlib Axes, or none.")
 
@@ -132,7 +172,7 @@ def _contour_levels(levels: Array) -> Array:
         base = 10.0 ** math.floor(math.log10(least or 1e-3))
         rounded = base * np.outer([1, 10, 100], [1, 2, 3, 5]).ravel()
         return rounded[rounded > least][:6]
-    above = _ROUND_LEVELS[_ROUND_LEVELS > 1.05 * least]
+    above = _ROUND_LEVELS[1.05 * least < _ROUND_LEVELS]
     below_one = above[above < 1]
     return np.append(below_one[:: math.ceil(len(below_one) / 3) or 1], above[above > 1][:5])
 
@@ -144,7 +184,7 @@ def _region_text(gains: GainMap) -> str:
 
 
 def _design_text(design: Any) -> str:
-    if not hasattr(design, "verdict"):
+    if not isinstance(design, Design):
         return "design"
     bound = design.lower_bound
     proved = bound is not None and design.verdict.exact and design.level <= 1.011 * bound

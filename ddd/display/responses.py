@@ -21,6 +21,7 @@ from ddd.display.style import (
     LINES,
     RED,
     Figure,
+    common,
     heading,
     labelled,
     logarithmic,
@@ -318,7 +319,7 @@ def _magnitudes(
         _frequency_axes(axes, omega, np.array(shown), decades=3, headroom=2.5)
         title = _TRANSFERS[name] if scalar else f"weighted {_TRANSFERS[name]}"
         heading(axes, title[0].upper() + title[1:] + ", bound in red" * bool(own))
-        units = _common(record.input_units), _common(record.output_units)
+        units = common(record.input_units), common(record.output_units)
         unit = per(*units) if name == "u" and scalar else ""
         axes.set_ylabel(labelled("magnitude" if shape[0] == 1 else "largest singular value", unit))
         axes.set_xlabel(labelled("frequency", f"rad/{plant.time_unit}"))
@@ -404,7 +405,7 @@ def _name_signals(
     coloured: bool = True,
     dashed: bool = True,
 ) -> None:
-    axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, _common(units)))
+    axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, common(units)))
     if len(names) > 1:
         change: dict[str, Any] = {} if coloured else {"color": INK}
         change |= {} if dashed else {"linestyle": "-"}
@@ -425,16 +426,12 @@ def _line(index: int) -> dict[str, Any]:
     return LINES[place] | {"linestyle": LINES[(place + turn) % len(LINES)]["linestyle"]}
 
 
-def _common(units: Sequence[str]) -> str:
-    return units[0] if len(set(units)) == 1 else ""
-
-
 def _gain_unit(system: System, outputs: Sequence[int], inputs: Sequence[int]) -> str:
     if not isinstance(system, Plant):
         return ""
     record = system.data[0]
     top, bottom = [record.output_units[i] for i in outputs], [record.input_units[j] for j in inputs]
-    return per(_common(top), _common(bottom))
+    return per(common(top), common(bottom))
 
 
 def _band_note(system: System, confidence: float) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,11 @@ def labelled(name: str, unit: str = "") -> str:
     ('level (cm)', 'level')
     """
     return plain(f"{name} ({unit})" if unit else name)
+
+
+def common(units: Sequence[str]) -> str:
+    """Return the unit that several signals share, or nothing if they differ."""
+    return units[0] if len(set(units)) == 1 else ""
 
 
 def per(top: str, bottom: str) -> str:
