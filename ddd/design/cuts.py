@@ -42,7 +42,7 @@ class Cuts(NamedTuple):
 
     def least_merit(self, x: Array) -> Array:
         """For each row of x, the merit that these cuts force on it."""
-        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)
+        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
         top, bottom = (squares @ f.reshape(len(f), x.shape[1] ** 2).T for f in self[:2])
         ratios = top / np.maximum(bottom, 1e-300)
         ratios[:, self.hard] *= ratios[:, self.hard] > MET

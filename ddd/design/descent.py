@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -18,6 +19,7 @@ from ddd.lti.statespace import STABLE_RADIUS
 _SPARE = 1e-4
 # Below this level nothing is left to gain, and the gains may be on their way to infinity.
 NEGLIGIBLE = 1e-6
+_MANY = 12
 
 
 class _StopError(Exception):
@@ -68,6 +70,9 @@ class Descent:
 
     def _descend(self, p: Array, free: Array, tolerance: float) -> Point:
         best, grid = Point(p, math.inf), self.sinusoids
+        tolerance = max(tolerance, self.transients.accuracy) if self.transients else tolerance
+        if self.transients and len(p) > _MANY:
+            p = min(p, self._smoothed(self.transients, p, free), key=lambda x: self.point(x).merit)
         for _ in range(12):
             start, found = self._run(self.transients or grid, p, free, tolerance)
             p = found.p
@@ -102,13 +107,14 @@ class Descent:
         bounded = oracle.hard & (start < 1 + 100 * _SPARE) & (levels[~oracle.hard].max() <= 1)
         unit = levels[~bounded].max() or 1.0
         limits, weights = bounded * (1 - _SPARE), ~bounded * unit
-        steps = np.eye(len(p))[:, free] @ _whitening(self.sinusoids.metric(p)[np.ix_(free, free)])
-        seen = {bytes(8 * steps.shape[1]): (levels, slopes)}
+        steps = self._steps(p, free)
+        seen, idle = {bytes(8 * steps.shape[1]): (levels, slopes)}, 0
 
         def at(x: Array) -> tuple[Array, Array]:
-            nonlocal best
+            nonlocal best, idle
             if (key := x[:-1].tobytes()) not in seen:
-                if self.deadline.passed or best.merit < max(start / 30, NEGLIGIBLE):
+                stalled = idle > 12 + 2 * len(x)
+                if stalled or self.deadline.passed or best.merit < max(start / 30, NEGLIGIBLE):
                     raise _StopError
                 progress(f"tuning, level {self.history[-1].merit:.4g} so far")
                 trial = p + steps @ x[:-1]
@@ -116,7 +122,9 @@ class Descent:
                 found = np.full(len(levels), np.inf), 0 * slopes
                 if np.isfinite(trial).all() and self.problem.allows(trial):
                     found = oracle.slopes(trial)
-                if (value := float(merit(found[0], oracle.hard))) < best.merit:
+                value = float(merit(found[0], oracle.hard))
+                idle = 0 if value < best.merit * (1 - 10 * tolerance) else idle + 1
+                if value < best.merit:
                     best = Point(trial, value)
                     self._note(best)
                 seen.clear()
@@ -141,14 +149,42 @@ class Descent:
             )
         return start, best
 
+    def _smoothed(self, oracle: Transients, p: Array, free: Array) -> Array:
+        """Minimise ever higher norms of the levels.
+
+        Many parameters flatten the singular values into a cluster, across which SLSQP only crawls.
+        """
+        for power in (16, 64, 256, 1024):
+            steps = self._steps(p, free)
+
+            def norm(x: Array, p: Array = p, steps: Array = steps, power: int = power) -> Any:
+                progress("tuning")
+                levels, slopes = oracle.slopes(p + steps @ x)
+                top = levels.max()
+                if self.deadline.passed or not (0 < top < math.inf):
+                    return 1e3, 0 * x
+                shares = (levels / top) ** (power - 1)
+                total = shares @ levels
+                value = math.log(top) + math.log(total / top) / power
+                wall = 0 if self.problem.allows(p + steps @ x) else 10
+                return value + wall, shares @ slopes @ steps / total
+
+            x, options = np.zeros(steps.shape[1]), {"maxfun": 80, "maxcor": 40, "ftol": 1e-6}
+            p = (
+                p
+                + steps @ optimize.minimize(norm, x, jac=True, method="L-BFGS-B", options=options).x
+            )
+        return p
+
+    def _steps(self, p: Array, free: Array) -> Array:
+        """Steps that each change the levels by about as much, whatever the parameters' units."""
+        metric = self.sinusoids.metric(p)[np.ix_(free, free)]
+        sizes = np.sqrt(np.diag(metric))
+        sizes = np.where(sizes > 0, sizes, np.inf)
+        values, vectors = np.linalg.eigh(np.nan_to_num(metric / np.outer(sizes, sizes), posinf=0))
+        steps = 0.4 * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]
+        return np.eye(len(p))[:, free] @ steps
+
     def _note(self, point: Point) -> None:
         if not self.history or point.merit < self.history[-1].merit:
             self.history.append(point)
-
-
-def _whitening(metric: Array) -> Array:
-    """Steps that each change the levels by about as much, whatever the parameters' units."""
-    sizes = np.sqrt(np.diag(metric))
-    sizes = np.where(sizes > 0, sizes, np.inf)
-    values, vectors = np.linalg.eigh(np.nan_to_num(metric / np.outer(sizes, sizes), posinf=0.0))
-    return 0.4 * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]

@@ -96,14 +96,13 @@ def _aim(merit: float, gap: float, last: float) -> float:
 
 
 def _units(descent: Descent, best: Point) -> Array:
-    """A typical size for each parameter: its value, or the change that would double the level."""
+    """A typical size for each parameter: its value, or what it takes to matter at the crossover."""
     grid = descent.sinusoids
-    steps = 0.2 / np.sqrt(np.diag(grid.metric(best.p)))
-    natural = natural_sizes(grid, np.arange(len(grid.z)))
-    steps = np.where(
-        np.isfinite(steps), np.minimum(steps, natural.max(axis=0)), natural.min(axis=0)
-    )
-    return len(steps) * np.maximum(np.abs(best.p), steps) / 1.5
+    k = grid.problem.family.response(best.p, grid.filters)
+    gains = np.nan_to_num(np.abs(grid.plants[0] * k).ravel())
+    crossover = np.flatnonzero(gains >= min(0.7 * gains.max(), 1.0))[-1:]
+    sizes = natural_sizes(grid, crossover if gains.any() else np.array([len(gains) // 2]))[0]
+    return len(sizes) * np.maximum(np.abs(best.p), sizes / 5) / 1.5
 
 
 def _first_cuts(descent: Descent, p: Array) -> tuple[Cuts, Array, Array]:

@@ -63,6 +63,8 @@ class Design(Summarised):
     reason: str
     # The proved factor by which specifications that are in conflict must be relaxed.
     _shortfall: float
+    # The controllers that the bound is about, in words.
+    _rivals: str
 
     @property
     def level(self) -> float:
@@ -104,11 +106,9 @@ class Design(Summarised):
         verdict, name = self.verdict, type(self.controller).__name__
         status = {"infeasible": "INFEASIBLE", "not_found": "NO FEASIBLE CONTROLLER FOUND"}
         bound = ""
-        if self.lower_bound:
-            where = ["in the box"] * bool(self.box) + ["on the best fit"] * (not verdict.exact)
-            bound = (
-                f" ({' '.join([f'no {name} does better than {_down(self.lower_bound)}', *where])})"
-            )
+        if self.lower_bound and math.isfinite(self.lower_bound):
+            where = " in the box" * bool(self.box) + " on the best fit" * (not verdict.exact)
+            bound = f" (no {self._rivals} does better than {_down(self.lower_bound)}{where})"
         head = (
             f"{status.get(self.status, self.status)} {span(self.horizon)}: "
             f"{verdict._level_text()}{bound}, {verdict._stability_text()}"
@@ -134,7 +134,7 @@ class Design(Summarised):
             worst, them = max(verdict.levels), "them" if len(names) > 1 else "it"
             enough = f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
             notes.append(
-                f"in conflict: {listed}. Relax {them} by a factor of at least "
+                f"{'in conflict' if len(names) > 1 else 'out of reach'}: {listed}. Relax {them} by a factor of at least "
                 f"{_down(self._shortfall)}{enough}{'' if verdict.exact else ' on the best fit'}."
             )
         if self.status == "not_found":

@@ -14,6 +14,8 @@ from ddd.design.problem import Point, Problem
 from ddd.design.proof import Bound, provable, prove
 from ddd.design.starts import starts
 
+_LONG = 1000
+
 
 class Found(NamedTuple):
     """The best point, the way there, and the bounds: within its reach, and everywhere."""
@@ -29,9 +31,12 @@ def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
     given = [] if start is None else [start]
     if not problem.family.size:
         best = descent.point(np.zeros(0))
+    elif _LONG < problem.horizon < math.inf:
+        # So long a horizon is nearly all time, where the steps are far cheaper.
+        best = local(descent, [lasting(problem, given, deadline)], 0)
     else:
         # The proof finds any better optimum by itself. Without it, more starts have to.
-        best = local(descent, given, 1 if small else 4 if problem.family.size < 30 else 2)
+        best = local(descent, given, 1 if small else _start_count(problem))
     bound = None
     if small:
         best, bound = prove(descent, best)
@@ -40,6 +45,11 @@ def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
     cheap = least_level(descent.sinusoids)
     bound = bound if bound is not None and bound.level > cheap else Bound(cheap)
     return Found(best, descent.history, bound, cheap)
+
+
+def _start_count(problem: Problem) -> int:
+    """Fewer where each descent is costly."""
+    return (4 if problem.lasting else 2) // (1 if problem.family.size < 30 else 2)
 
 
 def local(descent: Descent, given: list[Array], count: int) -> Point:

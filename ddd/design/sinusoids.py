@@ -27,12 +27,15 @@ class Sinusoids:
     @staticmethod
     def covering(problem: Problem) -> "Sinusoids":
         """A grid over the dynamics of plants and weights. A finite horizon acts as a discount."""
-        systems = [problem.family.bank, *(plant for plant, _ in problem.cases)]
-        systems += [demand.top for demand in problem.cases[0][1]]
-        angles = frequency.grid(np.concatenate([x.poles for x in systems[:2] + systems[::-1][:8]]))
-        if len(problem.cases) > 1:
-            poles = np.concatenate([plant.poles for plant, _ in problem.cases])
-            angles = np.union1d(angles, np.angle(poles[(poles.imag > 0) & (abs(poles) > 0.9)]))
+        (plant, demands), bank = problem.cases[0], problem.family.bank
+        systems = [bank, plant, *(demand.top for demand in demands)]
+        poles = np.concatenate([plant.poles for plant, _ in problem.cases])
+        parts = [
+            frequency.grid(np.concatenate([x.poles for x in systems])),
+            np.angle(poles[(poles.imag > 0) & (np.abs(poles) > 0.9)]),
+            np.linspace(0, np.pi, 2 * (bank.order + plant.order) + 2),
+        ]
+        angles = np.unique(np.concatenate(parts))
         angles = angles[angles > 0.3 / max(problem.horizon, 3)]
         return Sinusoids(problem, np.exp(1j * angles + 2 / problem.horizon))
 

@@ -112,12 +112,14 @@ def synthesize(
     status: Status = "feasible" if verdict.holds else "infeasible" if proved > MET else "not_found"
     bound, box = None, None
     if found is not None:
-        bound = min(found.bound.level, verdict.level)
+        bound = min(found.bound.level if family.size else math.inf, verdict.level)
         if (reach := found.bound.reach) is not None:
             box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
     caution(verdict)
     controller = verdict.loops[0].controller
-    return Design(status, named(p), controller, bound, box, verdict, tuple(history), reason, proved)
+    whole = isinstance(structure, PI) and bool(family.free.all())
+    rest = tuple(history), reason, proved, f"{'' if whole else 'such '}{type(structure).__name__}"
+    return Design(status, named(p), controller, bound, box, verdict, *rest)
 
 
 def _dc(
@@ -158,8 +160,11 @@ def _reason(found: Found, verdict: Verdict, deadline: Deadline) -> str:
         )
     if found.bound.reach is not None:
         return "the search covered a box of gains"
-    if found.bound.level > 0.99 * found.best.merit:
-        return "the optimum is proved to within 1%"
+    gap = 1 - found.bound.level / max(found.best.merit, 1e-300)
+    if gap < 0.05:
+        return f"the optimum is proved to within {max(gap, 0.001):.1%}"
+    if verdict.holds:
+        return "the search ended in a local optimum"
     if math.isinf(found.best.merit):
         return "no stable loop was found. Try a richer structure, or give a start"
     return "the search ended in a local optimum. Give another start, or relax the specifications"

@@ -17,7 +17,7 @@ from ddd.lti import feedback
 from ddd.lti.toeplitz import Convolution, toeplitz
 
 # A longer horizon is searched at this length. Its levels are no lower, so the bounds stay valid.
-LONGEST = 8192
+LONGEST = 4096
 _DENSE = 260
 _KRYLOV = 70
 # An error that grows by this factor ends the horizon early: the loop is of no use anyway.
@@ -37,8 +37,9 @@ class Transients:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._length = problem, int(min(problem.horizon, LONGEST))
         self._shape = problem.cases[0][0].shape
-        self._count = min(3 + problem.family.size // 2, 12, self._length * self._shape[0])
+        self._count = min(3 + problem.family.size // 2, 50, self._length * self._shape[0])
         self.hard = np.tile(np.repeat(problem.hard, self._count), len(problem.cases))
+        self.accuracy = 0.0 if self._length * self._shape[0] <= _DENSE else 1e-5
         self._filters = problem.family.bank.markov(self._length)
         self._tops = [
             [Convolution(demand.top.markov(self._length)) for demand in demands]
