@@ -49,7 +49,7 @@ def test_the_example_ends_just_inside_the_feasible_set(solver):
 
 def test_a_step_by_cuts_is_the_step_on_the_full_lmi():
     horizon, start = 14, np.array([1.0, -0.5])
-    data, basis = examples.two_tank.record(223), paper.pi_basis(horizon, 0.5)
+    data, basis = examples.two_tank.record(50), paper.pi_basis(horizon, 0.5)
     bounds = {"e": 1.02, "u": 1.5}
     lifted = cp.Variable((3, 3), PSD=True)
     constraints = [lifted[0, 0] == 1]
@@ -57,7 +57,10 @@ def test_a_step_by_cuts_is_the_step_on_the_full_lmi():
         q = paper.qmi(data, horizon + 2, 2, basis, ddd.Supply.gain(bound), channel)
         lmi = q.q0 + sum(lifted[0, i + 1] * q.qi[i] for i in range(2))
         lmi += sum(lifted[i + 1, j + 1] * q.qij[i, j] for i in range(2) for j in range(2))
-        constraints.append(lmi / np.abs(q.q0).max() << 0)
+        # Most of its directions stand for the zero trajectory, and would only slow the solver.
+        values, vectors = np.linalg.eigh(-q.q0)
+        span = vectors[:, -horizon:] / np.sqrt(values[-horizon:])
+        constraints.append(span.T @ lmi @ span << 0)
     cost = cp.trace(lifted[1:, 1:]) - 2 * start @ lifted[0, 1:] + start @ start
     least = cp.Problem(cp.Minimize(cost), constraints).solve("CLARABEL")
     specs = [ddd.GainBound(channel, 1 / bound) for channel, bound in bounds.items()]

@@ -37,7 +37,7 @@ class StateSpace:
 
     @cached_property
     def poles(self) -> Array:
-        finite = np.isfinite(self.A).all(axis=(-2, -1), keepdims=True)
+        finite = np.asarray(np.isfinite(self.A).all(axis=(-2, -1), keepdims=True))
         poles = np.linalg.eigvals(np.where(finite, self.A, 0.0))
         return np.where(finite[..., 0], poles, np.inf).astype(complex)
 
