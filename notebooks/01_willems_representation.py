@@ -14,8 +14,8 @@ import numpy as np
 
 import ddd
 from ddd import paper
-from ddd.display.sliders import explore, slider
-from ddd.display.style import GUIDE, LINES, heading, logarithmic, new_figure
+from ddd.display.sliders import explore, slider, wiped
+from ddd.display.style import BLUE, GUIDE, LINES, ORANGE, heading, logarithmic, new_figure
 
 # %% [markdown]
 # ## The record
@@ -156,8 +156,10 @@ for nu in (1, 2, 3):
 # $L + n$ of them. Break an assumption to see what it is for: set $\nu = 1$, $L > 110$ or
 # $\nu \ge L$. The sliders appear once you run the notebook.
 
-
 # %%
+canvas, _ = new_figure(1, 2, width_ratios=(3, 2))
+
+
 def draw(depth, nu, seed):
     paper.zero_state_kernel(data, depth, nu)  # explains a broken assumption, if there is one
     true = experiment(depth, seed)
@@ -165,19 +167,21 @@ def draw(depth, nu, seed):
     stacked = np.vstack([paper.hankel(data.u, depth), paper.hankel(data.y, depth)])
     sigma, rank = np.linalg.svdvals(stacked), np.linalg.matrix_rank(stacked)
 
-    figure, (left, right) = new_figure(1, 2, width_ratios=(3, 2))
-    left.plot(true.time, true.y, color="0.8", linewidth=5, label="true model")
+    left, right = wiped(canvas)
+    left.plot(true.time, true.y, color="0.8", linestyle="-", linewidth=5, label="true model")
     left.plot(true.time[nu:], predicted.y, marker=".", ms=3, label="from the record", **LINES[0])
-    left.plot(true.time[:nu], true.y[:nu], "o", linestyle="", label="the ν given samples")
+    left.plot(
+        true.time[:nu], true.y[:nu], "o", color=ORANGE, linestyle="", label="the ν given samples"
+    )
     left.set(xlabel="time (s)", ylabel="level y")
     heading(left, f"Prediction over L − ν = {depth - nu}")
     left.legend()
-    right.plot(np.arange(1, len(sigma) + 1), sigma / sigma[0], ".", linestyle="")
+    right.plot(np.arange(1, len(sigma) + 1), sigma / sigma[0], ".", color=BLUE, linestyle="")
     right.axvline(rank + 0.5, **GUIDE)
     right.set(xlabel="index", ylabel="relative singular value", ylim=(1e-18, 10))
     logarithmic(right, "y")
     heading(right, f"Rank {rank} = L + {rank - depth}")
-    return figure
+    return canvas
 
 
 panel = explore(

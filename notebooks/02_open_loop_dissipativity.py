@@ -14,7 +14,7 @@ from scipy import linalg
 
 import ddd
 from ddd import paper
-from ddd.display.sliders import explore, slider
+from ddd.display.sliders import explore, slider, wiped
 from ddd.display.style import LINES, heading, new_figure
 
 data = ddd.examples.two_tank.record(223)
@@ -147,8 +147,11 @@ for seed in (1, 2, 3):
 # lags into the opposite sign. Here is the plant with the feedthrough of 0.6, for which all three
 # figures are finite.
 
-
 # %%
+canvas, _ = new_figure(1, 3)
+canvas.subplots_adjust(wspace=0.25)
+
+
 def draw(depth, nu, feedthrough):
     record = ddd.Trajectory(data.u, data.y + feedthrough * data.u, data.dt)
     pair = paper.zero_state_basis(record, depth, nu)
@@ -157,8 +160,7 @@ def draw(depth, nu, feedthrough):
         "Input passivity index": paper.input_passivity,
         "Output passivity index": paper.output_passivity,
     }
-    figure, row = new_figure(1, 3)
-    time = data.time[: depth - nu]
+    row, time = wiped(canvas), data.time[: depth - nu]
     for axes, (name, measure) in zip(row, measures.items(), strict=True):
         worst = measure(*pair)
         marker = "." if len(time) < 20 else ""
@@ -168,8 +170,7 @@ def draw(depth, nu, feedthrough):
         heading(axes, f"{name} {worst.value:.4f}".replace("-", "−").replace("inf", "∞"))
     row[0].set_ylabel("signal (input of unit energy)")
     row[0].legend(fontsize=9)
-    figure.subplots_adjust(wspace=0.25)
-    return figure
+    return canvas
 
 
 draw(L, nu, feedthrough=0.6)

@@ -16,7 +16,7 @@ import numpy as np
 import ddd
 from ddd import paper
 from ddd.display.diagrams import loop_diagram
-from ddd.display.sliders import explore, slider
+from ddd.display.sliders import explore, slider, wiped
 from ddd.display.style import GUIDE, LINES, heading, new_figure, publish
 
 data = ddd.examples.two_tank.record(223)
@@ -152,16 +152,18 @@ for channel in "zeu":
 
 # %%
 plant = ddd.Plant(data)
+canvas, _ = new_figure(1, 3)
+canvas.subplots_adjust(wspace=0.25)
 
 
 def draw(depth, nu, kp, ki):
     n_u, n_y = paper.zero_state_basis(data, depth, nu)
     a, time = pi_response(kp, ki, depth - nu), data.time[: depth - nu]
-    figure, row = new_figure(1, 3)
+    row = wiped(canvas)
     for axes, channel in zip(row, "zeu", strict=True):
         n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ np.vstack([n_u, n_y]), 2)
         beta = np.linalg.lstsq(n_r, np.ones(len(time)))[0]
-        axes.plot(time, n_out @ beta, marker="." if len(time) < 20 else "")
+        axes.plot(time, n_out @ beta, marker="." if len(time) < 20 else "", **LINES[0])
         axes.set(xlabel="time (s)")
         heading(axes, f"{names[channel]}: gain {paper.l2_gain(n_r, n_out).value:.4f}")
     row[0].axhline(1, **GUIDE)
@@ -169,8 +171,7 @@ def draw(depth, nu, kp, ki):
     row[0].set_ylabel("response to a unit step")
     if not ddd.Loop(plant, ddd.PI(kp, ki)).stable:
         warnings.warn("this loop is unstable, which (11) cannot see.", ddd.HorizonWarning, 1)
-    figure.subplots_adjust(wspace=0.25)
-    return figure
+    return canvas
 
 
 panel = explore(

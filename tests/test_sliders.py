@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from ddd import DataError, DataWarning, SpecError, examples, paper
-from ddd.display.sliders import explore, slider
+from ddd.display.sliders import explore, slider, wiped
 from ddd.display.style import new_figure
 
 DATA = examples.two_tank.record(223)
@@ -99,6 +99,24 @@ def test_a_fault_in_draw_is_raised_and_leaves_no_outdated_picture():
     assert shown(panel)[0] == b""
     with pytest.raises(TypeError, match="return the figure"):
         explore(lambda x: None, x=slider(1, 0, 2))
+
+
+def test_a_wiped_figure_draws_as_a_new_one_does():
+    reused = new_figure()[0]
+
+    def panel_on(figure):
+        def draw(height):
+            (axes,) = wiped(canvas := figure())
+            axes.plot([0, height], [height, 2 * height], "k-")
+            return canvas
+
+        return explore(draw, height=slider(90, 1, 99))
+
+    first, second = panel_on(lambda: reused), panel_on(lambda: new_figure()[0])
+    for height in (3, 50):
+        first.set(height=height)
+        second.set(height=height)
+        assert first.png == second.png
 
 
 def test_pyplot_figures_do_not_pile_up():

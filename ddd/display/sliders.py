@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from threadpoolctl import ThreadpoolController
 
@@ -176,6 +177,19 @@ def explore(draw: Callable[..., Figure], /, **sliders: widgets.ValueWidget) -> E
         if not isinstance(control, widgets.ValueWidget):
             raise SpecError(f"{name} = {control!r} is not a slider. Give slider(value, low, high).")
     return Explorer(draw, sliders)
+
+
+def wiped(figure: Figure) -> list[Axes]:
+    """Remove a figure's lines and return its axes, for a `draw` that reuses one figure.
+
+    Making axes and their ticks anew would take about a third of the time of each redraw.
+    Labels, scales and any limits that were set stay as they are.
+    """
+    for axes in figure.axes:
+        for line in list(axes.lines):
+            line.remove()
+        axes.relim()
+    return figure.axes
 
 
 def _picture(figure: Figure) -> bytes:
