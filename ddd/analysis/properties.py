@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.supply import Supply, checked_supply
@@ -16,6 +17,7 @@ from ddd.analysis.wording import between, span
 from ddd.data.trajectory import Trajectory
 from ddd.errors import HorizonWarning, SpecError, warn
 from ddd.lti import worst_case
+from ddd.lti.statespace import StateSpace
 from ddd.lti.worst_case import Ratio
 from ddd.plant.confidence import checked
 from ddd.plant.system import System, checked_horizon
@@ -112,9 +114,10 @@ def output_passivity(
 
     It is −inf without direct feedthrough, since the last input sample then changes uᵀy at will.
     """
-    shape, unit = _square(system), worst_case.early_gain(system._model) or 1.0
+    shape, units = _square(system), worst_case.early_gains(system._model).max(axis=0)
+    unit = units.max() or 1.0
     # The trace of input energy keeps an input that gives no output from counting as a violation.
-    top = -Supply.passivity(input_index=-1e-11 * unit)._matrix(*shape)
+    top = -Supply(np.diag(1e-11 * np.where(units > 0, units, unit)), 0.5, 0)._matrix(*shape)
     ratio = Ratio(top, Ratio.squared_gain(shape).top)
     # With that trace, a shortage without end comes out huge instead of infinite.
     direct = bool(system._model.D.any())
@@ -142,17 +145,35 @@ def dissipativity(
     [False, True]
     """
     ratio = Ratio(-checked_supply(supply)._matrix(*_checked(system)._model.shape))
-    slack = _ROUNDING * ratio.scale(system._model)
     margin, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
-    holds = claim["interval"][0] >= -slack
-    lasts = not holds or math.isinf(horizon)
-    if not lasts and worst_case.supremum(system._model, ratio, math.inf) > slack:
+    model, horizon, least = system._model, claim["horizon"], claim["interval"][0]
+    sizes = _terms(model, ratio)
+    holds = bool(least >= -_ROUNDING * (sizes.max() if system.exact else sizes.min()))
+    # The margin mixes the inputs' units, so rounding in one can hide a violation in another.
+    if holds and len(sizes) > 1 and margin < _ROUNDING * sizes.max():
+        holds = _met(model, ratio, horizon)
+    if holds and math.isfinite(horizon) and not _met(model, ratio, math.inf):
         warn(
             f"the system is dissipative {span(horizon)}, but not for all time. "
             "Leave out `horizon` for a verdict that lasts.",
             HorizonWarning,
         )
     return Dissipativity(holds=holds, margin=margin, **claim)
+
+
+def _terms(model: StateSpace, ratio: Ratio) -> Array:
+    """For each input, the size of the terms that a unit of it brings to the supply."""
+    signals = np.vstack([np.eye(model.shape[1]), worst_case.early_gains(model)])
+    sizes = (signals * (np.abs(ratio.top) @ signals)).sum(axis=0)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def _met(model: StateSpace, ratio: Ratio, horizon: float) -> bool:
+    """The verdict on one model, with each input measured by its own terms."""
+    units = 1 / np.sqrt(_terms(model, ratio))
+    both = np.append(units, np.ones(model.shape[0]))
+    even = Ratio(ratio.top * np.outer(both, both))
+    return worst_case.supremum(model.scaled(inputs=units), even, horizon) <= _ROUNDING
 
 
 def _worst(

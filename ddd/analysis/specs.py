@@ -93,11 +93,10 @@ class Dissipative:
     def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
         r, y = (feedback.picker(name, plant.shape) for name in ("r", self.channel))
         pi = self.supply._matrix(len(y), len(r))
-        # Each signal is measured by its own terms in Π, so that the split is the same in any units.
-        size = np.sqrt(np.abs(np.diag(pi)))
-        coupled = (np.abs(pi) / np.where(size > 0, size, np.inf)).max(axis=1)
-        alone = np.sqrt(np.abs(pi).max(axis=1))
-        size = np.select([size > 0, coupled > 0, alone > 0], [size, coupled, alone], 1.0)
+        # Each signal is measured by its largest term in Π, so the split is the same in any units.
+        usual = np.vstack([r, y]) @ _usual_sizes(plant)
+        size = np.sqrt((np.abs(pi) * usual).max(axis=1) / usual)
+        size = np.where(size > 0, size, 1.0)
         values, vectors = np.linalg.eigh(pi / np.outer(size, size))
         roots = np.sqrt(np.abs(values))[:, None] * (vectors.T * size) @ np.vstack([r, y])
         top, bottom = (
@@ -120,6 +119,14 @@ class SmallGain:
 
 
 Spec = GainBound | Dissipative | SmallGain
+
+
+def _usual_sizes(plant: StateSpace) -> Array:
+    """Sizes of the signals (r, e, u, z) that are in proportion for this plant."""
+    gains = worst_case.early_gains(plant)
+    outputs = np.where(gains.any(axis=1), gains.max(axis=1), 1.0)
+    inputs = 1 / np.where(gains.any(axis=0), (gains / outputs[:, None]).max(axis=0), 1.0)
+    return np.concatenate([outputs, outputs, inputs, outputs])
 
 
 def mixed_sensitivity(we: Any, wu: Any, wz: Any = None) -> list[GainBound]:

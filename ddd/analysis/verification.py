@@ -210,8 +210,10 @@ def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[f
         system = Channel(loop, stacked([demand.top, static(demand.bottom)]))
         sizes = [plant._model.shape[0], demand.top.shape[0], len(demand.bottom)]
         # A trace of the reference's energy settles the trajectories on which both sums vanish.
-        trace = 1e-13 * worst_case.early_gain(system._model) ** 2 or 1.0
-        ratio = Ratio(*(np.diag(np.repeat(x, sizes)) for x in ([0.0, 1, 0], [trace, 0, 1])))
+        trace = 1e-13 * worst_case.early_gains(system._model).max(axis=0) ** 2
+        top, bottom = (np.repeat(x, sizes) for x in ([0.0, 1, 0], [0.0, 0, 1]))
+        bottom[: len(trace)] = np.where(trace > 0, trace, 1.0)
+        ratio = Ratio(np.diag(top), np.diag(bottom))
     square = worst_case.supremum(system._model, ratio, horizon)
     squares = np.append(square, over_draws(system, ratio, horizon, square, confidence))
     levels = np.nan_to_num(factor * np.sqrt(np.maximum(squares, 0)), nan=math.inf, posinf=math.inf)

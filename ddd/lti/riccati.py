@@ -33,9 +33,11 @@ def positive(system: StateSpace, supply: Array, horizon: float) -> Array:
     if math.isfinite(horizon):
         return _stretches(stretch)(int(horizon)).positive
     for _ in range(_DOUBLINGS):
-        if np.abs(stretch.A).max(initial=0.0) < 1e-12:
-            break
+        # Once a stretch forgets its start, every further joint is like the next one.
+        settled = np.abs(stretch.A).max(initial=0.0) < 1e-12
         stretch = _join(stretch, stretch)
+        if settled:
+            break
     return stretch.positive
 
 

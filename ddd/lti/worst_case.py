@@ -53,14 +53,16 @@ class Ratio:
     def scale(self, system: StateSpace) -> float:
         """The size of the terms in the ratio, against which rounding is judged."""
         m = system.shape[1]
-        sizes = np.repeat([1.0, early_gain(system)], [m, system.shape[0]])
+        sizes = np.repeat([1.0, early_gains(system).max()], [m, system.shape[0]])
         top, bottom = (np.abs(x) * np.outer(sizes, sizes) for x in (self.top, self.denominator(m)))
         return float(top.max() / bottom.max()) if top.any() and bottom.any() else 1.0
 
 
-def early_gain(system: StateSpace) -> float:
-    """The size of the first response to an impulse: a unit for y/u that growth cannot inflate."""
-    return float(np.abs(system.markov(system.order + 1)).max())
+def early_gains(system: StateSpace) -> Array:
+    """The size of each first response to an impulse: units for y/u that growth cannot inflate."""
+    growth = max(float(system.radius), 1.0)
+    calm = StateSpace(system.A / growth, system.B / growth, system.C, system.D)
+    return np.abs(calm.markov(system.order + 1)).max(axis=0)
 
 
 def gain(system: StateSpace, horizon: float) -> float:
@@ -73,7 +75,11 @@ def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
         form = _dense_form(system, ratio.top, int(horizon))
         if not np.isfinite(form).all():
             return math.inf
-        return float(linalg.eigvalsh(form, subset_by_index=[len(form) - 1] * 2)[0])
+        value = float(linalg.eigvalsh(form, subset_by_index=[len(form) - 1] * 2)[0])
+        # An unstable system can fill the matrix with terms whose rounding exceeds the answer.
+        size = np.abs(form).max()
+        if size <= 1e4 * abs(value) or size <= 1e4 * ratio.scale(system):
+            return value
     if math.isfinite(horizon):
         return _bisect(balanced(system), ratio, horizon)
     if not system.stable:
