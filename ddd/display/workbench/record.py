@@ -1,5 +1,6 @@
 """The controls that choose a record: its source, its columns and its time range."""
 
+import math
 import os
 from itertools import zip_longest
 from typing import Any
@@ -136,7 +137,7 @@ class RangeForm:
 
     def __init__(self) -> None:
         self.widget = widgets.FloatRangeSlider(
-            description="Use (s)", readout_format=".6~g", continuous_update=False, **field(880)
+            description="Use (s)", continuous_update=False, **field(880)
         )
         self._dt, self._length = 1.0, 0
 
@@ -145,6 +146,7 @@ class RangeForm:
         end = max(len(data) - 1, 1) * data.dt
         self.widget.max, self.widget.step = end, data.dt
         self.widget.value = (0, end)
+        self.widget.readout_format = f".{max(-math.floor(math.log10(data.dt)), 0)}f"
 
     @property
     def samples(self) -> slice:
