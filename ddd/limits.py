@@ -6,6 +6,8 @@ MAX_FILE_BYTES = 200_000_000
 MAX_LAG = 100
 MAX_HORIZON = 10_000_000
 MAX_PARAMETERS = 500
+# The samples of a worst-case input, times the states of its system.
+MAX_WITNESS = 30_000_000
 # Rows or columns of a matrix in ddd.paper, which forms and factors them in full.
 MAX_DENSE = 4_000
 # For method="dc": the horizon times the plant's inputs or outputs, and the parameters of a QMI

@@ -16,6 +16,7 @@ from ddd.analysis.uncertainty import interval, over_draws
 from ddd.analysis.wording import between, span
 from ddd.data.trajectory import Trajectory
 from ddd.errors import HorizonWarning, SpecError, warn
+from ddd.limits import MAX_WITNESS
 from ddd.lti import worst_case
 from ddd.lti.statespace import StateSpace
 from ddd.lti.worst_case import Ratio
@@ -39,7 +40,7 @@ class _Claim(Summarised):
     def witness(self) -> Trajectory:
         """The worst input from rest, of unit energy, and the output that the best model gives.
 
-        For all time it is long enough to come within 0.1% of the worst case.
+        For all time it is long enough to come within 0.1% of the worst case, up to 2¹⁸ samples.
         """
         return self._find_witness()
 
@@ -195,6 +196,12 @@ def _worst(
 
 @calculation
 def _witness(system: System, ratio: Ratio, horizon: float, worst: float) -> Trajectory:
+    longest = MAX_WITNESS // max(system._model.order, *system._model.shape)
+    if longest < horizon < math.inf:
+        raise SpecError(
+            f"a witness for this system is limited to {longest:,} samples, but the horizon is "
+            f"{horizon:,}. Give a shorter one, or leave it out."
+        )
     u, y = worst_case.witness(system._model, ratio, horizon, worst)
     finite = np.logical_and.accumulate(np.isfinite(y).all(axis=1))
     return Trajectory(u[finite], y[finite], system.dt, time_unit=system.time_unit)

@@ -13,10 +13,11 @@ from scipy import linalg
 
 from ddd._arrays import Array
 from ddd._runtime import progress
+from ddd.limits import MAX_DENSE
 from ddd.lti import frequency, riccati
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, blocks
-from ddd.lti.toeplitz import toeplitz
+from ddd.lti.toeplitz import Convolution, toeplitz
 
 _DENSE = 256
 _LONGEST_WITNESS = 2**18
@@ -101,8 +102,8 @@ def frequency_peaks(system: StateSpace, ratio: Ratio) -> tuple[Array, Array]:
 def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> tuple[Array, Array]:
     """An input of unit energy, and its output, that attain `value`.
 
-    For all time they are long enough to come within 0.1% of it. For an infinite value they
-    show the growth.
+    For all time they are long enough to come within 0.1% of it, up to 2¹⁸ samples. For an
+    infinite value they show the growth.
     """
     m, tidy = system.shape[1], balanced(system)
     length = horizon
@@ -115,17 +116,19 @@ def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> t
         while length < _LONGEST_WITNESS and riccati.positive(tidy, nearly, length):
             length *= 2
     length = int(length)
-    if math.isfinite(value) and tidy.order and length * m > _DENSE:
+    if not (math.isfinite(value) and tidy.order and length * m > _DENSE):
+        u, y = _dense_witness(system if tidy.order else tidy, ratio, length)
+    else:
         bound = _bisect(tidy, ratio, length)
         u, y = riccati.softest_trajectory(tidy, ratio.supply(bound, m), length)
-    else:
-        solved = length if tidy.order else 1
-        bound = 0.0 if ratio.bottom is None else supremum(system, ratio, solved)
-        supply = ratio.supply(min(bound, 1e6 * ratio.scale(system)), m)
-        u = np.zeros((length, m))
-        u[:solved] = np.linalg.eigh(_dense_form(system, supply, solved))[1][:, 0].reshape(-1, m)
-        y = np.zeros((length, system.shape[0]))
-        y[:solved] = (toeplitz(system.markov(solved)) @ u[:solved].ravel()).reshape(solved, -1)
+        if length * math.log(max(float(tidy.radius), 1.0)) < 10:
+            # Where the supply hardly weighs the input, the recursion can stray from the system.
+            simulated = Convolution(tidy.markov(length))(u[..., None])[..., 0]
+            strayed = not np.linalg.norm(simulated - y) <= 1e-6 * np.linalg.norm(y)
+            if strayed and length * m <= MAX_DENSE:
+                u, y = _dense_witness(system, ratio, length)
+            elif strayed:
+                y = simulated
     size = np.linalg.norm(u) * np.sign(u.flat[np.abs(u).argmax()])
     return u / size, y / size
 
@@ -143,6 +146,16 @@ def suprema(stack: StateSpace, ratio: Ratio, horizon: int, near: float, scale: f
         passed = riccati.positive(tidy, ratio.supply(near + unit * np.sinh(middle), m), horizon)
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
     return np.where(high < 48, near + unit * np.sinh(high), math.inf)
+
+
+def _dense_witness(system: StateSpace, ratio: Ratio, length: int) -> tuple[Array, Array]:
+    (p, m), solved = system.shape, length if system.order else 1
+    bound = 0.0 if ratio.bottom is None else supremum(system, ratio, solved)
+    form = _dense_form(system, ratio.supply(min(bound, 1e6 * ratio.scale(system)), m), solved)
+    u, y = np.zeros((length, m)), np.zeros((length, p))
+    u[:solved] = np.linalg.eigh(form)[1][:, 0].reshape(-1, m)
+    y[:solved] = (toeplitz(system.markov(solved)) @ u[:solved].ravel()).reshape(solved, -1)
+    return u, y
 
 
 def _dense_form(system: StateSpace, supply: Array, horizon: int) -> Array:
