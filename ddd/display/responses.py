@@ -112,7 +112,7 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
             axes.axvline(joint * plant.dt, **GUIDE)
     if not plant.exact:
         low, high = plant.excited_band
-        heading(phases, "Grey: frequencies that the input hardly excited")
+        heading(phases, "Grey: frequencies that the record hardly covers")
         for axes in grid[:, 1]:
             for ends in ((min(omega[0], low), low), (high, max(omega[-1], high))):
                 axes.axvspan(*ends, color=GREY, alpha=0.13, linewidth=0)
@@ -145,7 +145,7 @@ def verdict_figure(
         for one, name in zip(verdicts, names, strict=True)
         for i in range(len(one.loops))
     ]
-    handles = [Line2D([], [], **_line(i)) for i in range(len(cases))]
+    handles = [Line2D([], [], **_loop_line(k, loop)) for k, (loop, _) in enumerate(cases)]
     figure.legend(handles, captions, loc="upper left", fontsize=9, frameon=False, handlelength=3)
     return figure
 
@@ -205,9 +205,9 @@ def _steps(panels: dict[str, Any], cases: Sequence[tuple[Loop, float]], horizon:
         for name, axes in panels.items():
             for i, row in enumerate(range(rows[name].start, rows[name].stop)):
                 style = _line(k if len(cases) > 1 else i)
-                if len(cases) > 1 and rows[name].stop - rows[name].start > 1:
+                if plant._model.shape != (1, 1):
                     style = style | {"linestyle": _line(i)["linestyle"]}
-                steps = "steps-post" if each < 80 else "default"
+                steps = "steps-post" if name == "u" and each < 80 else "default"
                 axes.plot(time[: len(best)], best[:, row], **style, drawstyle=steps)
                 if draws is not None:
                     _shade(axes, time[::stride], draws[..., row], confidence, style)
@@ -309,7 +309,7 @@ def _magnitudes(
                 curves = frequency.largest_gain(w[..., rows[name], :])
             else:
                 curves = np.max([_steady_level(top, bottom, w) for top, bottom in tops], axis=0)
-            _magnitude(axes, omega, curves[0], _line(k))
+            _magnitude(axes, omega, curves[0], _loop_line(k, cases[k][0]))
             if len(curves) > 1:
                 _shade(axes, omega, curves[1:], cases[k][1], _line(k))
             shown.append(curves[0])
@@ -340,8 +340,9 @@ def _steady_level(top: Array, bottom: Array, signals: Array) -> Array:
 
 def _spectrum(system: System, confidence: float) -> tuple[Array, Array, Array | None]:
     angles = frequency.grid(system._model.poles, per_decade=50, lowest=1e-2)
-    # At the Nyquist frequency itself a sampled plant often has a zero, and then no phase.
-    z = np.exp(1j * np.minimum(angles, 0.999 * np.pi))
+    # At the Nyquist frequency a sampled plant often has a zero, around which the phase jumps.
+    angles = np.unique(np.minimum(angles, 0.97 * np.pi))
+    z = np.exp(1j * angles)
     draws = None if system.exact else system._response_draws(z, confidence)
     return angles / system.dt, system._model.response(z), draws
 
@@ -424,6 +425,11 @@ def _line(index: int) -> dict[str, Any]:
     # Past the end of the list, each round pairs the colours with other dashes.
     turn, place = divmod(index, len(LINES))
     return LINES[place] | {"linestyle": LINES[(place + turn) % len(LINES)]["linestyle"]}
+
+
+def _loop_line(index: int, loop: Loop) -> dict[str, Any]:
+    # With several signals the dashes tell those apart, which leaves the colour for the loop.
+    return _line(index) | ({} if loop.plant._model.shape == (1, 1) else {"linestyle": "-"})
 
 
 def _gain_unit(system: System, outputs: Sequence[int], inputs: Sequence[int]) -> str:

@@ -102,8 +102,8 @@ def logarithmic(axes: Any, which: str = "xy") -> None:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
-        steps = (1.0, 2.0, 5.0) if high < 50 * low else (1.0,)
-        axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+        steps = (1.0, 2.0, 5.0) if high < 100 * low else (1.0,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=8))
         axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         axis.set_minor_locator(NullLocator())
 
