@@ -148,8 +148,10 @@ for seed in (1, 2, 3):
 # figures are finite.
 
 # %%
-canvas, _ = new_figure(1, 3)
+canvas, row = new_figure(1, 3)
 canvas.subplots_adjust(wspace=0.25)
+for axes in row:
+    axes.locator_params(nbins=4)
 
 
 def draw(depth, nu, feedthrough):

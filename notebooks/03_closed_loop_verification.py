@@ -152,8 +152,10 @@ for channel in "zeu":
 
 # %%
 plant = ddd.Plant(data)
-canvas, _ = new_figure(1, 3)
+canvas, row = new_figure(1, 3)
 canvas.subplots_adjust(wspace=0.25)
+for axes in row:
+    axes.locator_params(nbins=4)
 
 
 def draw(depth, nu, kp, ki):
