@@ -163,7 +163,7 @@ def test_the_running_gains_are_verified_and_compared(bench):
     control(bench, "Bandwidth").value, control(bench, "Effort").value = 0.03, 0.3
     before = pictures(bench)
     control(bench, "Kp").value, control(bench, "Ti (").value = "0,1551", "18.4643"
-    assert "level 0.882 0.946" in text(bench)  # on the true model: 0.88235 and 0.94634
+    assert "peak 0.882 0.946" in text(bench)  # on the true model: 0.88235 and 0.94634
     assert pictures(bench)[1] != before[1] and pictures(bench)[2] != before[2]
     control(bench, "Td").value, control(bench, "tf").value = "2", "1"
     controller = bench.running.loops[0].controller

@@ -2,10 +2,10 @@
 
 import base64
 import os
-from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
+from matplotlib.figure import Figure
 
 from ddd._summary import escaped
 from ddd.analysis.verification import Verdict, verify
@@ -15,24 +15,42 @@ from ddd.design.result import Design
 from ddd.design.suggestion import first_guess, suggest
 from ddd.design.synthesis import synthesize
 from ddd.display.responses import verdict_figure
-from ddd.display.style import BLUE, GREEN, ORANGE, RED, Figure
+from ddd.display.style import BLUE, ORANGE, RED
+from ddd.display.workbench.outcome import comparison, label, outcome
 from ddd.display.workbench.record import ColumnForm, RangeForm, SourceForm
-from ddd.display.workbench.running import RunningForm, comparison
+from ddd.display.workbench.running import RunningForm
 from ddd.display.workbench.signals import record_figure
+from ddd.display.workbench.sources import File
 from ddd.display.workbench.view import STYLE, View, hint, note, reveal, row
 from ddd.display.workbench.wishes import WishForm
 from ddd.errors import DataError
 from ddd.plant.plant import Plant
 
-# In order. Where one of these fails, no later step has anything to work on.
-_NEEDED = ("open", "read", "cut", "estimate", "suggest", "design")
+# The steps in order, with what each does. Where one of the first group fails, no later step has
+# anything to work on.
+_NEEDED = {
+    "open": "opening the file.",
+    "read": "reading the columns.",
+    "cut": "drawing the record.",
+    "estimate": "estimating the plant.",
+    "suggest": "looking for wishes that suit the plant.",
+    "design": "searching for the best gains.",
+}
 _STEPS = (*_NEEDED, "export", "compare", "respond", "map")
+_RESULTS = {
+    "cut": ["data"],
+    "estimate": ["plant"],
+    "design": ["design", "_gain_map"],
+    "export": ["code"],
+    "compare": ["running"],
+}
 
 _WISHES = (
     "<b>Bandwidth:</b> how fast errors are removed. <b>Peak:</b> how much the loop may amplify a "
-    "disturbance; lower is more robust. <b>Effort:</b> the largest move of the input per unit of "
-    "set point. A <b>level</b> of 1 or less meets all three."
+    "disturbance; lower is more robust. <b>Effort:</b> the largest swing of the input per unit of "
+    "set point. A <b>level</b> of 1 or less means that a wish is met."
 )
+_SAMPLE = "From a <b>simulated sample</b>: these gains are not for your rig."
 
 
 class Workbench:
@@ -64,6 +82,7 @@ class Workbench:
             [self._views["fit"].widget], titles=["Fit and frequency response"]
         )
         self._busy = self._keep_wishes = False
+        self._reached = 0
         self._gain_map: GainMap | None = None
         self._lay_out()
         if path is not None:
@@ -81,9 +100,9 @@ class Workbench:
         view["design"].layout.flex = "1 1 440px"
         # Each part is shown once the step that it is listed under has succeeded.
         self._parts = {
-            "read": [self._range.widget, _heading("2. Plant"), view["estimate"]],
+            "read": [view["cut"], self._range.widget, _heading("2. Plant"), view["estimate"]],
             "estimate": [self._details, _heading("3. Design"), view["suggest"]],
-            "suggest": [hint(_WISHES), wishes],
+            "suggest": [widgets.HTML(hint(_WISHES)), wishes],
             "design": [
                 row(view["respond"], view["map"]),
                 _heading("4. Compare with the gains now running"),
@@ -93,12 +112,13 @@ class Workbench:
                 view["export"],
             ],
         }
-        self._parts["read"].insert(0, view["cut"])
         top = [widgets.HTML(STYLE + "<h3>1. Record</h3>"), self._sources.widget, view["open"]]
         top += [self._columns.widget, view["read"]]
         below = [part for parts in self._parts.values() for part in parts]
         self.widget = widgets.VBox(top + below, layout={"max_width": "1500px"})
         self.widget.add_class("ddd-workbench")
+        for part in below:
+            reveal(part, False)
 
     def _connect(self) -> None:
         columns, wishes = self._columns, self._wishes
@@ -117,46 +137,41 @@ class Workbench:
 
     def _run(self, first: str) -> None:
         # The steps themselves set controls, which must not start another run.
-        if self._busy or not self._ready_for(first):
+        if self._busy or _STEPS.index(first) > self._reached:
             return
         left = list(_STEPS[_STEPS.index(first) :])
         self._busy, self._keep_wishes = True, first == "cut" and self._wishes.moved
         self._forget(left)
-        for name in left:
-            self._views[name].fade()
         try:
-            while left:
-                if left[0] in _NEEDED[:4]:
-                    self._views[left[0]].show(notes=[note("Working", _DOING[left[0]], BLUE)])
-                step: Callable[[], str | Figure | None] = getattr(self, f"_{left[0]}")
-                if not self._views[left[0]].fill(step) and left[0] in _NEEDED:
-                    self._drop(left)
-                    return
-                for part in self._parts.get(left.pop(0), []):
-                    reveal(part, True)
+            for name in left:
+                self._views[name].fade()
+            while left and self._take(left[0]):
+                del left[0]
         except KeyboardInterrupt:
-            self._views[left[0]].show(
-                notes=[note("Interrupted", "change a control to go on.", RED)]
-            )
-            self._drop(left)
+            self._views[left[0]].show(notes=[note("Interrupted", "change a choice above.", RED)])
         finally:
-            self._busy = False
+            self._busy, self._reached = False, len(_STEPS) - len(left)
+            self._drop(left)
 
-    def _ready_for(self, step: str) -> bool:
-        return step == "open" or _STEPS.index(step) <= self._reached
+    def _take(self, name: str) -> bool:
+        """Carry out one step, and return whether the later ones can follow."""
+        view = self._views[name]
+        if name in _NEEDED and (view.empty or name not in ("cut", "design")):
+            view.show(notes=[note("Working", _NEEDED[name], BLUE)])
+        if not view.fill(getattr(self, f"_{name}")):
+            return name not in _NEEDED
+        for part in self._parts.get(name, []):
+            reveal(part, True)
+        return True
 
     def _forget(self, steps: list[str]) -> None:
-        self._reached = len(_STEPS)
-        results = {"cut": ["data"], "estimate": ["plant"], "design": ["design", "_gain_map"]}
-        results |= {"export": ["code"], "compare": ["running"]}
         for step in steps:
-            for name in results.get(step, []):
+            for name in _RESULTS.get(step, []):
                 setattr(self, name, None)
 
     def _drop(self, steps: list[str]) -> None:
-        """The first of these steps failed: remove all that earlier runs left of the rest."""
+        """Remove what earlier runs left of these steps. The first one shows why it failed."""
         self._forget(steps)
-        self._reached = _STEPS.index(steps[0])
         for name in steps[1:]:
             self._views[name].show()
         for name in steps:
@@ -196,7 +211,7 @@ class Workbench:
         outputs, inputs = self.plant._model.shape
         if outputs != inputs:
             raise DataError(
-                f"the panel pairs each input with one output, but there are {inputs} and {outputs}. "
+                f"the panel pairs inputs with outputs, but you chose {inputs} and {outputs}. "
                 "Choose as many of each."
             )
         bandwidth, effort = first_guess([self.plant])
@@ -211,21 +226,19 @@ class Workbench:
 
     def _design(self) -> str:
         assert self.plant is not None
-        self.design = design = synthesize(
-            self.plant, self._wishes.structure(), self._wishes.specs()
-        )
-        if design.status == "feasible":
-            head = note("Feasible", "these gains meet your wishes.", GREEN)
-        else:
-            head = note("Not feasible", _ADVICE, RED)
-        return head + design._repr_html_()
+        structure, specs = self._wishes.structure(), self._wishes.specs()
+        self.design = synthesize(self.plant, structure, specs)
+        return outcome(self.design)
 
     def _export(self) -> str:
         assert self.design is not None
         if self.design.status != "feasible":
             return note("Nothing to take", "no gains were found that meet your wishes.", RED)
-        lines = ["import ddd", "", f"data = {self._columns.code}"]
+        source, lines = self._sources.source, ["import ddd", ""]
+        if isinstance(source, File) and source.content is not None:
+            lines += ["# First put the uploaded file beside the notebook."]
         lines += [
+            f"data = {self._columns.code}",
             f"plant = ddd.Plant(data{self._range.code})",
             f"specs = {self._wishes.specs_code}",
             f"design = ddd.synthesize(plant, {self._wishes.structure_code}, specs)",
@@ -233,21 +246,21 @@ class Workbench:
         ]
         self.code = "\n".join(lines)
         recipe = f'<b>The same in Python</b><pre class="ddd-code">{escaped(self.code)}</pre>'
-        return f"{self.design.export()._repr_html_()}<br>{recipe}"
+        origin = hint(f"From {escaped(source.name)}" if isinstance(source, File) else _SAMPLE)
+        return f"{origin}{self.design.export()._repr_html_()}<br>{recipe}"
 
     def _compare(self) -> str:
         assert self.plant is not None and self.design is not None
         controller = self._gains.controller(self.plant._model.shape[0])
         if controller is None:
-            return hint("Type them and press Enter. An empty field switches its term off.").value
+            return hint("Type them and press Enter. An empty field switches its term off.")
         self.running = verify(self.plant, controller, self._wishes.specs())
-        return comparison(self._verdicts()) + hint("The plots above show both.").value
+        return comparison(self._verdicts()) + hint("The plots above show both.")
 
     def _verdicts(self) -> dict[str, Verdict]:
         assert self.design is not None
-        name = "design" if self.design.status == "feasible" else "closest found"
         running = {} if self.running is None else {"now running": self.running}
-        return {name: self.design.verdict} | running
+        return {label(self.design): self.design.verdict} | running
 
     def _respond(self) -> Figure:
         verdicts = self._verdicts()
@@ -263,11 +276,7 @@ class Workbench:
         return self._gain_map.plot(self.design, marks=marks)
 
     def __repr__(self) -> str:
-        state = (
-            "no design"
-            if self.design is None
-            else f"{self._wishes.kind.value} {self.design.status}"
-        )
+        state = f"{self._wishes.kind.value} {self.design.status}" if self.design else "no design"
         return f"Workbench on {self._sources.source.label!r}: {state}"
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
@@ -276,15 +285,6 @@ class Workbench:
         if picture := self._views["respond"].png or self._views["cut"].png:
             bundle["image/png"] = base64.b64encode(picture).decode()
         return bundle
-
-
-_DOING = {
-    "open": "opening the file.",
-    "read": "reading the columns.",
-    "cut": "drawing the record.",
-    "estimate": "estimating the plant.",
-}
-_ADVICE = "ask for less bandwidth, allow more peak or effort, or press Suggest."
 
 
 def _heading(text: str) -> widgets.HTML:

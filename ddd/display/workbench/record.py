@@ -24,15 +24,17 @@ class SourceForm:
 
     def __init__(self) -> None:
         self.choice = widgets.Dropdown(description="Record", **field(380))
-        self.upload = widgets.FileUpload(description="Upload", tooltip="Upload a file")
+        self.upload = widgets.FileUpload(description="Upload")
+        # By default a Jupyter server drops a larger upload, and the kernel never hears of it.
         self.path = widgets.Text(
             description="or path",
-            placeholder="logs/run.csv",
+            placeholder="needed for a file over 10 MB",
             continuous_update=False,
             **field(330, 60),
         )
         self.widget = row(self.choice, self.upload, self.path)
-        self._known: dict[str, Sample | File] = {x.label: x for x in (*SAMPLES, *nearby())}
+        sources: list[Sample | File] = [*SAMPLES, *nearby()]
+        self._known = {source.label: source for source in sources}
         self._select(SAMPLES[0])
 
     @property
@@ -90,7 +92,7 @@ class ColumnForm:
             control.options = [options[i] for i in first] + [
                 x for x in options if x[1] not in first
             ]
-            control.value, control.rows = tuple(guess), min(max(len(options), 3), 7)
+            control.value, control.rows = tuple(guess), min(len(options) + 1, 7)
         self.time.options = [("find it", -1), *options]
         self.time.value, self.dt.value = -1, ""
         reveal(self.widget, True)
@@ -109,8 +111,7 @@ class ColumnForm:
         if isinstance(self._source, Sample):
             return self._source.code
         arguments = "".join(f", {name}={value!r}" for name, value in self._arguments().items())
-        where = "" if self._source.content is None else "  # put the file beside the notebook"
-        return f"ddd.read({self._source.name!r}{arguments}){where}"
+        return f"ddd.read({self._source.name!r}{arguments})"
 
     def _arguments(self) -> dict[str, Any]:
         arguments: dict[str, Any] = {}
@@ -137,7 +138,7 @@ class RangeForm:
 
     def __init__(self) -> None:
         self.widget = widgets.FloatRangeSlider(
-            description="Use (s)", continuous_update=False, **field(880)
+            description="Use (s)", continuous_update=False, **field(960)
         )
         self._dt, self._length = 1.0, 0
 
@@ -167,4 +168,5 @@ def _preview(found: Table) -> str:
         for column in columns
     )
     head = [column.label for column in columns] + ["…"] * more
-    return table(head, zip_longest(*cells, fillvalue=""))
+    rows = zip_longest(*cells, fillvalue="")
+    return f'<div style="margin: 4px 0 4px 88px">{table(head, rows)}</div>'

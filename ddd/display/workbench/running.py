@@ -1,17 +1,12 @@
-"""The gains now running on the rig: typed in, and set beside the design."""
-
-import math
+"""The gains now running on the rig, as the user types them."""
 
 import ipywidgets as widgets
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.controllers import PI, PID
-from ddd.analysis.verification import Verdict
-from ddd.analysis.wording import level_text
-from ddd.design.equation import coefficients
 from ddd.display.workbench.entries import number
-from ddd.display.workbench.view import field, row, table
+from ddd.display.workbench.view import field, row
 from ddd.errors import SpecError
 
 _FORMS = {
@@ -65,34 +60,3 @@ def _numbers(control: widgets.Text, count: int) -> Array | None:
     if len(parts) != count:
         raise SpecError(f"{name} needs {count} numbers, one for each loop. Put ; between them.")
     return np.array([number(part, name) for part in parts])
-
-
-def comparison(verdicts: dict[str, Verdict]) -> str:
-    """An HTML table with a column for each controller."""
-    columns = [_figures(verdict) for verdict in verdicts.values()]
-    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    return table(["", *verdicts], [x for x in rows if x[0] != "kd" or set(x[1:]) != {"–"}])
-
-
-def _figures(verdict: Verdict) -> dict[str, str]:
-    loop = verdict.loops[0]
-    margins, time = loop.margins, f" {loop.plant.time_unit}"
-    gains = ["; ".join(f"{x:.4g}" for x in np.diag(gain)) for gain in coefficients(loop)]
-    missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
-    reach = "" if verdict.exact else f" (up to {level_text(verdict.interval[1])})"
-    down = f" up, {margins.gain_down:.3g} down" if margins.gain_down else ""
-    return {
-        **dict(zip(("kp", "ki", "kd"), [*gains, "–"], strict=False)),
-        "wishes": "met" if verdict.holds else missed,
-        "loop": verdict._stability_text().removeprefix("loop "),
-        "level": level_text(verdict.level) + reach if loop.stable else "–",
-        "gain margin": _figure(margins.gain, ".3g", down),
-        "phase margin": _figure(margins.phase, ".0f", "°"),
-        "delay margin": _figure(margins.delay, ".3g", time),
-        "overshoot": _figure(margins.overshoot, ".1f", "%"),
-        "settling time": _figure(margins.settling_time, ".4g", time),
-    }
-
-
-def _figure(value: float, form: str, unit: str) -> str:
-    return "–" if math.isnan(value) else f"{value:{form}}{unit}".replace("inf", "∞")

@@ -14,8 +14,10 @@ from ddd.errors import DataError, SpecError
 
 # Messages name the arguments of a call. In the panel these are fields.
 _IN_THE_PANEL = {
+    r"or time=\. The columns are .* by position from 0\.": "or choose the time column.",
     r"The columns are .* by position from 0\.": "Choose the columns above.",
-    r"\b(dt|time)=(?![\d.])": r"\1",
+    r"\bdt=(?!\d)": "dt",
+    r"give Plant the unsaturated pieces as a list": "use a time range without it",
     r"Cut the record there and give Plant the pieces as a list": "Cut the file there",
 }
 
@@ -37,9 +39,13 @@ class View:
         )
         self.show()
 
-    def show(self, content: str | Figure | None = None, notes: Iterable[str] = ()) -> None:
-        """Replace everything by this HTML or figure, below these notes."""
-        self.png = png(content) if isinstance(content, Figure) else b""
+    @property
+    def empty(self) -> bool:
+        return not (self.png or self._text.value or self._notes.value)
+
+    def show(self, content: str | bytes | None = None, notes: Iterable[str] = ()) -> None:
+        """Replace everything by this HTML or PNG, below these notes."""
+        self.png = content if isinstance(content, bytes) else b""
         self._image.value = self.png or self._image.value
         self._text.value = content if isinstance(content, str) else ""
         self._notes.value = "".join(notes)
@@ -59,7 +65,8 @@ class View:
             # By default a warning appears once, but it must show whenever it applies.
             warnings.simplefilter("always", UserWarning)
             try:
-                content = step()
+                result = step()
+                content = png(result) if isinstance(result, Figure) else result
             except Incomplete as request:
                 notes = [note("Next", str(request), BLUE)]
             except (DataError, SpecError) as error:
@@ -92,13 +99,14 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def hint(text: str) -> widgets.HTML:
-    return widgets.HTML(f'<div class="ddd-hint">{text}</div>')
+def hint(markup: str) -> str:
+    return f'<div class="ddd-hint">{markup}</div>'
 
 
 def field(width: int, label: int = 80) -> dict[str, Any]:
     """The options that give a control this width and its label this share of it, in pixels."""
-    return {"layout": {"width": f"{width}px"}, "style": {"description_width": f"{label}px"}}
+    layout = {"width": f"{width}px", "max_width": "calc(100% - 4px)"}
+    return {"layout": layout, "style": {"description_width": f"{label}px"}}
 
 
 def row(*children: widgets.Widget) -> widgets.Box:
@@ -114,10 +122,14 @@ STYLE = """<style>
 .ddd-workbench .widget-html { max-width: calc(100% - 4px) }
 .ddd-workbench .widget-box { flex-shrink: 0 }
 .ddd-workbench h3 { margin: 16px 0 2px; border-bottom: 1px solid #8886 }
-.ddd-workbench pre { margin: 4px 0; white-space: pre-wrap; font-family: var(--jp-code-font-family) }
+.ddd-workbench pre { margin: 4px 0; white-space: pre-wrap; word-break: normal }
+.ddd-workbench img { height: auto }
 .ddd-workbench table { border-collapse: collapse; white-space: nowrap }
-.ddd-workbench td, .ddd-workbench th { padding: 1px 24px 1px 0; text-align: left }
+.ddd-workbench td, .ddd-workbench th { padding: 1px 20px 1px 0; text-align: left }
 .ddd-workbench th { border-bottom: 1px solid #8886 }
+/* The button would count its files, and they are taken from it at once. */
+.ddd-workbench .widget-upload { font-size: 0 }
+.ddd-workbench .widget-upload::after { content: "Upload a file"; font-size: 13px }
 .ddd-note { padding: 4px 12px; margin: 4px 0; max-width: 62em }
 .ddd-hint { opacity: 0.7; max-width: 68em }
 .ddd-code { background: #8881; padding: 8px 12px; user-select: all }

@@ -22,7 +22,7 @@ class WishForm:
             description="Suggest", tooltip="Back to values that suit the data"
         )
         # A design from noisy data is too slow to follow a drag.
-        common = {"continuous_update": False, "readout_format": ".3g", **field(430, 135)}
+        common = {"continuous_update": False, "readout_format": ".3g", **field(400, 130)}
         self.bandwidth = widgets.FloatLogSlider(step=0.01, **common)
         self.peak = widgets.FloatSlider(2, min=1, max=4, step=0.05, description="Peak", **common)
         self.effort = widgets.FloatLogSlider(step=0.01, **common)
