@@ -1,0 +1,241 @@
+"""Measure ddd's speed against its targets, and print the table of docs/speed.md.
+
+Run `make bench`, or `python -m benchmarks.speed ROW ...` for single rows. It fails on a miss.
+"""
+
+import argparse
+import contextlib
+import io
+import math
+import os
+import platform
+import resource
+import runpy
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import ddd
+from ddd.examples import two_tank
+
+NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+SPECS = ddd.mixed_sensitivity(ddd.sensitivity_weight(two_tank.bandwidth), 1 / two_tank.effort)
+DATA = two_tank.record(223)
+# The least levels on the true model, by horizon.
+OPTIMUM = {108: 0.82698, math.inf: 0.88235}
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    seconds: float
+    against: str
+    measured: str
+    target: str
+    met: bool
+
+    def __str__(self) -> str:
+        cells = self.work, duration(self.seconds), self.against, self.measured, self.target
+        return "| " + " | ".join([*cells, "yes" if self.met else "**no**"]) + " |"
+
+
+@dataclass(frozen=True)
+class Timer:
+    repeats: int
+    clock: Callable[[], float]
+
+    def once(self, work: Callable[[], Any]) -> float:
+        start = self.clock()
+        work()
+        return self.clock() - start
+
+    def pair(self, work: Callable[[], Any], other: Callable[[], Any]) -> tuple[float, float]:
+        """Median times of two jobs that take turns, after a first turn that does not count."""
+        turns = [(self.once(work), self.once(other)) for _ in range(self.repeats + 1)]
+        return tuple(np.median(turns[1:], axis=0))
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+
+
+def require(condition: bool, failure: str) -> None:
+    """A time only counts if the answer is right."""
+    if not condition:
+        raise RuntimeError(failure)
+
+
+def design(data: ddd.Trajectory, horizon: float) -> None:
+    found = ddd.synthesize(ddd.Plant(data), ddd.PI(), SPECS, horizon)
+    require(found.status == "feasible", f"the design is not feasible:\n{found}")
+    if data is DATA:
+        require(found.lower_bound >= 0.99 * found.level, f"the optimum is not proved:\n{found}")
+        require(found.level <= 1.001 * OPTIMUM.get(horizon, OPTIMUM[math.inf]), f"poor:\n{found}")
+
+
+def faster(work: str, other: str, times: tuple[float, float], target: float) -> Row:
+    ratio = times[1] / times[0]
+    against = f"{other}: {duration(times[1])}"
+    return Row(work, times[0], against, f"{ratio:.1f}× faster", f"{target}×", ratio >= target)
+
+
+def slower(
+    work: str,
+    other: str,
+    times: tuple[float, float],
+    target: float,
+    memory: tuple[float, int] | None = None,
+) -> Row:
+    ratio = times[0] / times[1]
+    measured, wanted, met = f"{ratio:.1f}× the time", f"{target}×", ratio <= target
+    if memory is not None:
+        measured, wanted = f"{measured}, {memory[0]:.0f} MB", f"{wanted}, {memory[1]:,} MB"
+        met = met and memory[0] < memory[1]
+    return Row(work, times[0], f"{other}: {duration(times[1])}", measured, wanted, met)
+
+
+def megabytes(work: Callable[[], Any]) -> float:
+    """The peak resident memory of a fresh Python that does this work."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_peak_after, work).result()
+
+
+def _peak_after(work: Callable[[], Any]) -> float:
+    work()
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux that figure would start from the parent's.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def finite(timer: Timer) -> Iterator[Row]:
+    from benchmarks.baselines import published_dc
+
+    times = timer.pair(partial(design, DATA, 108), partial(published_dc, DATA, SPECS, 108))
+    yield faster("The example at horizon 108, with proof", "the published algorithm", times, 30)
+
+
+def lasting(timer: Timer) -> Iterator[Row]:
+    from benchmarks.baselines import nelder_mead
+
+    def baseline() -> None:
+        level = nelder_mead(two_tank, SPECS, start=(0.1551, 0.0084))
+        require(level < 1.01 * OPTIMUM[math.inf], f"Nelder-Mead stopped at level {level}")
+
+    times = timer.pair(partial(design, DATA, math.inf), baseline)
+    yield faster("The example for all time, with proof", "Nelder-Mead", times, 3)
+
+
+def _gain(horizon: int, plant: ddd.Plant | None = None) -> None:
+    value = ddd.l2_gain(plant or ddd.Plant(DATA), horizon).value
+    require(4.208 < value < 4.20954, f"the gain is {value}")
+
+
+def gain(timer: Timer) -> Iterator[Row]:
+    plant = ddd.Plant(DATA)
+    times = timer.pair(partial(_gain, 100_000, plant), partial(_gain, 10_000, plant))
+    memory = megabytes(partial(_gain, 100_000)), 300
+    yield slower("`l2_gain` at horizon 100,000", "horizon 10,000", times, 15, memory)
+
+
+def horizon(timer: Timer) -> Iterator[Row]:
+    times = timer.pair(partial(design, DATA, 1080), partial(design, DATA, 108))
+    yield slower("The example at horizon 1,080", "horizon 108", times, 20)
+
+
+def _plant(data: ddd.Trajectory) -> None:
+    num, den = two_tank.entries[0][0]
+    static = sum(num) / sum(den)
+    found = ddd.Plant(data).frequency_response(0.0).real
+    require(abs(found / static - 1) < 0.01, f"the static gain is {found}, not {static}")
+
+
+def _simulated_plant(samples: int, noise: float) -> None:
+    _plant(two_tank.record(samples, noise=noise))
+
+
+def samples(timer: Timer) -> Iterator[Row]:
+    for kind, noise in {"exact": 0.0, "noisy": 0.01}.items():
+        jobs = (partial(_plant, two_tank.record(n, noise=noise)) for n in (1_000_000, 100_000))
+        times = timer.pair(*jobs)
+        memory = megabytes(partial(_simulated_plant, 1_000_000, noise)), 1000
+        yield slower(f"`Plant` from 1,000,000 {kind} samples", "100,000", times, 15, memory)
+
+
+def noisy(timer: Timer) -> Iterator[Row]:
+    for noise in (0.01, 0.1):
+        data = two_tank.record(2000, noise=noise)
+        times = timer.pair(partial(design, data, math.inf), partial(design, DATA, math.inf))
+        work = f"A confident PI from 2,000 samples, {noise:.0%} noise"
+        yield slower(work, "the exact example", times, 15)
+
+
+def sliders(timer: Timer) -> Iterator[Row]:
+    for number in range(1, 5):
+        [path] = NOTEBOOKS.glob(f"0{number}_*.py")
+        with contextlib.redirect_stdout(io.StringIO()):
+            panel = runpy.run_path(str(path))["panel"]
+        times = [seconds for name in panel.sliders for seconds in _moves(panel, name, timer)]
+        require(len(times) >= 2 * len(panel.sliders), f"notebook {number} drew too few pictures")
+        median, slowest = (
+            statistics.median(times),
+            f"slowest of {len(times)}: {duration(max(times))}",
+        )
+        yield Row(f"A slider of notebook {number}", median, "", slowest, "300 ms", median < 0.3)
+
+
+def _moves(panel: Any, name: str, timer: Timer) -> Iterator[float]:
+    """Move a slider to either side of its start and back. Only moves that draw are timed."""
+    control, start = panel.sliders[name], panel.values[name]
+    log = hasattr(control, "base")
+    middle, span = math.log10(start) if log else start, control.max - control.min
+    for share in (-0.2, -0.1, 0.1, 0.2, 0.0):
+        position = min(max(middle + share * span, control.min), control.max)
+        value = start if not share else 10**position if log else type(start)(position)
+        if value != control.value:
+            seconds = timer.once(partial(setattr, control, "value", value))
+            if panel.png:
+                yield seconds
+
+
+ROWS = {row.__name__: row for row in (finite, lasting, gain, horizon, samples, noisy, sliders)}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--repeats", type=int, default=5, help="timed turns of each job")
+    parser.add_argument("--cpu", action="store_true", help="use CPU time, on a busy machine")
+    options = parser.parse_args()
+    if not set(options.rows) <= set(ROWS) or options.repeats < 1:
+        parser.error(f"give at least one repeat, and rows from: {', '.join(ROWS)}")
+    os.environ.update(DDD_PROGRESS="0", MPLBACKEND="Agg")
+    timer = Timer(options.repeats, time.process_time if options.cpu else time.perf_counter)
+    print(
+        f"{'CPU' if options.cpu else 'Elapsed'} time on {platform.system()} {platform.machine()} "
+        f"with {os.cpu_count()} cores, Python {platform.python_version()}, numpy {np.__version__}."
+        "\n\n| work | time | against | measured | target | met |\n" + "| --- " * 6 + "|"
+    )
+    met = True
+    for name in options.rows or ROWS:
+        # ddd keeps to one thread by itself. The baselines get the same benefit.
+        with threadpool_limits(1):
+            for row in ROWS[name](timer):
+                print(row, flush=True)
+                met &= row.met
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
