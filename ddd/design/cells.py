@@ -37,6 +37,12 @@ class Cells:
     def __getitem__(self, index: Array | slice) -> "Cells":
         return Cells(self.directions[index], self.low[index], self.high[index])
 
+    def __add__(self, other: "Cells") -> "Cells":
+        parts = (
+            [getattr(x, name) for x in (self, other)] for name in ("directions", "low", "high")
+        )
+        return Cells(*map(np.concatenate, parts))
+
     @cached_property
     def _middle(self) -> Array:
         low, high = self.low, self.high
@@ -51,7 +57,7 @@ class Cells:
     @cached_property
     def _edges(self) -> Array:
         differences = self.directions[:, :, None] - self.directions[:, None]
-        return np.sqrt((differences**2).sum(axis=3)).reshape(len(self), -1)
+        return np.sqrt((differences**2).sum(axis=3)).reshape(len(self), differences.shape[1] ** 2)
 
     @property
     def widths(self) -> Array:

@@ -53,22 +53,23 @@ def stability_forms(problem: Problem) -> tuple[Array, Array]:
     """Matrices Q with xᵀQx ≤ 0 for every stable loop with one input and one output.
 
     The characteristic polynomial χ of degree n is linear in x, and so is its leading coefficient
-    c. With no root outside the unit circle, χ(1) and (−1)ⁿχ(−1) have the sign of c, and |χ| is at
-    most 2ⁿ|c| on the circle. The second result is the first plant's form for χ(1), on its own.
+    c. With no root outside the unit circle, χ(1) and (−1)ⁿχ(−1) have the sign of c, and |χ(z)| is
+    at most (1 + |z|)ⁿ|c|. The second result is the first plant's form for χ(1), on its own.
     """
     bank, directions = problem.family.bank, problem.family.directions[:, :, 0, 0]
     first, forms = np.eye(len(directions))[0], []
     if bank.radius > 1 + 1e-12:
         # Where the coefficient of such a filter is zero, χ keeps a root that the loop has not.
         return np.zeros((0, len(first), len(first))), np.zeros((len(first), len(first)))
-    points = np.array([1, -1, 1j, np.exp(0.3j), np.exp(0.01j)])
-    filters, shared = _polynomials(bank, points)
     for plant, _ in problem.cases:
-        (num, den), n = _polynomials(plant, points), plant.order + bank.order
+        n = plant.order + bank.order
+        points = np.array([1, -1, 1j, np.exp(0.3j), 0, *np.array([1, -1, 1j]) / (n + 1), 2j])
+        (num, den), (filters, shared) = (_polynomials(x, points) for x in (plant, bank))
         chi = (den * shared)[:, None] * first + num * (filters @ directions.T)
         lead = first + plant.D[0, 0] * directions @ bank.D[:, 0]
         signs = [-np.outer(lead, chi[0].real), -((-1) ** n) * np.outer(lead, chi[1].real)]
-        sizes = [np.outer(x, x.conj()).real - 4.0**n * np.outer(lead, lead) for x in chi]
+        scaled = chi / (1 + np.abs(points[:, None])) ** n
+        sizes = [np.outer(x, x.conj()).real - 1.01 * np.outer(lead, lead) for x in scaled]
         forms += [(q + q.T) / 2 for q in signs + sizes]
     return np.array(forms), forms[0]
 

@@ -133,8 +133,9 @@ class Design(Summarised):
             listed = " and ".join([", ".join(names[:-1])] * (len(names) > 1) + names[-1:])
             worst, them = max(verdict.levels), "them" if len(names) > 1 else "it"
             enough = f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
+            fault = "in conflict" if len(names) > 1 else "out of reach"
             notes.append(
-                f"{'in conflict' if len(names) > 1 else 'out of reach'}: {listed}. Relax {them} by a factor of at least "
+                f"{fault}: {listed}. Relax {them} by a factor of at least "
                 f"{_down(self._shortfall)}{enough}{'' if verdict.exact else ' on the best fit'}."
             )
         if self.status == "not_found":

@@ -18,12 +18,11 @@ _LONG = 1000
 
 
 class Found(NamedTuple):
-    """The best point, the way there, and the bounds: within its reach, and everywhere."""
+    """The best point, the way there, and what no point can beat."""
 
     best: Point
     history: list[Point]
     bound: Bound
-    everywhere: float
 
 
 def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
@@ -37,14 +36,15 @@ def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
     else:
         # The proof finds any better optimum by itself. Without it, more starts have to.
         best = local(descent, given, 1 if small else _start_count(problem))
-    bound = None
-    if small:
-        best, bound = prove(descent, best)
-    if bound is not None and bound.reach is None:
-        return Found(best, descent.history, bound, bound.level)
-    cheap = least_level(descent.sinusoids)
-    bound = bound if bound is not None and bound.level > cheap else Bound(cheap)
-    return Found(best, descent.history, bound, cheap)
+    if small and problem.lasting and best.merit > 2:
+        # The proof is slow to find a better optimum while its aim is high.
+        best = local(descent, [best.p], 6)
+    best, bound = prove(descent, best) if small else (best, Bound(0.0, 0.0))
+    if bound.everywhere < 0.99 * best.merit:
+        cheap = least_level(descent.sinusoids)
+        bound = bound._replace(everywhere=max(bound.everywhere, cheap))
+        bound = bound if bound.level > cheap else Bound(cheap, cheap)
+    return Found(best, descent.history, bound)
 
 
 def _start_count(problem: Problem) -> int:

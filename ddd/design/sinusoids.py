@@ -15,6 +15,7 @@ from ddd.design.cuts import Cuts
 from ddd.design.problem import Problem, merit
 from ddd.lti import feedback, frequency
 from ddd.lti.feedback import product
+from ddd.lti.statespace import STABLE_RADIUS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Sinusoids:
         systems = [bank, plant, *(demand.top for demand in demands)]
         poles = np.concatenate([plant.poles for plant, _ in problem.cases])
         parts = [
-            frequency.grid(np.concatenate([x.poles for x in systems])),
+            _angles(np.concatenate([x.poles for x in systems])),
             np.angle(poles[(poles.imag > 0) & (np.abs(poles) > 0.9)]),
             np.linspace(0, np.pi, 2 * (bank.order + plant.order) + 2),
         ]
@@ -86,7 +87,7 @@ class Sinusoids:
 
     def sharpened(self, p: Array, poles: Array) -> "Sinusoids":
         """The same with more points around the peaks of this loop, whose poles are given."""
-        angles = np.union1d(np.abs(np.angle(self.z)), frequency.grid(poles))
+        angles = np.union1d(np.abs(np.angle(self.z)), _angles(poles))
         added: list[Array] = []
         for _ in range(3):
             levels = Sinusoids(self.problem, np.exp(1j * angles))._worst(p)[0]
@@ -138,6 +139,12 @@ class Sinusoids:
         slopes = self.filters[:, which] * pull[..., 0, row] * error[..., column, 0]
         slopes[~np.isfinite(slopes)] = 0.0
         return levels.ravel(), slopes.reshape(levels.size, len(which))
+
+
+def _angles(poles: Array) -> Array:
+    """A grid that reaches below the slowest stable pole, since it has no point at 0."""
+    rates = np.abs(1 - poles[np.abs(poles) < STABLE_RADIUS])
+    return frequency.grid(poles, lowest=rates.min(initial=0.03) / 30)
 
 
 def growing(slowest: float) -> Array:

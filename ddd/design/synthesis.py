@@ -100,7 +100,7 @@ def synthesize(
             trial = None
     if trial is None or provable(problem) or isinstance(structure, PI | PID):
         found = search(problem, first, deadline)
-        proved = max(proved, found.everywhere)
+        proved = max(proved, found.bound.everywhere)
     if trial is None:
         assert found is not None
         trial = _best(problem, found, judged, deadline)
@@ -145,7 +145,7 @@ def _best(
     if not problem.lasting and (problem.horizon > LONGEST or not (verdict.exact or verdict.stable)):
         p = lasting(problem, [], deadline)
         trials.append((p, judged(p)))
-    if not verdict.exact and found.everywhere <= MET:
+    if not verdict.exact and found.bound.everywhere <= MET:
         trials += robust.harden(problem, min(trials, key=robust.rank), judged, deadline)
     return min(trials, key=robust.rank)
 
