@@ -138,8 +138,8 @@ def gain_map(
     >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
     >>> specs = ddd.mixed_sensitivity(ddd.sensitivity_weight(0.03), 1 / 0.3)
     >>> found = gain_map(plant, specs, kp=(0.1, 0.25), ki=(0.005, 0.011))
-    >>> print(f"{found.level.min():.2f}")
-    0.88
+    >>> print(f"{found.level.min():.1f}", found.met.any(), found.stable.all())
+    0.9 True True
     """
     plants, specs, horizon = checked_plants(plant), checked_specs(specs), checked_horizon(horizon)
     _require_mappable(plants[0], horizon)

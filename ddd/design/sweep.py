@@ -19,6 +19,8 @@ from ddd.lti.statespace import StateSpace, stacked, static
 # A finite-horizon level is found between 2⁻¹² and 2¹², and rounded up by at most 0.03%.
 _OCTAVES, _BISECTIONS = 12.0, 16
 _CHUNK = 256
+# Where to look around a resonance, in multiples of its width: evenly spaced in its phase.
+_AROUND = np.tan(np.linspace(-1.3, 1.3, 15))
 
 
 def closed_loops(plant: StateSpace, family: Family, points: Array) -> StateSpace:
@@ -50,7 +52,7 @@ def levels(
             parts, mixes = _parts(plant, family, demand), _mixes(points)
             row[kept] = _for_all_time(parts, mixes[kept], loops.poles[kept], 120)
             # A grid of frequencies errs on the low side, which matters just below 1.
-            if (close := (row > 0.995) & (row < 1.001)).any():
+            if (close := (row > 0.99) & (row < 1.001)).any():
                 row[close] = _for_all_time(parts, mixes[close], loops.poles[close], 2000)
     if math.isinf(horizon):
         result[:, ~loops.stable] = math.inf
@@ -96,13 +98,17 @@ def _for_all_time(parts: StateSpace, mixes: Array, poles: Array, per_decade: int
     )
     chunks = np.split(products, range(_CHUNK, len(mixes), _CHUNK))
     squares = np.concatenate([np.abs(x @ top / (x @ bottom)).max(axis=1) for x in chunks])
-    # Each loop's sharpest resonances may fall between the shared frequencies.
-    bluntness = np.where(poles.imag > 0, (1 - np.abs(poles)) / np.angle(poles), np.inf)
-    for own in np.take_along_axis(poles, np.argsort(bluntness, axis=1)[:, :2], axis=1).T:
-        z = np.exp(1j * np.maximum(np.abs(np.angle(own)), angles[0]))
-        response = parts.response(z).reshape(len(z), count, -1)
-        sizes = np.abs(np.einsum("pj,pjr->pr", mixes, response)) ** 2
-        squares = np.fmax(squares, sizes[:, 1:].sum(axis=1) / sizes[:, 0])
+    # A loop's own sharp resonances may fall between the shared frequencies.
+    angle, width = np.angle(poles), 1 - np.abs(poles)
+    bluntness = np.where(angle > 0, width / angle, np.inf)
+    for sharpest in np.argsort(bluntness, axis=1)[:, :3].T:
+        loops = np.flatnonzero(bluntness[np.arange(len(poles)), sharpest] < 0.12)
+        own = loops, sharpest[loops]
+        z = np.exp(1j * (angle[own][:, None] + width[own][:, None] * _AROUND))
+        response = parts.response(z.ravel()).reshape(*z.shape, *shared.shape[1:])
+        sizes = np.abs(np.einsum("pj,pfjr->pfr", mixes[loops], response)) ** 2
+        ratios = sizes[..., 1:].sum(axis=-1) / sizes[..., 0]
+        squares[loops] = np.fmax(squares[loops], ratios.max(axis=1))
     return np.sqrt(squares)
 
 

@@ -168,7 +168,7 @@ def _fastest(
 
 def _crossing(tried: Sequence[tuple[float, float]]) -> float:
     """Where the line through the last two (log bandwidth, log level) reaches the level 1."""
-    (x0, y0), (x1, y1) = tried[-2:] if len(tried) > 1 else tried * 2
+    (x0, y0), (x1, y1) = tried[max(len(tried) - 2, 0)], tried[-1]
     # Before a slope is known: the level typically grows as the root of the bandwidth.
     slope = (y1 - y0) / (x1 - x0) if x1 != x0 else 0.5
     return x1 - y1 / slope if slope > 0 else math.nan
