@@ -35,7 +35,7 @@ def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Ite
             )
             return
     size = np.abs(innovations)
-    usual = max(np.quantile(size, 0.95) / 1.96, quantum / 2, 1e-4 * y.std())
+    usual = max(np.quantile(size, 0.95) / 1.96, quantum / 2, 1e-3 * y.std())
     wild = np.flatnonzero(size > _OUTLIER * usual)
     if len(wild):
         count = 1 + int(np.sum(np.diff(wild) > 3))

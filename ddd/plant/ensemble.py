@@ -1,7 +1,7 @@
 """The plants that a noisy record leaves plausible, as a fixed set of draws."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,14 +10,13 @@ from scipy import special, stats
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant import modes
-from ddd.plant.likelihood import Fit, unbiased
+from ddd.plant import colour, modes
+from ddd.plant.likelihood import Fit
 from ddd.plant.selection import Selection
 
 # What a parameter costs a structure's weight. The selection charges log(N), which is right for
 # picking one; at that price the richer rivals that a record cannot rule out would go unheard.
 _PRICE = 4.0
-_WIDEN = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +50,12 @@ def draw(outputs: Sequence[Selection], count: int, scales: Array) -> Ensemble:
     """Draw from each output's fits. `scales` (outputs, inputs) restores the units."""
     rows = []
     for i, selection in enumerate(outputs):
-        rng, fits = np.random.default_rng(i), selection.fits
-        # A pole that looks like drift may be real all the same, so both views get a hearing.
-        weights = (_weights(selection, wary=True) + _weights(selection, wary=False)) / 2
-        shares = np.diff(np.round(np.cumsum(weights) * count), prepend=0)
-        parts = [
-            _around(unbiased(selection.pieces, found), int(share), rng)
-            for found, share in zip(fits, shares, strict=True)
-            if share
-        ]
+        rng = np.random.default_rng(i)
+        fits, shares = zip(*_rivals(selection, count), strict=True)
+        sobol = stats.qmc.Sobol(max(found.structure.plant_size for found in fits), seed=rng)
+        normal = special.ndtri(np.clip(sobol.random(count), 1e-9, 1 - 1e-9))
+        blocks = np.split(normal, np.cumsum(shares)[:-1])
+        parts = [_around(found, block, rng) for found, block in zip(fits, blocks, strict=True)]
         length = max(den.shape[-1] for _, den in parts)
         num, den = (
             np.concatenate([_padded(x, length) for x in xs]) for xs in zip(*parts, strict=True)
@@ -67,6 +63,20 @@ def draw(outputs: Sequence[Selection], count: int, scales: Array) -> Ensemble:
         order = rng.permutation(count)
         rows.append((num[order] * scales[i, :, None], den[order]))
     return Ensemble(rows)
+
+
+def _rivals(selection: Selection, count: int) -> Iterator[tuple[Fit, int]]:
+    """The fits to draw around, and how many of the draws each gets."""
+    # A pole that looks like drift may be real all the same, so both views get a hearing.
+    weights = (_weights(selection, wary=True) + _weights(selection, wary=False)) / 2
+    for found, share in _shared(selection.fits, weights, count):
+        thorough = share > count / 8
+        yield from _shared(*colour.variants(selection.pieces, found, thorough), share)
+
+
+def _shared(fits: Sequence[Fit], weights: Array, count: int) -> list[tuple[Fit, int]]:
+    shares = np.diff(np.round(np.cumsum(weights) * count), prepend=0)
+    return [(found, int(share)) for found, share in zip(fits, shares, strict=True) if share]
 
 
 def _weights(selection: Selection, wary: bool) -> Array:
@@ -79,12 +89,10 @@ def _padded(polynomials: Array, length: int) -> Array:
     return np.concatenate([polynomials, gap], axis=-1)
 
 
-def _around(found: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Evenly spread draws from the Gaussian that approximates the likelihood."""
-    spread = _WIDEN * found.spread()
-    uniform = stats.qmc.Sobol(len(spread), seed=rng).random_base2(math.ceil(math.log2(count)))
-    steps = special.ndtri(np.clip(uniform[:count], 1e-9, 1 - 1e-9)) @ spread.T
-    wild = np.arange(count)
+def _around(found: Fit, normal: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A draw from the Gaussian that approximates the likelihood, for each row of `normal`."""
+    spread = found.spread()
+    steps, wild = normal[:, : len(spread)] @ spread.T, np.arange(len(normal))
     for attempt in range(20):
         wild = wild[_implausible(found, found.parameters + steps[wild])]
         if not len(wild):
@@ -108,6 +116,7 @@ def _implausible(found: Fit, parameters: Array) -> Array:
     edge = 10 / found.length
     return (
         ((radius > 1 + edge).sum(axis=1) > np.sum(own > 1 - edge))
+        | (radius.max(axis=1, initial=0.0) > 1 + 3 * (edge + own.max(initial=1.0) - 1))
         | (drift.sum(axis=1) >= np.ceil(found.suspects.sum()) + 1)
         | (np.sum(drift * (radius >= 1), axis=1) > np.sum(found.suspects * (own >= 1)))
     )

@@ -10,7 +10,7 @@ from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
 from ddd.plant.likelihood import Fit, Piece, evaluate, fit
 from ddd.plant.prediction import percent, predict
-from ddd.plant.records import Records, excitation_order, poor_excitation
+from ddd.plant.records import Records, excitation_order, poor_excitation, unrelated
 from ddd.plant.selection import Selection, select
 
 _EXCITATION = 10
@@ -33,10 +33,8 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
     for i, name in enumerate(names):
         selection, evidence = select(pieces_of(records, i), max_lag)
         if evidence < _EVIDENCE:
-            raise DataError(
-                f"the output {name!r} is unrelated to the input, as far as {records.samples} "
-                "samples can tell: noise and drift alone explain it about as well. Check the "
-                "columns, or log a longer run with a larger input."
+            raise unrelated(
+                name, f"noise and drift alone explain these {records.samples} samples about as well"
             )
         outputs.append(selection)
     return outputs

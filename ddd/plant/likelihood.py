@@ -22,7 +22,6 @@ Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 _NOISE_FLOOR = 1e-12
 # A change in misfit this small moves no parameter by more than a fifth of its deviation.
 _SETTLED = 0.04
-_LONG = 10_000
 
 
 class Structure(NamedTuple):
@@ -162,7 +161,7 @@ def fit(
             # Scaled by the weakest direction, since slow poles make the columns nearly parallel.
             brake = damping * max(sigma[-1], 1e-6) ** 2
             step = -vt.T @ (sigma / (sigma**2 + brake) * (u.T @ error)) / size
-            trial = evaluate(pieces, structure, _moved(best.fit.shape, step))
+            trial = evaluate(pieces, structure, moved(best.fit.shape, step))
             if trial is not None and trial.fit.misfit < best.fit.misfit:
                 break
             damping = max(4 * 2**retry * damping, 1.0)
@@ -174,40 +173,7 @@ def fit(
     return replace(best.fit, information=r[:-1, :-1])
 
 
-def unbiased(pieces: Sequence[Piece], found: Fit) -> Fit:
-    """Refit with the noise model that restricted maximum likelihood gives, to first order.
-
-    The plant's parameters and the nuisances absorb part of a slow disturbance. What is left
-    looks whiter than the truth, and in a short record the intervals would be far too narrow.
-    """
-    structure, (_, c, d) = found.structure, found.shape
-    if not sum(structure.noise) or found.length > _LONG:
-        return found
-    at = evaluate(pieces, structure, found.shape)
-    assert at is not None and found.information is not None
-    size, pull = structure.plant_size, np.zeros(sum(structure.noise))
-    tables = list(_derivatives(pieces, at))
-    shared = found.information[:size, :size]
-    for k, rows in tables:
-        own = np.linalg.qr(rows[:k].T)[0].T
-        rest = rows[k : k + size] - rows[k : k + size] @ own.T @ own
-        basis = np.vstack([own, np.linalg.lstsq(shared.T, rest, rcond=1e-14)[0]])
-        # The expected gradient by a coefficient of C or D is a trace over the fitted directions.
-        pull += [
-            sign * np.sum(basis[:, lag:] * lfilter([1.0], mirrored(poles, 1.0), basis)[:, :-lag])
-            for sign, poles in ((1, c), (-1, d))
-            for lag in range(1, len(poles))
-        ]
-    inverse = np.linalg.pinv(found.information[size:, size:]) * np.sqrt(found.variance)
-    whitened = inverse.T @ pull
-    # A first-order correction is good for a couple of standard deviations.
-    step = inverse @ whitened / max(np.linalg.norm(whitened) / 2, 1.0)
-    f, c, d = _moved(found.shape, np.append(np.zeros(structure.order), step))
-    refit = fit(pieces, structure, Shape(f, c, mirrored(d, 1.0)), fixed_noise=True)
-    return found if refit is None or refit.misfit > found.misfit + 10 else refit
-
-
-def _moved(shape: Shape, step: Array) -> Shape:
+def moved(shape: Shape, step: Array) -> Shape:
     """Add `step` to the coefficients of F, C and D in turn, as far as it reaches."""
     flat = np.concatenate([x[1:] for x in shape])
     flat[: len(step)] += step

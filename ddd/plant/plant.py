@@ -24,6 +24,7 @@ from ddd.plant.records import (
     normalise,
     poor_excitation,
     require_alike,
+    unrelated,
 )
 from ddd.plant.selection import Selection
 from ddd.plant.system import System
@@ -190,6 +191,10 @@ class Plant(System, Summarised):
         order, needed = excitation_order(self._records.u), min(RICH, 2 * self._lag + 2)
         if order < needed:
             raise poor_excitation(order, needed, len(self._records.u_scale))
+        answers = np.abs(self._unit_model.markov(self._unit_model.order + 1)).max(axis=(0, 2))
+        for name, answer in zip(self.data[0].outputs, answers, strict=True):
+            if not answer:
+                raise unrelated(name, "its own past explains it exactly")
         if bound < self._lag:
             raise DataError(
                 f"nu = {bound} is too small: the data are exact and show a lag of {self._lag}. "

@@ -124,3 +124,10 @@ def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
         "needed. Use a richer input, such as ddd.excitation(...) or a step after some samples "
         f"at rest{together}."
     )
+
+
+def unrelated(name: str, reason: str) -> DataError:
+    return DataError(
+        f"the output {name!r} is unrelated to the input: {reason}. Check the columns, or log a "
+        "longer run with a larger input."
+    )

@@ -1,0 +1,73 @@
+"""The doubt about how slow a disturbance is.
+
+The plant's parameters and the initial states absorb part of a slow disturbance. What is left looks
+whiter than the truth, and in a short record intervals from that one noise model would be far too
+narrow. So the noise model is varied, and each variant is weighed by its restricted likelihood.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ddd._arrays import Array
+from ddd.plant.likelihood import Fit, Piece, fit, moved
+
+# In standard deviations, towards more noise at low frequencies.
+_EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])
+# A relative doubt about that noise level which no interval would feel.
+_SURE = 0.08
+_NEGLIGIBLE = 5.0
+
+
+def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[Fit], Array]:
+    """Refits with slower and faster noise, and their weights. Unless `thorough`, a typical one."""
+    step = _one_deviation(found)
+    if step is None:
+        return [found], np.ones(1)
+    # The noise may come close to a random walk, but not grow.
+    towards_walk = moved(found.shape, step).D.sum() - found.shape.D.sum()
+    last = max(-found.shape.D.sum() / towards_walk, 0.0) if towards_walk < 0 else np.inf
+    edges = np.unique(np.minimum(_EDGES if thorough else np.array([0.0, 3.0]), last))
+    fits, costs = [], []
+    for low, high in zip(edges[:-1], edges[1:], strict=True):
+        start = moved(found.shape, step * (low + high) / 2)
+        refit = fit(pieces, found.structure, start, fixed_noise=True) if low + high else found
+        if refit is not None and refit.misfit < found.misfit + 40:
+            fits.append(refit)
+            costs.append(_restricted_misfit(refit, pieces) - 2 * np.log(high - low))
+            if costs[-1] > min(costs) + _NEGLIGIBLE:
+                break
+    return (fits, special.softmax(-np.array(costs) / 2)) if fits else ([found], np.ones(1))
+
+
+def _one_deviation(found: Fit) -> Array | None:
+    """The likeliest change of (F, C, D) that raises the slowest noise by its standard deviation."""
+    assert found.information is not None
+    if not sum(found.structure.noise):
+        return None
+    size, (_, c, d) = found.structure.plant_size, found.shape
+    powers = np.exp(-2j * np.pi / found.length * np.arange(max(len(c), len(d))))
+    of_c, of_d = (powers[1 : len(x)] / (powers[: len(x)] @ x) for x in (c, d))
+    spread = np.linalg.pinv(found.information[size:, size:]) * np.sqrt(found.variance)
+    slope = np.append(of_c, -of_d).real @ spread
+    doubt = np.linalg.norm(slope)
+    if not doubt > _SURE:
+        return None
+    return np.append(np.zeros(found.structure.order), spread @ slope / doubt)
+
+
+def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
+    """The misfit with the plant's parameters and the nuisances integrated out.
+
+    Beforehand, the disturbance's memory is as likely to be of one order of magnitude as another.
+    """
+    assert found.information is not None
+    pivots = np.abs(np.diag(found.information))[: found.structure.plant_size]
+    forgetting = abs(found.shape.D.sum() / found.shape.C.sum())
+    prior = 2 * np.log(forgetting + 2 / found.length)
+    # A record shows its offset as often as the noise forgets its past, and a slow transient as
+    # often as that happens while it lasts.
+    lifetimes = np.append(1 / (np.abs(1 - found.poles) + 1 / found.length), found.length)
+    nuisances = len(pieces) * np.log1p(lifetimes * forgetting / 2).sum()
+    return float(found.misfit + 2 * np.log(pivots + 1e-300).sum() + nuisances + prior)
