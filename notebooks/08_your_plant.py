@@ -6,11 +6,13 @@
 # Choose **Run > Run All Cells**, then upload a log of the plant's input and output. Until you do,
 # the panel works on a simulated sample. The log should show the actuator moving several times, at
 # a fixed sampling rate, near the operating point that matters. It may be text, `.xlsx`, `.mat` or
-# `.npz`, as [Reading your own file](../docs/files.md) describes.
+# `.npz`; `docs/own-data.md` and `docs/files.md` have the details.
 #
 # Without a running kernel, only the panel's picture of the responses is shown.
 
 # %%
+import control
+
 import ddd
 
 ddd.workbench()
@@ -56,8 +58,6 @@ design.export()
 # known and can check what the record alone predicted.
 
 # %%
-import control  # noqa: E402
-
 controller = control.tf((k := design.to_scipy()).num, k.den, k.dt)
 truth = control.tf(*ddd.examples.two_tank.entries[0][0], plant.dt)
 overshoot = control.step_info(control.feedback(truth * controller))["Overshoot"]

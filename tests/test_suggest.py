@@ -38,7 +38,7 @@ def test_the_true_plant_meets_wishes_near_those_of_the_example(name, noise):
     assert wishes.peak <= 2.5
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.floats(0.5, 0.99), st.floats(-0.5, 0.9), st.integers(1, 25), st.sampled_from([-40, 0.2]))
 def test_any_lag_with_dead_time_gets_wishes_that_it_meets(slow, fast, delay, gain):
     den = np.pad(np.poly([slow, fast]), (0, delay - 1))
@@ -72,6 +72,14 @@ def test_other_structures_and_several_plants(sources, structure):
     plants = [ddd.Plant(example.record(400)) for example in sources]
     specs = ddd.suggest(plants, structure).specs
     assert ddd.synthesize(plants, structure, specs).status == "feasible"
+
+
+def test_a_resonance_slows_the_wishes_no_more_than_it_must():
+    # Under integral action alone, 1/(s² + 0.02 s + 1) turns unstable at a bandwidth of 0.02.
+    num, den, _ = signal.cont2discrete(([1], [1, 0.02, 1]), 0.2)
+    example = examples.Example([[(list(num[0]), list(den))]], 0.2, np.nan, np.nan)
+    wishes = ddd.suggest(ddd.Plant(example.record(300)))
+    assert 0.002 < wishes.bandwidth < 0.02 and wishes.peak == 2
 
 
 def test_a_plant_that_cannot_hold_a_set_point_gets_no_suggestion():

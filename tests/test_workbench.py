@@ -70,7 +70,7 @@ def test_it_starts_on_a_sample_and_leaves_a_picture_for_readers():
     bench = ddd.workbench()
     assert repr(bench) == "Workbench on 'Simulated: two tanks': PI feasible"
     assert reproduced(bench) == bench.design.parameters
-    assert len(pictures(bench)) == 3
+    assert len(pictures(bench)) == 3 and "not for your rig" in text(bench)
     assert base64.b64decode(bench._repr_mimebundle_()["image/png"]) in pictures(bench)
 
 
@@ -125,7 +125,7 @@ def test_columns_of_the_same_name_go_by_position(bench, tmp_path):
 def test_a_bad_file_is_explained_and_leaves_no_gains(bench, content, words):
     control(bench, "Kp").value = "0.1"
     upload(bench, content)
-    assert words in text(bench) and "inputs=" not in text(bench)
+    assert words in text(bench) and not re.search(r"(inputs|time|dt)=", text(bench))
     assert "kp" not in text(bench).lower() and len(pictures(bench)) <= 1
     assert bench.design is bench.plant is bench.code is bench.running is None
     upload(bench, csv())
@@ -179,7 +179,7 @@ def test_the_running_gains_are_verified_and_compared(bench):
 )
 def test_a_mistyped_gain_is_explained_and_spoils_nothing_else(bench, entry, words):
     control(bench, "Kp").value, control(bench, "Ti (").value = "0.1", entry
-    assert words in text(bench) and "now running " not in text(bench).partition("Not possible")[2]
+    assert words in text(bench) and "NOT met" not in text(bench)
     assert bench.running is None and TAKE_AWAY in text(bench)
 
 

@@ -1,6 +1,7 @@
 """Wishes that suit a plant, as a place to start."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -13,9 +14,9 @@ from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
-from ddd.analysis.verification import Verdict, checked_plants, judge
+from ddd.analysis.verification import Verdict, checked_plants
 from ddd.design.synthesis import synthesize
-from ddd.errors import DataError, SpecError
+from ddd.errors import DataError, DataWarning, SpecError
 from ddd.lti import feedback, frequency
 from ddd.plant.confidence import band
 from ddd.plant.plant import Plant
@@ -38,7 +39,7 @@ class Suggestion(Summarised):
     effort
         The bound on the gain from the reference to the plant's input.
     verdict
-        The check of one such controller. `synthesize` finds the best.
+        That of the design which `synthesize` finds for them.
     """
 
     bandwidth: float
@@ -65,7 +66,7 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
     """Suggest a bandwidth, a peak and an effort for which a design is feasible.
 
     A controller is tuned for a guess from the frequency response. The suggestion is what that
-    controller achieves, with a tenth to spare, and is verified. While the loop is not robust, or
+    controller achieves, with a tenth to spare, and is checked by a design. While the loop is not robust, or
     crosses over where the record says little, a slower one is tried.
 
     Raises
@@ -89,15 +90,19 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
         )
     (bandwidth, effort), found = first_guess(plants), []
     for _ in range(_ATTEMPTS):
-        design = synthesize(plants, structure, _specs(bandwidth, _PEAK, effort))
-        if (suggestion := _achieved(design.verdict.loops)) is not None:
-            found.append(suggestion)
-            if _flaws(suggestion) == (_PEAK, False):
+        trial = _designed(plants, structure, bandwidth, _PEAK, effort)
+        # The promise is that the user's own call succeeds, so that is the call that checks it.
+        if (wishes := _achieved(trial.loops)) and (check := _designed(plants, structure, *wishes)):
+            found.append(Suggestion(*wishes, check))
+            if found[-1].peak == _PEAK and not _too_fast(found[-1]):
                 break
-        bandwidth /= np.clip(design.interval[1] ** 2, 2, 5)
+        bandwidth /= float(np.clip(trial.interval[1], 1.4, 2.2)) ** 2
     if not found:
         raise DataError(_failure(plants, structure))
-    return min(found, key=_flaws)
+    # Where the usual peak is out of reach, its last bit would cost nearly all the bandwidth.
+    least = min(suggestion.peak for suggestion in found)
+    allowed = _PEAK if least == _PEAK else 1.25 * least
+    return min((suggestion for suggestion in found if suggestion.peak <= allowed), key=_too_fast)
 
 
 def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
@@ -120,7 +125,8 @@ def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
 def _natural_bandwidth(plant: Plant) -> float:
     # What is slower than a noisy record is long cannot be told from an integrator.
     lowest = 1e-5 if plant.exact else 1 / max(map(len, plant.data))
-    angles = np.geomspace(lowest, np.pi / 2, 600)
+    angles = frequency.grid(plant._model.poles, per_decade=100, lowest=lowest)[:-1]
+    angles = np.append(lowest, angles[angles > lowest])
     response = plant._model.response(np.exp(1j * angles))
     relative = np.linalg.det(response @ np.linalg.pinv(response[0]))
     count = response.shape[1]
@@ -129,11 +135,13 @@ def _natural_bandwidth(plant: Plant) -> float:
     def first(reached: Array) -> float:
         return float(angles[reached.argmax() if reached.any() else -1])
 
-    if size[20] < (angles[0] / angles[20]) ** 0.7:
+    if np.interp(1.4 * lowest, angles, size) < 1.4**-0.7:
         # An integrator has used up 90 degrees already.
         angle = first(lag > np.pi / 4) / 3
     else:
-        angle = min(first(lag > np.pi / 2) / 2, first(size < 0.45))
+        # A resonance must stay well below a loop gain of 1 under integral action alone.
+        resonant = (angles / size)[lag > np.pi / 2].min(initial=np.pi)
+        angle = min(first(lag > np.pi / 2) / 2, first(size < 0.45), resonant / 2)
     return max(min(angle, np.pi / 20) / plant.dt, _growth(plant))
 
 
@@ -141,8 +149,15 @@ def _growth(plant: Plant) -> float:
     return math.log(max(float(plant._model.radius), 1.0)) / plant.dt
 
 
-def _achieved(loops: Sequence[Loop]) -> Suggestion | None:
-    """The wishes that these loops meet with room to spare, if there are any."""
+def _designed(plants: Sequence[Plant], structure: Structure, *wishes: float) -> Verdict:
+    with warnings.catch_warnings():
+        # They are about a design that the user will not see.
+        warnings.simplefilter("ignore", DataWarning)
+        return synthesize(plants, structure, _specs(*wishes)).verdict
+
+
+def _achieved(loops: Sequence[Loop]) -> tuple[float, float, float] | None:
+    """The bandwidth, peak and effort that these loops meet with room to spare, if there are any."""
     if not all(loop.stable for loop in loops):
         return None
     angles = frequency.grid(np.concatenate([loop._model.poles for loop in loops]), per_decade=30)
@@ -156,9 +171,7 @@ def _achieved(loops: Sequence[Loop]) -> Suggestion | None:
     room = max(_ROOM, (1 + s[0] / _FLOOR) / 2)
     limits = omega**2 * (room**2 - (s / peak) ** 2) / np.maximum(s**2 - (room * _FLOOR) ** 2, 0)
     bandwidth = _two_digits(math.sqrt(min(limits.min(), omega[-1] ** 2)), ROUND_FLOOR)
-    effort = _two_digits(ks.max() / _ROOM, ROUND_CEILING)
-    verdict = judge(loops, tuple(_specs(bandwidth, peak, effort)), math.inf, _CONFIDENCE)
-    return Suggestion(bandwidth, peak, effort, verdict) if verdict.holds else None
+    return bandwidth, peak, _two_digits(ks.max() / _ROOM, ROUND_CEILING)
 
 
 def _magnitudes(loop: Loop, angles: Array) -> list[Array]:
@@ -170,9 +183,10 @@ def _magnitudes(loop: Loop, angles: Array) -> list[Array]:
     return [band(size, _CONFIDENCE)[1] for size in sizes]
 
 
-def _flaws(suggestion: Suggestion) -> tuple[float, bool]:
-    loops = suggestion.verdict.loops
-    return suggestion.peak, any(loop.plant._caution(loop.margins.crossover) for loop in loops)
+def _too_fast(suggestion: Suggestion) -> bool:
+    """Whether a loop crosses over where its record says little, and a slower one might not."""
+    pairs = [(loop.plant, loop.margins.crossover) for loop in suggestion.verdict.loops]
+    return any(omega > plant.excited_band[0] and plant._caution(omega) for plant, omega in pairs)
 
 
 def _failure(plants: Sequence[Plant], structure: Structure) -> str:
