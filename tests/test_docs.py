@@ -41,3 +41,9 @@ def test_the_checks_find_what_they_look_for(tmp_path):
     )
     assert broken_links(page) == ["#gone", "gone.png"]
     assert python_blocks(page) == ["f[0](z)\n"]
+
+
+def test_the_readme_shows_what_its_example_prints(capsys):
+    page = ROOT / "README.md"
+    exec(python_blocks(page)[0], {})
+    assert f"```text\n{capsys.readouterr().out}```" in page.read_text(encoding="utf-8")
