@@ -183,6 +183,8 @@ draw(L, nu, feedthrough=0.6)
 # The same picture, starting from the tanks as they are. Only the difference $L - \nu$ matters, as
 # long as the assumptions hold: try $\nu = 1$, $L > 110$ or $\nu \ge L$. The sliders appear once
 # you run the notebook.
+#
+# The record is just long enough for $L + \nu = 112$, so lower $L$ before you raise $\nu$.
 
 # %%
 panel = explore(

@@ -149,6 +149,8 @@ for channel in "zeu":
 # that passes (11). Raise $k_i$ until the response grows: the bounds stay finite, as they always
 # do over a finite horizon. The theorem says nothing about stability, so the warning comes from
 # `ddd.Loop`. The sliders appear once you run the notebook.
+#
+# The record is just long enough for $L + \nu = 112$, so lower $L$ before you raise $\nu$.
 
 # %%
 plant = ddd.Plant(data)

@@ -251,6 +251,8 @@ publish(
 # paper's matrices. `effort` is $1/W_u$. Raise the bandwidth until no PI is feasible. Or shorten
 # $L$, and see the magnitudes cross their bounds while the level still passes. The sliders appear
 # once you run the notebook.
+#
+# The record is just long enough for $L + \nu = 112$, so lower $L$ before you raise $\nu$.
 
 # %%
 canvas, row = new_figure(1, 2, size=(9, 3.7))
@@ -272,6 +274,7 @@ def draw(depth, nu, bandwidth, peak, effort):
         magnitudes(axes, channel, {"best PI": pi}, weight, omega)
     row[0].legend(loc="lower right", fontsize=9)
     verdict = f"{found.status.replace('_', ' ')} at horizon {depth - nu}, level {checked:.3f}"
+    verdict += "" if found.stable else ", loop UNSTABLE"
     canvas.suptitle(f"kp = {pi.kp:.4g}, ki = {pi.ki:.4g}: {verdict}", fontsize=11)
     return canvas
 
