@@ -8,7 +8,7 @@ from scipy import signal
 
 from ddd._arrays import Array
 from ddd.errors import SpecError
-from ddd.lti.reduction import balanced
+from ddd.lti.reduction import balanced, triangular
 from ddd.lti.statespace import StateSpace, diagonal, from_polynomials, stacked, static
 
 
@@ -29,7 +29,7 @@ def discrete(system: Any, dt: float, role: str) -> StateSpace:
         a, b, c, d = (numbers(getattr(system, name), role) for name in "ABCD")
         if _continuous(system, dt, role):
             return _tustin(StateSpace(a * dt, b * dt, c, d), role)
-        return StateSpace(a, b, c, d)
+        return _conditioned(StateSpace(a, b, c, d))
     else:
         gain = numbers(system, role)
         if gain.ndim not in (0, 2):
@@ -96,7 +96,15 @@ def _ratio(num: Any, den: Any, dt: float | None, role: str) -> StateSpace:
     # Time is counted in samples, so that the matrices do not depend on its unit.
     scale = (dt or 1.0) ** np.arange(len(den)) / den[0]
     system = from_polynomials(np.pad(num, (len(den) - len(num), 0))[None] * scale, den * scale)
-    return system if dt is None else _tustin(system, role)
+    return _conditioned(system) if dt is None else _tustin(system, role)
+
+
+def _conditioned(system: StateSpace) -> StateSpace:
+    """A form whose powers are accurate, unless it would lose a hidden mode that the loop has."""
+    if system.order < 2:
+        return system
+    hidden = ((system.even().A == 0) & (system.A != 0)).any()
+    return system if hidden else triangular(system)
 
 
 def _tustin(system: StateSpace, role: str) -> StateSpace:

@@ -17,6 +17,7 @@ def balanced(system: StateSpace) -> StateSpace:
     """
     if not system.order:
         return system
+    system = triangular(system)
     a = system.A / np.maximum(system.radius, 1.0)[..., None, None]
     # Each channel counts alike, whatever its unit.
     reach, sight = _unit_rows(system.B.mT), _unit_rows(system.C)
@@ -33,6 +34,22 @@ def balanced(system: StateSpace) -> StateSpace:
     idle = np.eye(order) * ~kept[..., :order, None]
     left = np.linalg.solve(left @ right + idle, left)
     return StateSpace(left @ system.A @ right, left @ system.B, system.C @ right, system.D)
+
+
+def triangular(system: StateSpace) -> StateSpace:
+    """The transfer matrix of a system or of a stack, in real Schur form.
+
+    Squaring a companion matrix with clustered poles moves them further each time, until its
+    powers explode. Squaring a triangular one leaves them in place.
+    """
+    if system.order < 2:
+        return system
+    even = system.even()
+    a, q = np.array(even.A), np.broadcast_to(np.eye(system.order), even.A.shape).copy()
+    for i in np.ndindex(a.shape[:-2]):
+        if np.isfinite(a[i]).all():
+            a[i], q[i] = linalg.schur(a[i], check_finite=False)
+    return StateSpace(a, q.mT @ even.B, even.C @ q, system.D)
 
 
 def observable(system: StateSpace) -> StateSpace:

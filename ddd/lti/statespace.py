@@ -86,11 +86,38 @@ class StateSpace:
         tail = tail.reshape(*lead, -1, p, m)[..., : count - 1, :, :]
         return np.concatenate([self.D[..., None, :, :], tail], axis=-3)
 
+    def even(self) -> "StateSpace":
+        """The same transfer matrix, with each state as large as its effect on the outputs.
+
+        Rotating the states is safe only then. Balancing A alone can scale B and C by many orders
+        of magnitude along a dead time. A state without either size or effect is zeroed.
+        """
+        reached, seen, power = self.B, self.C, self.A
+        for _ in range((self.order - 1).bit_length()):
+            reached = np.concatenate([reached, power @ reached], -1)
+            seen, power = np.concatenate([seen, seen @ power], -2), power @ power
+        (p, m), n, lead = self.shape, self.order, self.D.shape[:-2]
+        reached, seen = reached.reshape(*lead, n, -1, m), seen.reshape(*lead, -1, p, n)
+        # Each input and each output counts alike, whatever its unit.
+        gains = np.abs(seen @ self.B[..., None, :, :]).max(axis=-3)
+        outputs = _inverse(gains.max(axis=-1, keepdims=True))
+        inputs = _inverse((gains * outputs).max(axis=-2, keepdims=True))
+        size = (np.abs(reached).max(axis=-2) * inputs).max(axis=-1, keepdims=True)
+        effect = (np.abs(seen).max(axis=-3) * outputs).max(axis=-2, keepdims=True)
+        # A state that is small only because its terms cancel must not be magnified.
+        trace = 1e-3 * np.abs(self.A)
+        size, effect = np.sqrt(size + trace @ size).mT, np.sqrt(effect + effect @ trace)
+        if not np.isfinite(size + effect).all():
+            return self
+        scale = size * _inverse(effect)
+        inverse = _inverse(scale).mT
+        return StateSpace(inverse * self.A * scale, inverse * self.B, self.C * scale, self.D)
+
     @cached_property
     def _triangular(self) -> tuple[Array, Array, Array]:
-        a, (scale, _) = linalg.matrix_balance(self.A, permute=False, separate=True)
-        t, q = linalg.schur(a, output="complex")
-        return t, q.conj().T @ (self.B / scale[:, None]), (self.C * scale) @ q
+        even = self.even()
+        t, q = linalg.schur(even.A, output="complex")
+        return t, q.conj().T @ even.B, even.C @ q
 
     def response(self, z: Array) -> Array:
         """The transfer matrix of a single system at the points z, (len(z), outputs, inputs)."""
@@ -103,6 +130,10 @@ class StateSpace:
             known = (t[i, i + 1 :] @ x[i + 1 :]).reshape(len(z), m)
             x[i] = ((b[i] + known) / (z - t[i, i])[:, None]).ravel()
         return (c @ x).reshape(p, len(z), m).transpose(1, 0, 2) + self.D
+
+
+def _inverse(values: Array) -> Array:
+    return 1 / np.where(values > 0, values, np.inf)
 
 
 def blocks(rows: Sequence[Sequence[Array]]) -> Array:
