@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 from ddd._arrays import Array
-from ddd.plant.likelihood import Fit, Piece, fit, moved
+from ddd.plant.fits import Fit, Piece
+from ddd.plant.likelihood import fit, moved
 
 # In standard deviations, towards more noise at low frequencies.
 _EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])

@@ -22,11 +22,13 @@ def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Ite
     levels = np.unique(y)
     quantum = float(np.diff(levels).min())
     for side, sign, limit in (("upper", 1, levels[-1]), ("lower", -1, levels[0])):
-        stuck = y == limit
-        near = np.sum(~stuck & (np.abs(y - limit) < max(1.5 * quantum, 0.01 * np.ptp(y))))
+        # A record that starts at rest begins at one end of its range, without having hit it.
+        away = np.logical_or.accumulate(np.abs(y - limit) > 0.1 * np.ptp(y))
+        stuck = away & (y == limit)
+        near = np.sum(away & ~stuck & (np.abs(y - limit) < max(1.5 * quantum, 0.01 * np.ptp(y))))
         piled_up = stuck.sum() >= max(8, 0.005 * len(y), 2 * near)
         # An output that has merely settled also repeats itself, but then the model agrees.
-        beyond = np.max(sign * (predicted[stuck] - limit))
+        beyond = np.max(sign * (predicted[stuck] - limit), initial=0.0)
         if piled_up and beyond > max(1.5 * quantum, 0.01 * np.ptp(y)):
             yield (
                 f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at its "

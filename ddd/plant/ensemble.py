@@ -11,7 +11,7 @@ from scipy import special, stats
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
 from ddd.plant import colour, modes
-from ddd.plant.likelihood import Fit
+from ddd.plant.fits import Fit
 from ddd.plant.selection import Selection
 
 # What a parameter costs a structure's weight. The selection charges log(N), which is right for

@@ -8,10 +8,12 @@ from ddd._arrays import Array
 from ddd.errors import DataError
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant.likelihood import Fit, Piece, evaluate, fit
+from ddd.plant.fits import Fit, Piece
+from ddd.plant.likelihood import evaluate, fit
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import Records, excitation_order, poor_excitation, unrelated
-from ddd.plant.selection import Selection, select
+from ddd.plant.search import select
+from ddd.plant.selection import Selection
 
 _EXCITATION = 10
 _EVIDENCE = 10.0

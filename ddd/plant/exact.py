@@ -15,7 +15,7 @@ from ddd._runtime import progress
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
-from ddd.plant.likelihood import triangular
+from ddd.plant.filters import triangular
 from ddd.plant.records import Records
 
 _ROWS = 20_000

@@ -6,14 +6,20 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant.likelihood import Piece, Shape, delayed, predictor_poles, transients, triangular
+from ddd.plant.filters import delayed, predictor_poles, transients, triangular
+from ddd.plant.fits import Piece, Shape
 from ddd.plant.records import starts_at_rest
 
 
 def poles_and_delays(
-    pieces: Sequence[Piece], order: int, start: Shape, longest: int, at_rest: bool
+    pieces: Sequence[Piece],
+    order: int,
+    start: Shape,
+    earliest: Sequence[int],
+    longest: int,
+    at_rest: bool,
 ) -> tuple[Array, list[int]]:
-    """Steiglitz-McBride iterations that try every delay up to `longest` at each step.
+    """Steiglitz-McBride iterations, each of which tries the delays `earliest` to `longest`.
 
     Each input gets `order` taps. `start.F` may have any degree.
     """
@@ -34,7 +40,9 @@ def poles_and_delays(
             used = np.hstack([past, *(order + 1 + i * span + t for i, t in enumerate(taps))])
             right = gram[used, 0]
             theta = np.linalg.solve(gram[used[:, :, None], used[:, None, :]], right[..., None])
-            delays[j] = int(np.argmax((theta[..., 0] * right).sum(axis=1)))
+            explained = (theta[..., 0] * right).sum(axis=1)
+            explained[: earliest[j]] = -np.inf
+            delays[j] = int(np.argmax(explained))
         f = np.append(1.0, -theta[delays[-1], :order, 0] * size[0] / size[1 : order + 1])
         if not np.isfinite(f).all():
             return np.eye(1, order + 1)[0], delays
@@ -68,7 +76,22 @@ def feedback(pieces: Sequence[Piece]) -> list[bool]:
     rows = np.hstack([table - table.mean(axis=1, keepdims=True) for table in tables])
     energy = triangular(rows)[m * len(lags) :, -m:] ** 2
     gained, left = energy[: len(lags)].sum(axis=0), energy[len(lags) :].sum(axis=0)
-    return list(rows.shape[1] * gained > 25 * (left + 1e-9))
+    count, longest = rows.shape[1], max(pieces, key=lambda piece: len(piece[1]))[0]
+    return [
+        count * gained[j] > 25 * (left[j] + 1e-9) and not _programmed(longest[j], left[j] / count)
+        for j in range(m)
+    ]
+
+
+def _programmed(u: Array, variance: float) -> bool:
+    """Whether the input is mostly held, or its longer past predicts it far within `variance`.
+
+    The output remembers such an input, and so predicts it without any feedback.
+    """
+    depth = min(64, len(u) // 4)
+    rows = delayed(u[:2000], range(depth, -1, -1))[:, depth:]
+    error = triangular(rows - rows.mean(axis=1, keepdims=True))[-1, -1]
+    return bool(np.mean(u[1:] == u[:-1]) > 0.5 or error**2 < 0.1 * variance * rows.shape[1])
 
 
 def _gram(piece: Piece, zeros: Array, poles: Array, order: int, span: int, at_rest: bool) -> Array:

@@ -7,8 +7,7 @@ initial states enter linearly and are solved for at every step; F, C and D are i
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,112 +15,12 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant import modes
+from ddd.plant.filters import delayed, mirrored, predictor_poles, transients, triangular
+from ddd.plant.fits import Fit, Piece, Shape, Structure
 
-Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 _NOISE_FLOOR = 1e-12
 # A change in misfit this small moves no parameter by more than a fifth of its deviation.
 _SETTLED = 0.04
-
-
-class Structure(NamedTuple):
-    """The degree of F, the delays in each Bⱼ, and the degrees of C and D.
-
-    `at_rest` takes each record to start in equilibrium at u = 0, so no initial state is fitted.
-    """
-
-    order: int
-    taps: tuple[range, ...]
-    noise: tuple[int, int]
-    at_rest: bool = False
-
-    @property
-    def lag(self) -> int:
-        return max([self.order, *(taps[-1] for taps in self.taps)])
-
-    @property
-    def plant_size(self) -> int:
-        return self.order + sum(map(len, self.taps))
-
-    @property
-    def skipped(self) -> int:
-        """Outputs this early answer to inputs from before the record, and are left out."""
-        return 0 if self.at_rest else max((taps[0] for taps in self.taps), default=0)
-
-    @property
-    def nuisances(self) -> int:
-        """The offset, and the initial states of the plant and of the noise."""
-        if self.at_rest:
-            return 1
-        return 1 + max([self.order, *(len(taps) - 1 for taps in self.taps)]) + max(self.noise)
-
-
-class Shape(NamedTuple):
-    """The monic polynomials in z⁻¹ that are iterated."""
-
-    F: Array
-    C: Array
-    D: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    structure: Structure
-    shape: Shape
-    b: Array
-    # The samples in the longest record.
-    length: int
-    variance: float
-    # −2·log-likelihood, up to a constant that is the same for all structures.
-    misfit: float
-    # R with RᵀR = JᵀJ, over (b, F, C, D).
-    information: Array | None = None
-
-    def polynomials(self, parameters: Array | None = None) -> tuple[Array, Array]:
-        """num (..., inputs, lag + 1) and den (..., lag + 1), for these or other (b, F)."""
-        theta = self.parameters if parameters is None else parameters
-        order, taps = self.structure[:2]
-        lead, length = theta.shape[:-1], self.structure.lag + 1
-        num, den = np.zeros((*lead, len(taps), length)), np.zeros((*lead, length))
-        where = np.repeat(np.arange(len(taps)), list(map(len, taps)))
-        num[..., where, np.concatenate(taps)] = theta[..., : len(self.b)]
-        den[..., 0], den[..., 1 : order + 1] = 1.0, theta[..., len(self.b) :]
-        return num, den
-
-    @property
-    def parameters(self) -> Array:
-        return np.append(self.b, self.shape.F[1:])
-
-    @cached_property
-    def poles(self) -> Array:
-        return modes.roots(self.shape.F)
-
-    @cached_property
-    def suspects(self) -> Array:
-        """How much each pole looks like drift, from 0 to 1."""
-        return modes.drift_like(self.b, self.structure.taps, self.poles, self.length)
-
-    @cached_property
-    def drift_like(self) -> float:
-        """How many do, with those that grow counted twice."""
-        return float(np.sum(self.suspects * (1 + (np.abs(self.poles) > 1))))
-
-    @cached_property
-    def noise_dip(self) -> float:
-        """The logarithm of how far the noise spectrum falls towards zero frequency."""
-        if not sum(self.structure.noise):
-            return 0.0
-        z = np.exp(1j * np.pi / self.length * np.array([0.5, 2, 4, 8, 16]))
-        level = np.abs(np.polyval(self.shape.C, z) / np.polyval(self.shape.D, z))
-        return float(np.log(level.max() / level[0]))
-
-    def spread(self) -> Array:
-        """S with S·Sᵀ the covariance of `parameters`."""
-        assert self.information is not None
-        size = np.linalg.norm(self.information, axis=0) + 1e-300
-        _, sigma, vt = np.linalg.svd(self.information / size)
-        full = vt.T / np.maximum(sigma, 1e-13) / size[:, None] * np.sqrt(self.variance)
-        return triangular(full[: self.structure.plant_size]).T
 
 
 class Trial(NamedTuple):
@@ -180,46 +79,6 @@ def moved(shape: Shape, step: Array) -> Shape:
     i, j = len(shape.F) - 1, len(shape.F) + len(shape.C) - 2
     f, c, d = (np.concatenate([[1.0], x]) for x in (flat[:i], flat[i:j], flat[j:]))
     return Shape(f, mirrored(c, 0.999), d)
-
-
-def mirrored(polynomial: Array, radius: float) -> Array:
-    """Reflect the roots beyond `radius` into the circle."""
-    if np.abs(polynomial[1:]).sum() < radius ** len(polynomial):
-        return polynomial
-    roots = modes.roots(polynomial)
-    outside = np.abs(roots) > radius
-    if not outside.any():
-        return polynomial
-    return np.real(np.poly(np.where(outside, radius**2 / roots.conj(), roots)))
-
-
-def predictor_poles(f: Array, pieces: Sequence[Piece]) -> Array:
-    """F̃. Growth too slow to matter within a record stays, so an integrator sits on no kink."""
-    return mirrored(f, 1 + 3 / max(len(y) for _, y in pieces))
-
-
-def delayed(signal: Array, delays: Sequence[int]) -> Array:
-    rows = np.zeros((len(delays), len(signal)))
-    for row, delay in zip(rows, delays, strict=True):
-        row[delay:] = signal[: max(len(signal) - delay, 0)]
-    return rows
-
-
-def transients(poles: Array, count: int, length: int) -> Array:
-    """What an offset and `count` − 1 initial conditions leave after the filter 1/poles."""
-    sources = np.ones((2, length))
-    # Not zero: a decay into denormal numbers slows the arithmetic a hundredfold.
-    sources[1, 1:] = 1e-100
-    step, impulse = lfilter([1.0], poles, sources)
-    return np.vstack([step, delayed(impulse, range(count - 1))])
-
-
-def triangular(rows: Array) -> Array:
-    """The square R of the QR factorisation of rowsᵀ."""
-    size = len(rows)
-    if rows.shape[1] < size:
-        rows = np.pad(rows, ((0, 0), (0, size - rows.shape[1])))
-    return np.triu(lapack.dgeqrf(rows.T)[0][:size])
 
 
 def evaluate(pieces: Sequence[Piece], structure: Structure, shape: Shape) -> Trial | None:

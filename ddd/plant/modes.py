@@ -47,4 +47,5 @@ def drift_like(b: Array, taps: Sequence[range], poles: Array, length: int) -> Ar
     rate = 1 - np.abs(poles)
     reach = min(_BESIDE / length, 0.1) + np.maximum(-rate, 0) / 10
     slow = np.clip(2 - rate / min(_SLOW / length, 0.025), 0, 1)
-    return slow * (distance_to_zero(b, taps, poles) < reach)
+    # Sampling gives no plant a lasting mode at the Nyquist frequency, which few inputs test.
+    return slow * ((distance_to_zero(b, taps, poles) < reach) | (poles.real < -0.9))

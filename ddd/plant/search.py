@@ -1,0 +1,77 @@
+"""Which searches one output needs: under feedback, from rest, or over a very long record."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ddd.plant import first_guess
+from ddd.plant.fits import Piece
+from ddd.plant.likelihood import fit
+from ddd.plant.records import starts_at_rest
+from ddd.plant.selection import PLAIN, Selection
+
+# The search looks at this many samples; a longer record only refines what it found.
+_SEARCHED = 20_000
+
+
+def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
+    """Search the structures. Also return by how much the best beats "the input has no effect"."""
+    sample = _liveliest(pieces)
+    # A controller's instant answer to the noise looks like feedthrough, and fits better than the
+    # plant does. So an input that is fed back must act with a delay, unless the record objects.
+    earliest = [int(fed_back) for fed_back in first_guess.feedback(sample)]
+    selection = Selection(sample, max_lag, earliest).searched()
+    if any(direct := [_acts_at_once(selection, j) for j in range(len(earliest))]):
+        earliest = [
+            0 if at_once else delay for delay, at_once in zip(earliest, direct, strict=True)
+        ]
+        selection = Selection(sample, max_lag, earliest).searched()
+    evidence = selection.evidence()
+    # A free initial state can imitate the answer to an early step. If that leaves the matter in
+    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it.
+    if evidence < PLAIN and sample is pieces and all(starts_at_rest(u.T).all() for u, _ in pieces):
+        rested = Selection(pieces, max_lag, earliest, at_rest=True).searched()
+        if rested.fits and rested.best < selection.best + min(evidence + 10, 0):
+            return rested, rested.evidence()
+    if sample is not pieces and selection.fits:
+        best, selection = selection.fits[0], Selection(_cut(pieces), max_lag, earliest)
+        selection.attempt(best.structure, best.shape)
+        selection.climb()
+    return selection, evidence
+
+
+def _acts_at_once(selection: Selection, j: int) -> bool:
+    """Whether feedthrough from a fed-back input halves the variance, and is not the controller's.
+
+    Feedback is negative, so the controller's inverse pulls against the plant's step response.
+    """
+    if not selection.earliest[j] or not selection.fits:
+        return False
+    best = selection.fits[0]
+    taps = list(best.structure.taps)
+    taps[j] = range(taps[j].stop)
+    direct = fit(selection.pieces, best.structure._replace(taps=tuple(taps)), best.shape)
+    if direct is None or direct.variance > best.variance / 2:
+        return False
+    num, den = best.polynomials()
+    step = lfilter(num[j], den, np.ones(min(best.length, 300)))
+    return bool(direct.polynomials()[0][j, 0] * step.sum() > 0)
+
+
+def _cut(pieces: Sequence[Piece]) -> list[Piece]:
+    """Stretches short enough to stay in the processor's cache, each with its own start."""
+    parts: list[Piece] = []
+    for u, y in pieces:
+        count = math.ceil(len(y) / _SEARCHED)
+        parts += zip(np.array_split(u, count, axis=1), np.array_split(y, count), strict=True)
+    return parts
+
+
+def _liveliest(pieces: Sequence[Piece]) -> Sequence[Piece]:
+    if sum(len(y) for _, y in pieces) <= _SEARCHED:
+        return pieces
+    parts = sorted(_cut(pieces), key=lambda part: -float(part[0].std(axis=1).prod()))
+    count = np.searchsorted(np.cumsum([len(y) for _, y in parts]), _SEARCHED / 2) + 1
+    return parts[:count]
