@@ -60,8 +60,8 @@ design.export()
 # %%
 controller = control.tf((k := design.to_scipy()).num, k.den, k.dt)
 truth = control.tf(*ddd.examples.two_tank.entries[0][0], plant.dt)
-overshoot = control.step_info(control.feedback(truth * controller))["Overshoot"]
-print(f"overshoot: {design.margins.overshoot:.1f}% from the record, {overshoot:.1f}% in truth")
+settling = control.step_info(control.feedback(truth * controller))["SettlingTime"]
+print(f"settling time: {design.margins.settling_time} s from the record, {settling} s in truth")
 
 # %% [markdown]
 # ## What was seen

@@ -15,8 +15,8 @@ _Term = tuple[float, str]
 def difference_equation(loop: Loop) -> str:
     """Lines that are also valid Python, given the signals as lists."""
     controller, dt, (p, m) = loop.controller, loop.plant.dt, loop.plant._model.shape
-    errors, inputs = _symbols("e", p), _symbols("u", m)
-    signals = zip(errors, _symbols("r", p), _symbols("y", p), strict=True)
+    errors, inputs = symbols("e", p), symbols("u", m)
+    signals = zip(errors, symbols("r", p), symbols("y", p), strict=True)
     lines = [f"{e}[k] = {r}[k] - {y}[k]" for e, r, y in signals]
     if isinstance(controller, PI | PID):
         tf = controller.tf if isinstance(controller, PID) else 0.0
@@ -38,7 +38,7 @@ def _pid(
     gains: Array, tf: float, dt: float, errors: list[str]
 ) -> tuple[list[str], list[list[_Term]]]:
     count, states, sums = gains.shape[1], [], []
-    for row, (i, d) in enumerate(zip(_symbols("i", count), _symbols("d", count), strict=True)):
+    for row, (i, d) in enumerate(zip(symbols("i", count), symbols("d", count), strict=True)):
         terms = _delayed(gains[0, row], errors, 0)
         if gains[1, row].any():
             states.append(_line(i, [(1, f"{i}[k-1]"), *_delayed(gains[1, row] * dt, errors, 1)]))
@@ -59,20 +59,20 @@ def _fir(taps: Array, integrator: bool, errors: list[str]) -> tuple[list[str], l
     ]
     if not integrator:
         return [], sums
-    names = _symbols("i", len(sums))
+    names = symbols("i", len(sums))
     states = [_line(i, [(1, f"{i}[k-1]"), *terms]) for i, terms in zip(names, sums, strict=True)]
     return states, [[(1, f"{i}[k]")] for i in names]
 
 
 def _state_space(system: StateSpace, errors: list[str]) -> tuple[list[str], list[list[_Term]]]:
     # One long polynomial would lose the poles near 1 that these matrices keep.
-    names = _symbols("x", system.order)
+    names = symbols("x", system.order)
     rows = zip(names, np.hstack([system.A, system.B]), strict=True)
     states = [_line(x, _delayed(row, names + errors, 1)) for x, row in rows]
     return states, [_delayed(row, names + errors, 0) for row in np.hstack([system.C, system.D])]
 
 
-def _symbols(stem: str, count: int) -> list[str]:
+def symbols(stem: str, count: int) -> list[str]:
     return [stem] if count == 1 else [f"{stem}{i + 1}" for i in range(count)]
 
 

@@ -16,7 +16,7 @@ from ddd.analysis.loop import Loop
 from ddd.analysis.verification import Verdict, judge
 from ddd.analysis.wording import span
 from ddd.data.trajectory import Trajectory
-from ddd.design.equation import coefficients, difference_equation
+from ddd.design.equation import coefficients, difference_equation, symbols
 from ddd.errors import SpecError
 
 _DIGITS = (4, 6, 9)
@@ -158,12 +158,12 @@ def _listed(names: tuple[str, ...], values: Array, units: tuple[str, ...], digit
 
 
 def gain_units(data: Trajectory, i: int, j: int) -> tuple[str, str, str]:
-    """Of kp, ki and kd. [name] stands for the unit of a column that states none."""
+    """Of kp, ki and kd. [u] and [y] stand for units that the record does not state."""
     u, y = (
-        f"({unit})" if re.search(r"[/·* ]", unit) else unit or f"[{name}]"
-        for name, unit in [
-            (data.inputs[i], data.input_units[i]),
-            (data.outputs[j], data.output_units[j]),
+        f"({unit})" if re.search(r"[/·* ]", unit) else unit or f"[{symbol}]"
+        for symbol, unit in [
+            (symbols("u", len(data.inputs))[i], data.input_units[i]),
+            (symbols("y", len(data.outputs))[j], data.output_units[j]),
         ]
     )
     return f"{u}/{y}", f"{u}/({y}·{data.time_unit})", f"{u}·{data.time_unit}/{y}"

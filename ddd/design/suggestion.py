@@ -25,6 +25,8 @@ _PEAK, _FLOOR, _CONFIDENCE = 2.0, 0.01, 0.95
 # The level aimed at, so that a slider can move a little either way and stay feasible.
 _ROOM = 0.9
 _ATTEMPTS = 5
+# In radians per sample. Below it the weight's pole is too near 1 to count as stable.
+_SLOWEST = 1e-6
 _DEFAULT = PI()
 
 
@@ -66,8 +68,8 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
     """Suggest a bandwidth, a peak and an effort for which a design is feasible.
 
     A controller is tuned for a guess from the frequency response. The suggestion is what that
-    controller achieves, with a tenth to spare, and is checked by a design. While the loop is not robust, or
-    crosses over where the record says little, a slower one is tried.
+    controller achieves, with a tenth to spare, and is checked by a design. While the loop is not
+    robust, or crosses over where the record says little, a slower one is tried.
 
     Raises
     ------
@@ -97,6 +99,8 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
             if found[-1].peak == _PEAK and not _too_fast(found[-1]):
                 break
         bandwidth /= float(np.clip(trial.interval[1], 1.4, 2.2)) ** 2
+        if bandwidth * plants[0].dt < _SLOWEST:
+            break
     if not found:
         raise DataError(_failure(plants, structure))
     # Where the usual peak is out of reach, its last bit would cost nearly all the bandwidth.
@@ -142,7 +146,7 @@ def _natural_bandwidth(plant: Plant) -> float:
         # A resonance must stay well below a loop gain of 1 under integral action alone.
         resonant = (angles / size)[lag > np.pi / 2].min(initial=np.pi)
         angle = min(first(lag > np.pi / 2) / 2, first(size < 0.45), resonant / 2)
-    return max(min(angle, np.pi / 20) / plant.dt, _growth(plant))
+    return max(float(np.clip(angle, _SLOWEST, np.pi / 20)) / plant.dt, _growth(plant))
 
 
 def _growth(plant: Plant) -> float:
@@ -171,6 +175,8 @@ def _achieved(loops: Sequence[Loop]) -> tuple[float, float, float] | None:
     room = max(_ROOM, (1 + s[0] / _FLOOR) / 2)
     limits = omega**2 * (room**2 - (s / peak) ** 2) / np.maximum(s**2 - (room * _FLOOR) ** 2, 0)
     bandwidth = _two_digits(math.sqrt(min(limits.min(), omega[-1] ** 2)), ROUND_FLOOR)
+    if bandwidth * loops[0].plant.dt < _SLOWEST:
+        return None
     return bandwidth, peak, _two_digits(ks.max() / _ROOM, ROUND_CEILING)
 
 

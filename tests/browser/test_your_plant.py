@@ -41,7 +41,13 @@ def test_an_uploaded_file_gives_gains(lab, tmp_path):
     expect(pictures).to_have_count(0)
     lab.screenshot("your-plant-bad-file", panel)
 
+    # Past the 10 MB at which Jupyter by default drops a message.
+    (tmp_path / "large.csv").write_text("first,second\n" + "1.2345,6.789\n" * 1_000_000)
+    upload(lab, panel, tmp_path / "large.csv")
+    expect(panel).to_contain_text("6.789")
+
     upload(lab, panel, log(tmp_path / "run.csv"))
+    expect(panel).to_contain_text("Pump (%)")
     expect(panel).to_contain_text("choose the plant's input")
     lab.screenshot("your-plant-columns", panel)
     panel.get_by_label("Input u").select_option(label="Pump (%)")

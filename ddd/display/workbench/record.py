@@ -25,10 +25,10 @@ class SourceForm:
     def __init__(self) -> None:
         self.choice = widgets.Dropdown(description="Record", **field(380))
         self.upload = widgets.FileUpload(description="Upload")
-        # By default a Jupyter server drops a larger upload, and the kernel never hears of it.
+        # By default Jupyter drops an upload above 10 MB, and the kernel never hears of it.
         self.path = widgets.Text(
             description="or path",
-            placeholder="needed for a file over 10 MB",
+            placeholder="if a large upload does not arrive",
             continuous_update=False,
             **field(330, 60),
         )
