@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.errors import DataError
+from ddd.errors import DataError, DataWarning, warn
+from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
 from ddd.plant.fits import Fit, Piece
@@ -13,7 +14,7 @@ from ddd.plant.likelihood import evaluate, fit
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import Records, excitation_order, poor_excitation, unrelated
 from ddd.plant.search import select
-from ddd.plant.selection import Selection
+from ddd.plant.selection import PLAIN, Selection
 
 _EXCITATION = 10
 _EVIDENCE = 10.0
@@ -33,13 +34,33 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
         raise poor_excitation(order, _EXCITATION, m)
     outputs = []
     for i, name in enumerate(names):
-        selection, evidence = select(pieces_of(records, i), max_lag)
+        pieces = pieces_of(records, i)
+        selection, evidence = select(pieces, MAX_LAG)
         if evidence < _EVIDENCE:
             raise unrelated(
                 name, f"noise and drift alone explain these {records.samples} samples about as well"
             )
-        outputs.append(selection)
+        outputs.append(_within(selection, pieces, max_lag))
     return outputs
+
+
+def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
+    """The search under the user's bound on the lag, which the record may contradict."""
+    if all(found.structure.lag <= max_lag for found in free.fits):
+        return free
+    (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
+    lag = best.structure.lag
+    complaint = (
+        f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
+        f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."
+    )
+    if lag <= max_lag:
+        bounded.attempt(best.structure, best.shape)
+    elif evidence < _EVIDENCE:
+        raise DataError(complaint)
+    elif bounded.best > free.best + PLAIN:
+        warn(complaint, DataWarning)
+    return bounded
 
 
 def pieces_of(records: Records, output: int) -> list[Piece]:
