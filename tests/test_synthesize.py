@@ -236,6 +236,15 @@ def test_other_specifications_constrain_the_optimum():
     assert 0.883 < design.lower_bound < design.level < 1.01 * design.lower_bound
 
 
+@pytest.mark.parametrize("extra", [ddd.GainBound("z", 1), ddd.Dissipative("z", ddd.Supply.gain(1))])
+def test_a_bound_that_integral_action_meets_exactly(extra):
+    plant, specs, model = task("two_tank")
+    design = ddd.synthesize(plant, ddd.PI(), [*specs, extra])
+    controller = truth.pid(0.5, **design.parameters)
+    assert design.status == "feasible"
+    assert truth.level(model, controller, [*specs, ddd.GainBound("z", 1)]) <= 1 + 1e-8
+
+
 def test_small_gain_for_all_time_leaves_a_proportional_controller():
     plant = task("two_tank")[0]
     design = ddd.synthesize(plant, ddd.PI(), [ddd.GainBound("e", 0.5), ddd.SmallGain()])

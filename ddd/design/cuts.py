@@ -61,6 +61,8 @@ def stability_forms(problem: Problem) -> tuple[Array, Array]:
     if bank.radius > 1 + 1e-12:
         # Where the coefficient of such a filter is zero, χ keeps a root that the loop has not.
         return np.zeros((0, len(first), len(first))), np.zeros((len(first), len(first)))
+    # An integrator that is never used leaves nothing of χ(1) but rounding.
+    signed = bool(bank.stable or problem.integrating.any())
     for plant, _ in problem.cases:
         n = plant.order + bank.order
         points = np.array([1, -1, 1j, np.exp(0.3j), 0, *np.array([1, -1, 1j]) / (n + 1), 2j])
@@ -70,8 +72,8 @@ def stability_forms(problem: Problem) -> tuple[Array, Array]:
         signs = [-np.outer(lead, chi[0].real), -((-1) ** n) * np.outer(lead, chi[1].real)]
         scaled = chi / (1 + np.abs(points[:, None])) ** n
         sizes = [np.outer(x, x.conj()).real - 1.01 * np.outer(lead, lead) for x in scaled]
-        forms += [(q + q.T) / 2 for q in signs + sizes]
-    return np.array(forms), forms[0]
+        forms += [(q + q.T) / 2 for q in signs * signed + sizes]
+    return np.array(forms), forms[0] * signed
 
 
 def _polynomials(system: StateSpace, z: Array) -> tuple[Array, Array]:

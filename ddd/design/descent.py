@@ -59,10 +59,11 @@ class Descent:
         """The local optimum. Where integral action gains nothing, it is left out."""
         best = self._descend(p, np.ones(len(p), bool), tolerance)
         integrating = self.problem.integrating
-        if integrating.any() and (plain := best.p * ~integrating).any() != integrating.all():
+        if self.problem.stabilise and best.p[integrating].any():
+            plain = np.where(integrating, 0.0, best.p)
             # The level jumps where the integrator's pole drops out, so no descent gets there.
             near = self.sinusoids.merit(plain) < 1.5 * self.sinusoids.merit(best.p)
-            if self.problem.stabilise and near and self.problem.allows(plain):
+            if near and self.problem.allows(plain):
                 rival = self._descend(plain, ~integrating, tolerance)
                 if rival.merit <= best.merit * (1 + 1e-4) and not best.merit <= 1 < rival.merit:
                     return rival
@@ -106,8 +107,11 @@ class Descent:
         # Until all is met, every level counts alike. After that the hard ones are only bounded.
         bounded = oracle.hard & (start < 1 + 100 * _SPARE) & (levels[~oracle.hard].max() <= 1)
         unit = levels[~bounded].max() or 1.0
-        limits, weights = bounded * (1 - _SPARE), ~bounded * unit
         steps = self._steps(p, free)
+        grip = np.minimum(np.linalg.norm(slopes @ steps, axis=1), 1.0)
+        limits, weights = bounded * (1 - _SPARE * grip), ~bounded * unit
+        # Integral action pins some levels to 1 at low frequencies. Their neighbours must give way.
+        rows = (grip > 1e-3) | (np.abs(levels - 1) > 1e-2) | (grip.max() <= 1e-3)
         seen, idle = {bytes(8 * steps.shape[1]): (levels, slopes)}, 0
 
         def at(x: Array) -> tuple[Array, Array]:
@@ -134,8 +138,8 @@ class Descent:
         sizes = np.where(bounded, 1.0, unit)
         constraint = {
             "type": "ineq",
-            "fun": lambda x: (limits + weights * x[-1] - at(x)[0]) / sizes,
-            "jac": lambda x: np.column_stack([-at(x)[1] @ steps, weights]) / sizes[:, None],
+            "fun": lambda x: ((limits + weights * x[-1] - at(x)[0]) / sizes)[rows],
+            "jac": lambda x: (np.column_stack([-at(x)[1] @ steps, weights]) / sizes[:, None])[rows],
         }
         last = np.eye(steps.shape[1] + 1)[-1]
         with contextlib.suppress(_StopError):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ddd._arrays import Array
 from ddd.analysis.family import Family
@@ -53,8 +54,9 @@ class Problem:
         bank = self.family.bank
         if bank.stable:
             return np.zeros(self.family.size, bool)
-        filters = [bank.part(slice(i, i + 1), slice(None)) for i in range(bank.shape[0])]
-        unstable = np.array([not observable(one).stable for one in filters])
+        _, modes, count = linalg.schur(bank.A, sort=lambda a, b: math.hypot(a, b) >= STABLE_RADIUS)
+        seen = np.abs(bank.C @ modes[:, :count]).max(axis=1, initial=0.0)
+        unstable = seen > 1e-12 * np.abs(bank.C).max(axis=1)
         return unstable[np.nonzero(self.family.free)[0]]
 
     def poles(self, p: Array) -> Array:

@@ -43,7 +43,7 @@ class Bound(NamedTuple):
 
 
 def provable(problem: Problem) -> bool:
-    return problem.cases[0][0].shape == (1, 1) and 0 < problem.family.size <= 3
+    return problem.cases[0][0].shape == (1, 1) and problem.family.size <= 3
 
 
 def prove(descent: Descent, best: Point) -> tuple[Point, Bound]:
@@ -58,7 +58,7 @@ def prove(descent: Descent, best: Point) -> tuple[Point, Bound]:
     confined = any(x.top.D[:, feedback.rows(plant.shape)["u"]].any() for x in demands)
     if (level > 1 or confined) and not len(sweep.run(remote, settle=False)):
         everywhere = sweep.aim
-    if everywhere > 0.991 * sweep.best.merit:
+    if everywhere >= min(level, 0.991 * sweep.best.merit):
         return sweep.best, Bound(everywhere, everywhere)
     return sweep.best, Bound(level, everywhere, reach)
 

@@ -56,7 +56,7 @@ class Design(Summarised):
     status: Status
     parameters: dict[str, Any]
     controller: Structure
-    lower_bound: float | None
+    lower_bound: float
     box: dict[str, Any] | None
     verdict: Verdict
     history: tuple[Iterate, ...]
@@ -126,18 +126,18 @@ class Design(Summarised):
         verdict, notes = self.verdict, []
         if self.box:
             sides = (f"{key} from {_number(a)} to {_number(b)}" for key, (a, b) in self.box.items())
-            notes.append(f"the box: {', '.join(sides)}. A bound on u would confine the gains.")
+            notes.append(f"the box: {', '.join(sides)}. A tight bound on u confines the gains.")
         if self.status == "infeasible":
             pairs = zip(verdict.specs, verdict.levels, strict=True)
             names = [spec.name for spec, level in pairs if level > MET]
             listed = " and ".join([", ".join(names[:-1])] * (len(names) > 1) + names[-1:])
             worst, them = max(verdict.levels), "them" if len(names) > 1 else "it"
-            enough = f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
+            least = f"at least {_down(self._shortfall)}"
+            factor = least if self._shortfall > 1 + 1e-6 else "more than 1"
+            factor += f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
             fault = "in conflict" if len(names) > 1 else "out of reach"
-            notes.append(
-                f"{fault}: {listed}. Relax {them} by a factor of at least "
-                f"{_down(self._shortfall)}{enough}{'' if verdict.exact else ' on the best fit'}."
-            )
+            where = "" if verdict.exact else " on the best fit"
+            notes.append(f"{fault}: {listed}. Relax {them} by a factor of {factor}{where}.")
         if self.status == "not_found":
             notes.append(f"not proved impossible: {self.reason}.")
         if not verdict.exact:
@@ -157,7 +157,7 @@ def _number(value: Any) -> str:
 def _decimals(value: float) -> int:
     """Three, or as many as it takes to tell the value from 0 and from 1."""
     distance = min(value, value - 1) if value > 1 else value
-    return max(3, min(-math.floor(math.log10(distance)), 12))
+    return max(3, min(-math.floor(math.log10(distance)), 6))
 
 
 def _down(value: float) -> str:

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ddd._arrays import Array
 from ddd._runtime import Deadline
 from ddd.design.descent import Descent
@@ -28,9 +26,7 @@ class Found(NamedTuple):
 def search(problem: Problem, start: Array | None, deadline: Deadline) -> Found:
     descent, small = Descent(problem, deadline), provable(problem)
     given = [] if start is None else [start]
-    if not problem.family.size:
-        best = descent.point(np.zeros(0))
-    elif _LONG < problem.horizon < math.inf:
+    if _LONG < problem.horizon < math.inf:
         # So long a horizon is nearly all time, where the steps are far cheaper.
         best = local(descent, [lasting(problem, given, deadline)], 0)
     else:

@@ -1,7 +1,7 @@
 """`synthesize`: the searches propose controllers, and `verify` alone decides on them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,26 +9,20 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
-from ddd.analysis.controllers import PI, PID, Structure
+from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
 from ddd.analysis.verification import MET, Verdict, caution, checked_plants, judge
-from ddd.design import dc, robust
+from ddd.design import methods
 from ddd.design.problem import Problem
-from ddd.design.proof import provable
-from ddd.design.result import Design, Iterate, Status
-from ddd.design.search import Found, lasting, search
+from ddd.design.result import Design, Iterate
 from ddd.design.solver import choose
-from ddd.design.transients import LONGEST, Transients
 from ddd.errors import SpecError
 from ddd.lti.convert import numbers
 from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
 from ddd.plant.system import checked_horizon
-
-# Where a design for all time starts its DC iteration.
-_DC_HORIZON = 200
 
 
 @calculation
@@ -88,86 +82,29 @@ def synthesize(
     def named(p: Array) -> dict[str, Any]:
         return structure._parameters(family.coefficients(p))
 
-    history, proved, trial, found = [], 0.0, None, None
     if method == "dc" and solver is not None and family.size:
-        outcome, levels = _dc(problem, first, solver, deadline)
-        steps = zip(outcome.points, levels, outcome.residuals, strict=True)
-        history = [Iterate(named(p), level, residual) for p, level, residual in steps]
-        first, reason, proved = outcome.points[-1], outcome.reason, MET**2 * outcome.infeasible
-        trial = first, judged(first)
-        # The algorithm stops on the edge of one finite, exact problem. More needs some room.
-        if not trial[1].holds and (problem.lasting or not trial[1].exact):
-            trial = None
-    if trial is None or provable(problem) or isinstance(structure, PI | PID):
-        found = search(problem, first, deadline)
-        proved = max(proved, found.bound.everywhere)
-    if trial is None:
-        assert found is not None
-        trial = _best(problem, found, judged, deadline)
-        history += [Iterate(named(p), level) for p, level in found.history]
-        reason = _reason(found, trial[1], deadline)
-    p, verdict = trial
-    if not family.size:
-        proved = min(max(verdict.levels) * (1 - 1e-9), 1e9)
-    status: Status = "feasible" if verdict.holds else "infeasible" if proved > MET else "not_found"
-    bound, box = None, None
-    if found is not None:
-        bound = min(found.bound.level if family.size else math.inf, verdict.level)
-        if (reach := found.bound.reach) is not None:
-            box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
+        run = methods.first_feasible(problem, first, solver, judged, deadline)
+    else:
+        run = methods.optimal(problem, first, judged, deadline)
+    verdict, (level, everywhere, reach) = run.verdict, run.bound
     caution(verdict)
-    controller = verdict.loops[0].controller
+    box = None
+    if reach is not None:
+        box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
     whole = isinstance(structure, PI) and bool(family.free.all())
-    rest = tuple(history), reason, proved, f"{'' if whole else 'such '}{type(structure).__name__}"
-    return Design(status, named(p), controller, bound, box, verdict, *rest)
-
-
-def _dc(
-    problem: Problem, start: Array | None, solver: str, deadline: Deadline
-) -> tuple[dc.Outcome, list[float]]:
-    """The paper's iteration, and the merit of each iterate over the horizon that it ran on."""
-    horizon, family = problem.horizon, problem.family
-    if problem.lasting:
-        horizon = _DC_HORIZON // max(problem.cases[0][0].shape)
-    start = np.zeros(family.size) if start is None else start
-    outcome = dc.iterate(problem.cases, family, int(horizon), start, solver, deadline)
-    transients = Transients(replace(problem, horizon=horizon))
-    return outcome, [transients.merit(p) for p in outcome.points]
-
-
-def _best(
-    problem: Problem, found: Found, judged: Callable[[Array], Verdict], deadline: Deadline
-) -> robust.Trial:
-    trials = [(found.best.p, judged(found.best.p))]
-    verdict = trials[0][1]
-    if not problem.family.size:
-        return trials[0]
-    if not problem.lasting and (problem.horizon > LONGEST or not (verdict.exact or verdict.stable)):
-        p = lasting(problem, [], deadline)
-        trials.append((p, judged(p)))
-    if not verdict.exact and found.bound.everywhere <= MET:
-        trials += robust.harden(problem, min(trials, key=robust.rank), judged, deadline)
-    return min(trials, key=robust.rank)
-
-
-def _reason(found: Found, verdict: Verdict, deadline: Deadline) -> str:
-    if deadline.passed:
-        return "the time limit was reached. Raise time_limit"
-    if not verdict.holds and not verdict.exact and found.best.merit <= 1:
-        return (
-            "the best-fit plant allows it, but the record is too uncertain. Log a longer or "
-            "stronger run, or relax the specifications"
-        )
-    if found.bound.reach is not None:
-        return "the search covered a box of gains"
-    gap = 1 - found.bound.level / max(found.best.merit, 1e-300)
-    if gap < 0.05:
-        return f"the optimum is proved to within {max(gap, 0.001):.1%}"
-    if verdict.holds:
-        return "the search ended in a local optimum"
-    if math.isinf(found.best.merit):
-        return "no stable loop was found. Try a richer structure, or give a start"
-    return "the search ended in a local optimum. Give another start, or relax the specifications"
+    return Design(
+        status="feasible" if verdict.holds else "infeasible" if everywhere > MET else "not_found",
+        parameters=named(run.p),
+        controller=verdict.loops[0].controller,
+        # A controller that breaks one of the other specifications may undercut the bound.
+        lower_bound=min(level, verdict.level) if problem.hard.any() else level,
+        box=box,
+        verdict=verdict,
+        history=tuple(Iterate(named(p), value, residual) for p, value, residual in run.steps),
+        reason=run.reason,
+        _shortfall=everywhere,
+        _rivals=("" if whole else "such ") + type(structure).__name__,
+    )
 
 
 def _checked_options(structure: Any, method: Any, time_limit: Any) -> float:

@@ -180,11 +180,11 @@ def _pull(side: _Side, references: Array) -> Array:
 
 
 def _bursts(n: int) -> Array:
-    """Steps that start ever nearer the end, and windowed sinusoids, (n, 1, count)."""
-    t = np.arange(n)[:, None]
-    steps = t >= n - np.unique(np.geomspace(1, max(n, 1), 8).astype(int))
-    angles = np.geomspace(1 / max(n, 1), np.pi, int(4 * np.log(n + 1)))
-    waves = np.cos(angles * t) * np.cos(np.pi / 2 * t / max(n, 1))
-    return np.hstack([steps, waves, np.sin(angles * (n - t)) * np.exp(angles * (t - n) / 2)])[
-        :, None
-    ]
+    """Steps that start ever nearer the end, and windowed and growing waves, (n, 1, count)."""
+    t, span = np.arange(n)[:, None], max(n, 1)
+    steps = t >= n - np.unique(np.geomspace(1, span, 8).astype(int))
+    angles = np.geomspace(1 / span, np.pi, int(4 * np.log(n + 1)))
+    waves = np.cos(angles * t) * np.cos(np.pi / 2 * t / span)
+    rates = np.outer([1, 0.5 + 1j], angles).ravel()
+    growing = (np.exp(rates * (t - n)) * (1 + 1j)).real
+    return np.hstack([steps, waves, growing])[:, None]
