@@ -59,13 +59,17 @@ def harden(
 
 
 def _tuned(descent: Descent, known: list[Array]) -> Point:
-    problem = descent.problem
-    gentler = [p * x for p in known for x in (1, np.where(problem.integrating, 0, 1), 0.5)]
-    start = known[0]
-    if not problem.allows(start):
+    problem, points = descent.problem, known[:1]
+    if not problem.allows(known[0]):
+        gentler = [p * x for p in known for x in (1, np.where(problem.integrating, 0, 1), 0.5)]
         own = starts(descent.sinusoids, 1, descent.deadline)
-        start = min(own + gentler, key=lambda p: descent.point(p).merit)
-    return descent.improve(start, 1e-5)
+        points = [min(own + gentler, key=lambda p: descent.point(p).merit)]
+    if problem.integrating.any() and not points[0][problem.integrating].any():
+        # An integrating best fit needs no integral action, but a draw that leaks may.
+        own = starts(descent.sinusoids, 4, descent.deadline)
+        points += [p for p in own if p[problem.integrating].any()][:1]
+    found = [descent.improve(p, 1e-5) for p in points]
+    return min(found, key=lambda x: x.merit * (1.002 if x.p[problem.integrating].any() else 1))
 
 
 def _critical(verdict: Verdict) -> tuple[set[tuple[int, int]], set[tuple[int, int]]]:
