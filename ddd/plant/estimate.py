@@ -54,11 +54,13 @@ def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection
         f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
         f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."
     )
+    worse = bounded.best > free.best + PLAIN
+    too_late = min(taps[0] for taps in best.structure.taps) > max_lag
     if lag <= max_lag:
         bounded.attempt(best.structure, best.shape)
-    elif evidence < _EVIDENCE:
+    elif evidence < _EVIDENCE or (worse and too_late):
         raise DataError(complaint)
-    elif bounded.best > free.best + PLAIN:
+    elif worse:
         warn(complaint, DataWarning)
     return bounded
 

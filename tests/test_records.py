@@ -1,0 +1,69 @@
+"""Measured records, against the gains that ARX and Box-Jenkins fits of orders 1 to 10 give."""
+
+import numpy as np
+import pytest
+
+import ddd
+
+pytestmark = pytest.mark.filterwarnings("error::ddd.DataWarning")
+
+
+def task(bandwidth, effort):
+    return ddd.mixed_sensitivity(ddd.sensitivity_weight(bandwidth), 1 / effort)
+
+
+@pytest.fixture(scope="module")
+def thermal(records):
+    return ddd.Plant(ddd.read(records / "thermal_prbs.csv"))
+
+
+def test_thermal_gain(thermal):
+    assert 0.88 <= ddd.l2_gain(thermal, horizon=300).value <= 0.99
+    assert 0.9 <= ddd.l2_gain(thermal).value <= 1.15
+
+
+def test_thermal_pi(thermal):
+    design = ddd.synthesize(thermal, ddd.PI(), task(0.05, 4), horizon=300)
+    assert design.status == "feasible" and design.stable
+    assert design.level == pytest.approx(0.6, rel=0.1)
+    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.1}, rel=0.1)
+
+
+def test_motor_gain(records):
+    assert 1450 <= ddd.l2_gain(ddd.Plant(ddd.read(records / "dcmotor_prbs.csv"))).value <= 1750
+
+
+def test_heater_steps(records):
+    data = ddd.read(records / "tclab_steps.xlsx", inputs=1, outputs=2, time=0)
+    whole, part = (ddd.l2_gain(ddd.Plant(x)) for x in (data, data[:400]))
+    assert 0.27 <= whole.value <= 0.35
+    assert part.interval[0] < 0.35 and part.interval[1] > 0.27
+
+
+@pytest.mark.parametrize(
+    ("file", "bandwidth", "effort"), [("thermal_prbs.csv", 0.05, 4), ("dcmotor_prbs.csv", 3, 0.002)]
+)
+def test_a_pi_from_one_half_holds_on_the_other(records, file, bandwidth, effort):
+    data, specs = ddd.read(records / file), task(bandwidth, effort)
+    halves = ddd.Plant(data[: len(data) // 2]), ddd.Plant(data[len(data) // 2 :])
+    for own, other in (halves, halves[::-1]):
+        design = ddd.synthesize(own, ddd.PI(), specs)
+        verdict = ddd.verify(other, design.controller, specs)
+        assert design.status == "feasible" and verdict.stable
+        assert verdict.level == pytest.approx(design.level, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "gain", "specs"),
+    [
+        ("tclab_2x2_prbs.mat", ("data.udat", "data.ydat", "data.time"), 0.9, task(0.005, 10)),
+        ("pyvrft_pilot_2x2.csv", (None, None, None, 1.0), 1.2, task(0.004, 12)),
+    ],
+    ids=["heaters", "pilot plant"],
+)
+def test_two_by_two_records_give_a_diagonal_pi(records, file, columns, gain, specs):
+    plant = ddd.Plant(ddd.read(records / file, *columns))
+    design = ddd.synthesize(plant, ddd.PI(diagonal=True), specs)
+    assert ddd.l2_gain(plant).value == pytest.approx(gain, rel=0.15)
+    assert design.status == "feasible" and design.stable
+    assert (np.diag(design.parameters["ki"]) > 0).all()
