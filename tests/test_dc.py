@@ -9,6 +9,7 @@ import pytest
 import truth
 
 import ddd
+from benchmarks.baselines import published_dc
 from ddd import examples, paper
 from ddd._runtime import Deadline
 from ddd.design import dc, qmi
@@ -67,6 +68,13 @@ def test_a_step_by_cuts_is_the_step_on_the_full_lmi():
     outcome = run([TANK], ddd.PI(), specs, horizon, start)
     assert outcome.points[1] == pytest.approx(lifted.value[0, 1:], abs=3e-3)
     assert outcome.residuals[0] == pytest.approx(least, rel=5e-3)
+
+
+def test_the_published_algorithm_ends_at_the_same_gains():
+    specs = task(examples.two_tank)
+    expected = published_dc(examples.two_tank.record(223), specs, 108)
+    # It aims 0.1% inside, which moves the weakly determined kp.
+    assert run([TANK], ddd.PI(), specs).points[-1] == pytest.approx(expected, rel=0.06)
 
 
 @pytest.mark.parametrize("name", ["dead_time", "integrating", "unstable", "reverse_acting"])
