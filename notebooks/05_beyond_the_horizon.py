@@ -14,8 +14,8 @@ import numpy as np
 
 import ddd
 from ddd import paper
-from ddd.display.responses import verdict_figure
 from ddd.display.style import GUIDE, INK, LINES, heading, logarithmic, new_figure, publish
+from ddd.display.verdicts import verdict_figure
 
 
 def task(example):

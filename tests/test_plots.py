@@ -13,8 +13,8 @@ from scipy import signal
 
 import ddd
 from ddd import examples
-from ddd.display.responses import verdict_figure
 from ddd.display.style import png
+from ddd.display.verdicts import verdict_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
 TANKS, FOUR = examples.two_tank, examples.four_tanks

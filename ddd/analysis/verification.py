@@ -71,7 +71,7 @@ class Verdict(Summarised):
 
     def plot(self) -> "Figure":
         """Draw the step response, the control effort, and the magnitudes against their bounds."""
-        from ddd.display.responses import verdict_figure
+        from ddd.display.verdicts import verdict_figure
 
         return verdict_figure(self)
 
@@ -99,10 +99,13 @@ class Verdict(Summarised):
                 lines += [which + line for line in repr(loop.margins).splitlines()]
         return lines
 
-    def __repr__(self) -> str:
+    def _outcome(self) -> str:
         doubtful = not self.exact and self.interval[0] <= 1
-        verdict = "holds" if self.holds else "not shown to hold" if doubtful else "does not hold"
-        head = f"{verdict} {span(self.horizon)}: {self._level_text()}, {self._stability_text()}"
+        words = "holds" if self.holds else "not shown to hold" if doubtful else "does not hold"
+        return f"{words} {span(self.horizon)}"
+
+    def __repr__(self) -> str:
+        head = f"{self._outcome()}: {self._level_text()}, {self._stability_text()}"
         return "\n".join([head, *self._details()])
 
 

@@ -1,49 +1,39 @@
-"""Responses in time and in frequency: of a plant, and of the loops behind a verdict."""
+"""A system's frequency response, and a plant's record beside it."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ddd._arrays import Array
 from ddd._runtime import calculation
-from ddd.analysis.loop import Loop
-from ddd.analysis.specs import Dissipative, GainBound
-from ddd.analysis.verification import Verdict
-from ddd.analysis.wording import level_text, span
+from ddd.display.curves import (
+    band_note,
+    frequency_axes,
+    key,
+    line,
+    magnitude,
+    name_signals,
+    shade,
+    thinned,
+)
 from ddd.display.style import (
     GREY,
     GUIDE,
-    INK,
     LINES,
-    RED,
     Figure,
     common,
     heading,
     labelled,
-    logarithmic,
     new_figure,
     per,
     plain,
 )
-from ddd.errors import SpecError
-from ddd.lti import feedback, frequency
-from ddd.lti.statespace import StateSpace, blocks
-from ddd.plant.confidence import band, checked
+from ddd.lti import frequency
+from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
-from ddd.plant.records import require_alike
 from ddd.plant.system import System
-
-_LONGEST_STEP = 200_000
-# The output, after a unit step, up to which an unstable loop is kept in the picture.
-_FAR = 3.0
-# More points than these would fall on the same pixels.
-_BAND_POINTS, _RECORD_POINTS = 300, 4000
-_KEY: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"}
-_TRANSFERS = {"e": "sensitivity S", "u": "control sensitivity KS", "z": "tracking T"}
 
 
 @calculation
@@ -60,16 +50,16 @@ def bode(system: System, confidence: float = 0.95) -> Figure:
     figure, grid = new_figure(2, m, size=size, sharex=True, squeeze=False)
     for j, (upper, lower) in enumerate(grid.T):
         for i in range(p):
-            _magnitude(upper, omega, np.abs(best[:, i, j]), _line(i))
+            magnitude(upper, omega, np.abs(best[:, i, j]), line(i))
             if draws is not None:
-                _shade(upper, omega, np.abs(draws[..., i, j]), confidence, _line(i))
-            _phase(lower, omega, best, draws, (i, j), confidence, _line(i))
-        _frequency_axes(upper, omega, np.abs(best[..., j]))
+                shade(upper, omega, np.abs(draws[..., i, j]), confidence, line(i))
+            _phase(lower, omega, best, draws, (i, j), confidence, line(i))
+        frequency_axes(upper, omega, np.abs(best[..., j]))
         target = f" to {outputs[0]}" if p == 1 else ""
-        heading(upper, plain(f"From {inputs[j]}{target}") + _band_note(system, confidence))
+        heading(upper, plain(f"From {inputs[j]}{target}") + band_note(system, confidence))
         upper.set_ylabel(labelled("magnitude", _gain_unit(system, range(p), [j])))
         lower.set_xlabel(labelled("frequency", f"rad/{system.time_unit}"))
-    _key(grid[0, 0], outputs, "lower left")
+    key(grid[0, 0], outputs, "lower left")
     return figure
 
 
@@ -82,29 +72,29 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     predicted = np.vstack([plant._prediction(record) for record in plant.data])
     omega, best, draws = _spectrum(plant, confidence)
     for i, (record, response) in enumerate(grid[:p]):
-        record.plot(*_thinned(y[:, i], plant.dt), color="#aaaaaa", linestyle="-", linewidth=2.2)
-        record.plot(*_thinned(predicted[:, i], plant.dt), **LINES[0], linewidth=1.0)
+        record.plot(*thinned(y[:, i], plant.dt), color="#aaaaaa", linestyle="-", linewidth=2.2)
+        record.plot(*thinned(predicted[:, i], plant.dt), **LINES[0], linewidth=1.0)
         record.set_ylabel(labelled(first.outputs[i], first.output_units[i]))
         for j in range(m):
-            _magnitude(response, omega, np.abs(best[:, i, j]), _line(j))
+            magnitude(response, omega, np.abs(best[:, i, j]), line(j))
             if draws is not None:
-                _shade(response, omega, np.abs(draws[..., i, j]), confidence, _line(j))
-        _frequency_axes(response, omega, np.abs(best[:, i]))
+                shade(response, omega, np.abs(draws[..., i, j]), confidence, line(j))
+        frequency_axes(response, omega, np.abs(best[:, i]))
         response.set_ylabel(labelled("magnitude", _gain_unit(plant, [i], range(m))))
-        heading(response, plain(f"Response of {first.outputs[i]}") + _band_note(plant, confidence))
-        _key(response, [f"from {name}" for name in first.inputs], "lower left")
+        heading(response, plain(f"Response of {first.outputs[i]}") + band_note(plant, confidence))
+        key(response, [f"from {name}" for name in first.inputs], "lower left")
     heading(grid[0, 0], "Measured (grey) and predicted from the input (blue)")
 
     record, phases = grid[p]
     for j in range(m):
-        style = {"color": _line(j)["color"], "linestyle": "-", "drawstyle": "steps-post"}
-        record.plot(*_thinned(u[:, j], plant.dt), **style, linewidth=0.8)
-    _name_signals(record, first.inputs, first.input_units, "inputs", dashed=False)
+        style = {"color": line(j)["color"], "linestyle": "-", "drawstyle": "steps-post"}
+        record.plot(*thinned(u[:, j], plant.dt), **style, linewidth=0.8)
+    name_signals(record, first.inputs, first.input_units, "inputs", dashed=False)
     record.set_xlabel(labelled("time", plant.time_unit))
     strongest = (np.abs(best).mean(axis=0) * u.std(axis=0)).argmax(axis=1)
     for i, j in enumerate(strongest):
-        _phase(phases, omega, best, draws, (i, j), confidence, _line(i))
-    _key(phases, [f"{first.inputs[j]} to {first.outputs[i]}" for i, j in enumerate(strongest)])
+        _phase(phases, omega, best, draws, (i, j), confidence, line(i))
+    key(phases, [f"{first.inputs[j]} to {first.outputs[i]}" for i, j in enumerate(strongest)])
     phases.set_xlabel(labelled("frequency", f"rad/{plant.time_unit}"))
 
     for joint in np.cumsum([len(record) for record in plant.data])[:-1]:
@@ -119,225 +109,6 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     return figure
 
 
-@calculation
-def verdict_figure(
-    verdict: Verdict, *others: Verdict, labels: Sequence[str] | None = None
-) -> Figure:
-    """Draw step response and control effort, above the magnitudes and their bounds.
-
-    `others` are drawn for comparison, against the bounds of the first verdict, and `labels` has a
-    name for each verdict. With several outputs the references step one after the other, and a
-    magnitude is the largest singular value.
-    """
-    verdicts = (verdict, *others)
-    names = _names(verdicts, labels)
-    cases = [(loop, one.confidence) for one in verdicts for loop in one.loops]
-    specs = [spec for spec in verdict.specs if isinstance(spec, GainBound | Dissipative)]
-    wide = any(spec.channel == "z" for spec in specs)
-    key_height = 0.12 + 0.21 * len(cases)
-    size = (11.0 if wide else 9.0, 5.4 + key_height)
-    figure, (upper, lower) = new_figure(2, 2 + wide, size=size)
-    figure.subplots_adjust(top=1 - (0.34 + key_height) / size[1], hspace=0.46)
-    _steps(dict(zip("zue", upper, strict=False)), cases, verdict.horizon)
-    _magnitudes(dict(zip("zue" if wide else "eu", lower, strict=True)), cases, specs)
-    captions = [
-        plain(_caption(one, i, name))
-        for one, name in zip(verdicts, names, strict=True)
-        for i in range(len(one.loops))
-    ]
-    handles = [Line2D([], [], **_loop_line(k, loop)) for k, (loop, _) in enumerate(cases)]
-    figure.legend(handles, captions, loc="upper left", fontsize=9, frameon=False, handlelength=3)
-    return figure
-
-
-def _names(verdicts: Sequence[Verdict], labels: Sequence[str] | None) -> Sequence[str]:
-    for one in verdicts:
-        if not isinstance(one, Verdict):
-            raise SpecError(
-                f"a {type(one).__name__} is no verdict. Give what ddd.verify returns, or a "
-                "design's `.verdict`."
-            )
-        require_alike(one.loops[0].plant.data[0], verdicts[0].loops[0].plant.data[0])
-    if labels is None:
-        return [f"controller {i + 1}" * (len(verdicts) > 1) for i in range(len(verdicts))]
-    names = [labels] if isinstance(labels, str) else [str(label) for label in labels]
-    if len(names) != len(verdicts):
-        raise SpecError(
-            f"there are {len(names)} labels for {len(verdicts)} verdicts. Give one for each."
-        )
-    return names
-
-
-def _caption(verdict: Verdict, index: int, name: str) -> str:
-    loop, several = verdict.loops[index], len(verdict.loops) > 1
-    who = ", ".join(filter(None, [name, f"plant {index + 1}" * several]))
-    if index:
-        return who + ("" if loop.stable else ": UNSTABLE")
-    outcome = "holds" if verdict.holds else "does not hold"
-    if not (verdict.holds or verdict.exact) and verdict.interval[0] <= 1:
-        outcome = "not shown to hold"
-    text = f"{outcome} {span(verdict.horizon)}, level {level_text(verdict.level)}"
-    if not verdict.exact:
-        text += f" (up to {level_text(verdict.interval[1])})"
-    if not verdict.stable:
-        likely = all(one.stable for one in verdict.loops)
-        text += ", loop NOT SURELY STABLE" if likely else ", loop UNSTABLE"
-    if several:
-        return f"{who} (over all {len(verdict.loops)} plants: {text})"
-    return f"{who}: {text}" if who else text
-
-
-def _steps(panels: dict[str, Any], cases: Sequence[tuple[Loop, float]], horizon: float) -> None:
-    plant = cases[0][0].plant
-    (p, _), record, rows = plant._model.shape, plant.data[0], feedback.rows(plant._model.shape)
-    stride, points = _duration([loop for loop, _ in cases], horizon)
-    each = stride * points
-    time = np.arange(p * each) * plant.dt
-    views: dict[str, list[Array]] = {name: [np.zeros(1)] for name in panels}
-    for k, (loop, confidence) in enumerate(cases):
-        best = _staircase(loop._model, p, each, 1)
-        # Once it has left the picture, a growing oscillation would only cover it with stripes.
-        gone = np.flatnonzero(~(np.abs(best[:, rows["z"]]).max(axis=1) < 2 * _FAR))
-        best = best if loop.stable or not len(gone) else best[: gone[0] + 1]
-        draws = None
-        if loop.stable and not loop.plant.exact:
-            draws = _staircase(loop._draws(confidence), p, points, stride)
-        for name, axes in panels.items():
-            for i, row in enumerate(range(rows[name].start, rows[name].stop)):
-                style = _line(k if len(cases) > 1 else i)
-                if plant._model.shape != (1, 1):
-                    style = style | {"linestyle": _line(i)["linestyle"]}
-                steps = "steps-post" if name == "u" and each < 80 else "default"
-                axes.plot(time[: len(best)], best[:, row], **style, drawstyle=steps)
-                if draws is not None:
-                    _shade(axes, time[::stride], draws[..., row], confidence, style)
-            if loop.stable:
-                views[name].append(best[:, rows[name]].ravel())
-            else:
-                # The divergence may leave the picture, but must not flatten what else is in it.
-                early = np.abs(best[:, rows["z"]]).max(axis=1) < _FAR
-                reach = np.abs(best[early][:, rows[name]]).max(initial=0.0)
-                views[name].append(np.clip(best[:, rows[name]], -reach, reach).ravel())
-    views["z"].append(np.ones(1))
-    for j in range(p):
-        panels["z"].plot(np.array([j, j, p]) * each * plant.dt, [0, 1, 1], **GUIDE, zorder=1.5)
-    for name, axes in panels.items():
-        values = np.concatenate(views[name])
-        low, high = np.nanmin(values), np.nanmax(values)
-        margin = 0.08 * ((high - low) or 1.0)
-        axes.set_xlim(0, p * each * plant.dt)
-        axes.set_ylim(low - margin, high + margin)
-        axes.set_xlabel(labelled("time", plant.time_unit))
-        axes.locator_params(nbins=5)
-        if horizon < each:
-            axes.axvline(horizon * plant.dt, color=INK, linestyle="-", linewidth=0.8)
-            at = {"xycoords": axes.get_xaxis_transform(), "fontsize": 8}
-            axes.annotate(" horizon", (horizon * plant.dt, 0.03), **at)
-        if name == "u":
-            signals = record.inputs, record.input_units, "inputs"
-        else:
-            errors = [f"error in {output}" for output in record.outputs]
-            signals = record.outputs if name == "z" else errors, record.output_units, "outputs"
-        _name_signals(axes, *signals, coloured=len(cases) == 1)
-    step = "Unit step of the reference" if p == 1 else "Unit steps, one reference after another"
-    noisy = next((case for case in cases if not case[0].plant.exact), cases[0])
-    titles = {"z": step, "u": "Control effort" + _band_note(noisy[0].plant, noisy[1]), "e": "Error"}
-    for name, axes in panels.items():
-        heading(axes, titles[name])
-
-
-def _duration(loops: Sequence[Loop], horizon: float) -> tuple[int, int]:
-    """How many samples to show after each step, as a band's stride and its number of points."""
-    lengths = []
-    for loop in loops:
-        rate = abs(math.log(max(float(loop._model.radius), 0.1)))
-        settled = loop.margins.settling_time / loop.plant.dt
-        # A pole on the unit circle neither grows nor dies, and so sets no time scale.
-        natural = 4 / rate if rate > 1e-8 else 200
-        lengths.append(1.5 * settled if math.isfinite(settled) else natural)
-    steady = [length for length, loop in zip(lengths, loops, strict=True) if loop.stable]
-    length = max(*(steady or lengths), 2 * loops[0]._model.order, 20)
-    if horizon < 5 * length:
-        length = max(length, 1.5 * horizon)
-    length = min(length, _LONGEST_STEP // loops[0].plant._model.shape[0] ** 3)
-    stride = math.ceil(length / _BAND_POINTS)
-    return stride, math.ceil(length / stride)
-
-
-def _staircase(closed: StateSpace, references: int, points: int, stride: int) -> Array:
-    """Every stride-th sample of a loop's signals, as each reference in turn steps and stays."""
-    system, n = closed.part(slice(None), slice(references)), closed.order
-    held = blocks([[system.A, system.B], [np.zeros((references, n)), np.eye(references)]])
-    leap = np.linalg.matrix_power(held, stride)
-    coarse = StateSpace(leap[..., :n, :n], leap[..., :n, n:], system.C, system.D)
-    steps = coarse.markov(references * points).cumsum(axis=-3)
-    total = steps[..., 0].copy()
-    for j in range(1, references):
-        total[..., j * points :, :] += steps[..., : -j * points, :, j]
-    return total
-
-
-def _magnitudes(
-    panels: dict[str, Any],
-    cases: Sequence[tuple[Loop, float]],
-    specs: Sequence[GainBound | Dissipative],
-) -> None:
-    plant, stable = cases[0][0].plant, [loop for loop, _ in cases if loop.stable]
-    shape, record = plant._model.shape, plant.data[0]
-    # Any finite horizon will do: only the demand's filters are wanted, stable or not.
-    demands = [spec._demand(plant._model, plant.dt, 1) for spec in specs]
-    poles = np.concatenate([loop._model.poles for loop in stable or [cases[0][0]]])
-    angles = frequency.grid(poles, per_decade=40, lowest=1e-2)
-    z, omega, rows = np.exp(1j * angles), angles / plant.dt, feedback.rows(shape)
-    signals = {}
-    for k, (loop, confidence) in enumerate(cases):
-        if loop.stable:
-            g = loop.plant._model.response(z)[None]
-            if not loop.plant.exact:
-                g = np.concatenate([g, loop.plant._response_draws(z, confidence)])
-            signals[k] = feedback.response(g, loop._controller.response(z))
-    for name, axes in panels.items():
-        own = [(s, d) for s, d in zip(specs, demands, strict=True) if s.channel == name]
-        tops = [(demand.top.response(z), demand.bottom) for _, demand in own]
-        weights = [top[..., rows[name]] for top, _ in tops]
-        # Only a scalar weight has an inverse that bounds the channel's own magnitude.
-        scalar = all(isinstance(spec, GainBound) for spec, _ in own) and all(map(_scalar, weights))
-        bounds = [1 / np.abs(w[:, 0, 0]) for w in weights] if scalar else [np.ones(len(z))]
-        shown = list(bounds)
-        for k, w in signals.items():
-            if scalar:
-                curves = frequency.largest_gain(w[..., rows[name], :])
-            else:
-                curves = np.max([_steady_level(top, bottom, w) for top, bottom in tops], axis=0)
-            _magnitude(axes, omega, curves[0], _loop_line(k, cases[k][0]))
-            if len(curves) > 1:
-                _shade(axes, omega, curves[1:], cases[k][1], _line(k))
-            shown.append(curves[0])
-        for bound in bounds:
-            _magnitude(axes, omega, bound, {"color": RED, "linestyle": "-", "linewidth": 1.0})
-            axes.fill_between(omega, bound, 1e100, color=RED, alpha=0.07, linewidth=0)
-        _frequency_axes(axes, omega, np.array(shown), decades=3, headroom=2.5)
-        title = _TRANSFERS[name] if scalar else f"weighted {_TRANSFERS[name]}"
-        heading(axes, title[0].upper() + title[1:] + ", bound in red" * bool(own))
-        units = common(record.input_units), common(record.output_units)
-        unit = per(*units) if name == "u" and scalar else ""
-        axes.set_ylabel(labelled("magnitude" if shape[0] == 1 else "largest singular value", unit))
-        axes.set_xlabel(labelled("frequency", f"rad/{plant.time_unit}"))
-        if len(stable) < len(cases):
-            at = {"xycoords": "axes fraction", "ha": "center", "fontsize": 8}
-            axes.annotate("An unstable loop has no magnitude to draw.", (0.5, 0.04), **at)
-
-
-def _scalar(weight: Array) -> bool:
-    rows, columns = weight.shape[1:]
-    return rows == columns and np.allclose(weight, weight[:, :1, :1] * np.eye(rows), atol=0)
-
-
-def _steady_level(top: Array, bottom: Array, signals: Array) -> Array:
-    above, below = (x.conj().mT @ x for x in (top @ signals, bottom @ signals))
-    return np.sqrt(np.maximum(frequency.largest_ratio(above, below)[0], 0))
-
-
 def _spectrum(system: System, confidence: float) -> tuple[Array, Array, Array | None]:
     angles = frequency.grid(system._model.poles, per_decade=50, lowest=1e-2)
     # At the Nyquist frequency a sampled plant often has a zero, around which the phase jumps.
@@ -345,10 +116,6 @@ def _spectrum(system: System, confidence: float) -> tuple[Array, Array, Array | 
     z = np.exp(1j * angles)
     draws = None if system.exact else system._response_draws(z, confidence)
     return angles / system.dt, system._model.response(z), draws
-
-
-def _magnitude(axes: Any, omega: Array, sizes: Array, style: dict[str, Any]) -> None:
-    axes.plot(omega, np.where((sizes > 0) & (sizes < math.inf), sizes, np.nan), **style)
 
 
 def _phase(
@@ -366,70 +133,9 @@ def _phase(
     axes.plot(omega, degrees, **style)
     if draws is not None:
         turned = np.angle(draws[..., entry[0], entry[1]] * response.conj(), deg=True)
-        _shade(axes, omega, degrees + turned, confidence, style)
+        shade(axes, omega, degrees + turned, confidence, style)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 1.8, 3.6, 4.5, 9, 10]))
     axes.set_ylabel("phase (degrees)")
-
-
-def _shade(axes: Any, x: Array, draws: Array, confidence: float, style: dict[str, Any]) -> None:
-    low, high = np.clip(band(draws, confidence), -1e100, 1e100)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
-
-
-def _frequency_axes(
-    axes: Any, omega: Array, curves: Array, decades: int = 6, headroom: float = 2.0
-) -> None:
-    sizes = curves[(curves > 0) & (curves < math.inf)]
-    high = sizes.max() if len(sizes) else 1.0
-    low = max(
-        sizes.min(initial=high), min(high, np.median(sizes) if len(sizes) else 1) / 10**decades
-    )
-    axes.set_xlim(omega[0], omega[-1])
-    axes.set_ylim(low / 2, high * headroom)
-    logarithmic(axes)
-
-
-def _thinned(signal: Array, dt: float) -> tuple[Array, Array]:
-    """Times and values. Of a long signal, only the extremes of each short stretch are kept."""
-    if len(signal) <= _RECORD_POINTS:
-        return np.arange(len(signal)) * dt, signal
-    starts = np.linspace(0, len(signal), _RECORD_POINTS // 2, endpoint=False).astype(int)
-    ends = [extreme.reduceat(signal, starts) for extreme in (np.minimum, np.maximum)]
-    return np.repeat(starts, 2) * dt, np.column_stack(ends).ravel()
-
-
-def _name_signals(
-    axes: Any,
-    names: Sequence[str],
-    units: Sequence[str],
-    kind: str,
-    coloured: bool = True,
-    dashed: bool = True,
-) -> None:
-    axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, common(units)))
-    if len(names) > 1:
-        change: dict[str, Any] = {} if coloured else {"color": INK}
-        change |= {} if dashed else {"linestyle": "-"}
-        handles = [Line2D([], [], **(_line(i) | change)) for i in range(len(names))]
-        texts = [labelled(*pair) for pair in zip(names, units, strict=True)]
-        axes.legend(handles, texts, loc="best", **_KEY)
-
-
-def _key(axes: Any, names: Sequence[str], where: str = "lower left") -> None:
-    if len(names) > 1:
-        handles = [Line2D([], [], **_line(i)) for i in range(len(names))]
-        axes.legend(handles, [plain(name) for name in names], loc=where, **_KEY)
-
-
-def _line(index: int) -> dict[str, Any]:
-    # Past the end of the list, each round pairs the colours with other dashes.
-    turn, place = divmod(index, len(LINES))
-    return LINES[place] | {"linestyle": LINES[(place + turn) % len(LINES)]["linestyle"]}
-
-
-def _loop_line(index: int, loop: Loop) -> dict[str, Any]:
-    # With several signals the dashes tell those apart, which leaves the colour for the loop.
-    return _line(index) | ({} if loop.plant._model.shape == (1, 1) else {"linestyle": "-"})
 
 
 def _gain_unit(system: System, outputs: Sequence[int], inputs: Sequence[int]) -> str:
@@ -438,7 +144,3 @@ def _gain_unit(system: System, outputs: Sequence[int], inputs: Sequence[int]) ->
     record = system.data[0]
     top, bottom = [record.output_units[i] for i in outputs], [record.input_units[j] for j in inputs]
     return per(common(top), common(bottom))
-
-
-def _band_note(system: System, confidence: float) -> str:
-    return "" if system.exact else f", with {100 * confidence:g}% band"

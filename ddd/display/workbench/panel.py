@@ -14,8 +14,8 @@ from ddd.design.landscape import GainMap, gain_map
 from ddd.design.result import Design
 from ddd.design.suggestion import first_guess, suggest
 from ddd.design.synthesis import synthesize
-from ddd.display.responses import verdict_figure
 from ddd.display.style import BLUE, ORANGE, RED
+from ddd.display.verdicts import verdict_figure
 from ddd.display.workbench.outcome import comparison, label, outcome
 from ddd.display.workbench.record import ColumnForm, RangeForm, SourceForm
 from ddd.display.workbench.running import RunningForm

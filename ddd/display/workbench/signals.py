@@ -1,7 +1,7 @@
 """The picture of a record, with the part that is left out shaded."""
 
 from ddd.data.trajectory import Trajectory
-from ddd.display.responses import _thinned
+from ddd.display.curves import thinned
 from ddd.display.style import BLUE, GREY, ORANGE, Figure, heading, labelled, new_figure
 
 
@@ -15,7 +15,7 @@ def record_figure(data: Trajectory, used: slice) -> Figure:
     for i, (axes, signal, label) in enumerate(zip(grid, signals, labels, strict=True)):
         is_output = i < len(data.outputs)
         style = {"color": BLUE} if is_output else {"color": ORANGE, "drawstyle": "steps-post"}
-        axes.plot(*_thinned(signal, data.dt), linewidth=0.9, **style)
+        axes.plot(*thinned(signal, data.dt), linewidth=0.9, **style)
         # A long name would not fit along so low an axis.
         heading(axes, f"{'Output' if is_output else 'Input'}: {labelled(*label)}")
         for ends in ((0, used.start * data.dt), ((used.stop - 1) * data.dt, end)):
