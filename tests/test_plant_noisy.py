@@ -194,11 +194,20 @@ def test_nu_bounds_the_lag():
     assert plant.nu == 2 and "lag 2," in repr(plant)
 
 
-def test_a_nu_that_the_record_contradicts():
-    with pytest.warns(ddd.DataWarning, match="nu = 2 is too small.*lag of 3"):
-        ddd.Plant(LAGS.record(noise=0.001), nu=2)
-    with pytest.raises(ddd.DataError, match="nu = 2 is too small.*lag of 11"):
-        ddd.Plant(examples.dead_time.record(noise=0.01), nu=2)
+@pytest.mark.parametrize(("name", "lag"), [("third_order", 3), ("dead_time", 11)])
+def test_a_nu_that_the_record_contradicts(name, lag):
+    with pytest.raises(ddd.DataError, match=f"nu = 2 is too small.*lag of {lag}"):
+        ddd.Plant(examples.siso[name].record(noise=0.01), nu=2)
+
+
+@pytest.mark.parametrize("ki", [0.0, 0.3])
+def test_a_loop_whose_set_point_never_moves(ki):
+    (b, a), pi = polynomials(LAGS), [0.7, ki * LAGS.dt - 0.7]
+    loop = np.convolve(a, [1, -1]) + np.convolve(b, pi)
+    u, y = (signal.lfilter(np.convolve(a, x), loop, noise()) for x in (np.negative(pi), [1, -1]))
+    for digits in (3, 16):
+        with pytest.warns(ddd.DataWarning, match="controller's inverse"):
+            ddd.Plant(Trajectory(u.round(digits), y.round(digits)))
 
 
 def test_saturation():

@@ -1,10 +1,11 @@
-"""Signs that a noisy record deserves less trust than its intervals suggest."""
+"""Signs that a record deserves less trust than its numbers suggest."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.lti.statespace import StateSpace
 
 _POOR_FIT = 60.0
 _OUTLIER = 7.0
@@ -46,3 +47,16 @@ def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Ite
             f"{size.argmax()} and {size.max() / usual:.0f} times the noise. Repair such samples, "
             "or cut the record there and give Plant the pieces as a list."
         )
+
+
+def mirrors_controller(model: StateSpace) -> str | None:
+    """A warning if the model looks like minus the inverse of a P, PI or PID controller."""
+    if model.shape != (1, 1) or not model.D.item() < 0 or not model.stable:
+        return None
+    if model.order and abs(model.response(np.ones(1)).item()) > 0.02 * abs(model.D.item()):
+        return None
+    return (
+        "the record shows the input and the output moving against each other at once. If it was "
+        "logged under feedback with a constant set point, this is the controller's inverse and "
+        "not the plant. Log a run with ddd.excitation(...) added to the set point."
+    )

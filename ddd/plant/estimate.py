@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.errors import DataError, DataWarning, warn
+from ddd.errors import DataError
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
@@ -45,23 +45,17 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
 
 
 def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
-    """The search under the user's bound on the lag, which the record may contradict."""
+    """The search under the user's bound on the lag, unless the record contradicts that bound."""
     if all(found.structure.lag <= max_lag for found in free.fits):
         return free
     (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
-    lag = best.structure.lag
-    complaint = (
-        f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
-        f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."
-    )
-    worse = bounded.best > free.best + PLAIN
-    too_late = min(taps[0] for taps in best.structure.taps) > max_lag
-    if lag <= max_lag:
+    if (lag := best.structure.lag) <= max_lag:
         bounded.attempt(best.structure, best.shape)
-    elif evidence < _EVIDENCE or (worse and too_late):
-        raise DataError(complaint)
-    elif worse:
-        warn(complaint, DataWarning)
+    elif evidence < _EVIDENCE or bounded.best > free.best + PLAIN:
+        raise DataError(
+            f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
+            f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."
+        )
     return bounded
 
 

@@ -83,6 +83,8 @@ class Plant(System, Summarised):
             best = [selection.fits[0] for selection in self._selections]
             self._unit_model, self._lag = estimate.model(best), max(f.structure.lag for f in best)
             self._diagnose()
+        if complaint := diagnosis.mirrors_controller(self._unit_model):
+            warn(complaint, DataWarning)
         self.nu = self._lag if nu is None else bound
         self._model = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
 

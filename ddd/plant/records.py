@@ -129,5 +129,5 @@ def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
 def unrelated(name: str, reason: str) -> DataError:
     return DataError(
         f"the output {name!r} is unrelated to the input: {reason}. Check the columns, or log a "
-        "longer run with a larger input."
+        "longer run with a larger input. Under feedback, the set point must move."
     )
