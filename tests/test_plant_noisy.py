@@ -162,6 +162,14 @@ def test_step_tests(name):
     assert_finds(examples.siso[name], Trajectory(u + 3, y + 20 + y.std() * noise(400) / 100), 0.1)
 
 
+@pytest.mark.parametrize("before", [1, 5])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_step_at_the_very_start(before, seed):
+    u = np.repeat([0.0, 1.0], [before, 400])
+    y = signal.lfilter(*polynomials(LAGS), u)
+    assert_finds(LAGS, Trajectory(u, y + 0.01 * noise(len(u), seed)), 0.05)
+
+
 def test_a_crossover_that_the_input_did_not_excite():
     u = ddd.excitation(1000, bandwidth=0.5, dt=LAGS.dt, kind="multisine")
     y = signal.lfilter(*polynomials(LAGS), u) + 0.01 * noise()

@@ -13,11 +13,10 @@ from ddd.plant.fits import Fit, Piece
 from ddd.plant.likelihood import evaluate, fit
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import Records, excitation_order, poor_excitation, unrelated
-from ddd.plant.search import select
+from ddd.plant.search import EVIDENCE, select
 from ddd.plant.selection import PLAIN, Selection
 
 _EXCITATION = 10
-_EVIDENCE = 10.0
 
 
 def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selection]:
@@ -36,7 +35,7 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
     for i, name in enumerate(names):
         pieces = pieces_of(records, i)
         selection, evidence = select(pieces, MAX_LAG)
-        if evidence < _EVIDENCE:
+        if evidence < EVIDENCE:
             raise unrelated(
                 name, f"noise and drift alone explain these {records.samples} samples about as well"
             )
@@ -51,7 +50,7 @@ def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection
     (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
     if (lag := best.structure.lag) <= max_lag:
         bounded.attempt(best.structure, best.shape)
-    elif evidence < _EVIDENCE or bounded.best > free.best + PLAIN:
+    elif evidence < EVIDENCE or bounded.best > free.best + PLAIN:
         raise DataError(
             f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
             f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."

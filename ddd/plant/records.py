@@ -82,8 +82,11 @@ def normalise(data: Sequence[Trajectory]) -> Records:
 
 
 def starts_at_rest(u: Array) -> Array:
-    """For each input: is it held at the start, as it presumably was before?"""
-    return (u[:2] == u[0]).all(axis=0)
+    """For each input: is it held at the start, as it presumably was before?
+
+    A step test may have a single sample before the step.
+    """
+    return (u[:2] == u[0]).all(axis=0) | (u[1 : 2 * RICH] == u[1:2]).all(axis=0)
 
 
 def excitation_order(inputs: Sequence[Array]) -> int:

@@ -14,6 +14,10 @@ from ddd.plant.selection import PLAIN, Selection
 
 # The search looks at this many samples; a longer record only refines what it found.
 _SEARCHED = 20_000
+# The least lead over noise alone that shows an effect of the input.
+EVIDENCE = 10.0
+# What a free initial state, and then any dead time, can gain by fitting noise.
+_CHANCE = 20.0
 
 
 def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
@@ -33,7 +37,7 @@ def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
     # doubt, a held input is taken to mean equilibrium, unless the output contradicts it.
     if evidence < PLAIN and sample is pieces and all(starts_at_rest(u.T).all() for u, _ in pieces):
         rested = Selection(pieces, max_lag, earliest, at_rest=True).searched()
-        if rested.fits and rested.best < selection.best + min(evidence + 10, 0):
+        if rested.fits and rested.best < selection.best + _CHANCE * (evidence < EVIDENCE):
             return rested, rested.evidence()
     if sample is not pieces and selection.fits:
         best, selection = selection.fits[0], Selection(_cut(pieces), max_lag, earliest)
