@@ -232,3 +232,10 @@ def test_noisy_data_must_pass_at_the_bad_end():
 def test_bad_arguments_are_explained(call, cause):
     with pytest.raises(ddd.SpecError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("horizon", [2, 3, 11])
+def test_no_output_within_the_dead_time_limits_the_output_passivity(horizon):
+    plant = ddd.Plant(ddd.examples.dead_time.record())
+    assert ddd.output_passivity(plant, horizon).value == math.inf
+    assert ddd.output_passivity(plant, 12).value == -math.inf

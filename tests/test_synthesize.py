@@ -251,6 +251,27 @@ def test_small_gain_for_all_time_leaves_a_proportional_controller():
     assert design.status == "feasible" and design.parameters["ki"] == 0
 
 
+def test_a_flat_level_does_not_hide_the_peak_of_another():
+    plant = task("dead_time")[0]
+    specs = [*wish(0.05, 2), ddd.SmallGain()]
+    design = ddd.synthesize(plant, ddd.PI(), specs)
+    scan = [max(ddd.verify(plant, ddd.PI(kp, 0), specs).levels) for kp in np.linspace(1.5, 2.2, 15)]
+    assert design.status == "infeasible" and max(design.verdict.levels) <= min(scan)
+
+
+def test_outputs_in_very_different_units_get_a_warning():
+    data = examples.four_tanks.record()
+    plant = ddd.Plant(ddd.Trajectory(data.u, data.y * [1000, 1], data.dt))
+    with pytest.warns(ddd.DataWarning, match="rescale the outputs"):
+        ddd.synthesize(plant, ddd.PI(ki=0, diagonal=True), ddd.GainBound("e", 0.5))
+
+
+def test_a_design_is_told_from_its_controller():
+    plant, specs, _ = task("two_tank")
+    with pytest.raises(ddd.SpecError, match="Give its `.controller`"):
+        ddd.verify(plant, ddd.synthesize(plant, ddd.PI(), specs), specs)
+
+
 def test_a_proof_that_needs_a_box_states_it():
     plant, specs, _ = task("two_tank")
     design = ddd.synthesize(plant, ddd.PI(), specs[:1], horizon=108)

@@ -200,6 +200,10 @@ def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:
                 "them all, or find them with ddd.synthesize."
             )
         return family.system(np.zeros(0))
+    if hasattr(controller, "controller"):
+        raise SpecError(
+            f"a {type(controller).__name__} is no controller, but has one. Give its `.controller`."
+        )
     system = discrete(controller, dt, "controller")
     if system.shape == (1, 1) and p == m:
         return system.copies(m)

@@ -122,9 +122,12 @@ def output_passivity(
     ratio = Ratio(top, Ratio.squared_gain(shape).top)
     # With that trace, a shortage without end comes out huge instead of infinite.
     direct = bool(system._model.D.any())
+    early = system._model.markov(int(min(checked_horizon(horizon), system._model.order + 1)))
+    # Within a dead time the output is rounding, and so is its ratio to anything.
+    silent = system.exact and not (np.abs(early) > 1e-13 * units).any()
 
     def index(worst: float) -> float:
-        if worst * unit < -1e15:
+        if silent or worst * unit < -1e15:
             return math.inf
         return -math.inf if worst * unit > 1e7 or (worst > 0 and not direct) else 0 - worst
 

@@ -61,6 +61,11 @@ class Trajectory:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling and copying make the arrays writeable.
+        self.__dict__.update(state)
+        self.__post_init__()
+
     def __len__(self) -> int:
         return len(self.u)
 
@@ -85,7 +90,7 @@ class Trajectory:
 def sampling_time(dt: Any) -> float:
     """Return dt as a float, or say why it cannot be a sampling time."""
     try:
-        value = math.nan if isinstance(dt, bool | str) else float(dt)
+        value = math.nan if isinstance(dt, bool | str | np.timedelta64) else float(dt)
     except (TypeError, ValueError):
         value = math.nan
     if not 0 < value < math.inf:

@@ -94,8 +94,10 @@ class Sinusoids:
             curves = levels.reshape(len(self.problem.cases), -1, len(angles)).max(axis=0)
             padded = np.pad(curves, ((0, 0), (1, 1)))
             tops = (curves >= padded[:, :-2]) & (curves >= padded[:, 2:])
-            scores = (curves * tops / curves.max(axis=1, keepdims=True)).max(axis=0)
-            at = np.argsort(-scores)[: min(np.sum(scores > 0.9), 8 + self.problem.family.size)]
+            scores = curves * tops / curves.max(axis=1, keepdims=True)
+            # Each demand gets its own share, or a flat one would crowd out the others' peaks.
+            at = np.argsort(-scores, axis=1)[:, : 5 + self.problem.family.size]
+            at = np.unique(at[np.take_along_axis(scores, at, axis=1) > 0.8])
             if not len(at):
                 break
             left, right = angles[np.maximum(at - 1, 0)], angles[np.minimum(at + 1, len(angles) - 1)]

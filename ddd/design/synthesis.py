@@ -18,7 +18,7 @@ from ddd.design import methods
 from ddd.design.problem import Problem
 from ddd.design.result import Design, Iterate
 from ddd.design.solver import choose
-from ddd.errors import SpecError
+from ddd.errors import DataWarning, SpecError, warn
 from ddd.lti.convert import numbers
 from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
@@ -88,6 +88,7 @@ def synthesize(
         run = methods.optimal(problem, first, judged, deadline)
     verdict, (level, everywhere, reach) = run.verdict, run.bound
     caution(verdict)
+    _warn_of_units(plants[0])
     box = None
     if reach is not None:
         box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
@@ -105,6 +106,17 @@ def synthesize(
         _shortfall=everywhere,
         _rivals=("" if whole else "such ") + type(structure).__name__,
     )
+
+
+def _warn_of_units(plant: Plant) -> None:
+    sizes, names = plant._records.y_scale, plant.data[0].outputs
+    if sizes.max() > 100 * sizes.min():
+        warn(
+            f"the output {names[sizes.argmax()]!r} varies {sizes.max() / sizes.min():.3g} times "
+            f"as much as {names[sizes.argmin()]!r}, but a level counts a unit of each alike. "
+            "Unless you mean that, rescale the outputs so that a unit of each matters as much.",
+            DataWarning,
+        )
 
 
 def _checked_options(structure: Any, method: Any, time_limit: Any) -> float:
