@@ -133,6 +133,26 @@ def test_a_single_step(name):
     assert_is(ddd.Plant(ddd.Trajectory(u + 4, np.convolve(truth, u)[:300] + 20)), truth, 1e-5)
 
 
+@pytest.mark.parametrize("name", ["two_tank", "dead_time", "integrating", "four_tanks"])
+@pytest.mark.parametrize(
+    "wave", [lambda t: t / 500, lambda t: np.sin(0.4 * t)], ids=["ramp", "hum"]
+)
+def test_a_ramp_or_hum_is_no_part_of_the_plant(name, wave):
+    data = EXAMPLES[name].record(500)
+    plant = ddd.Plant(ddd.Trajectory(data.u, data.y + wave(np.arange(500))[:, None]))
+    assert_is(plant, impulse(EXAMPLES[name], 300))
+    assert plant.stable == (name != "integrating")
+
+
+def test_sampling_so_fast_that_rounding_hides_the_plant():
+    lags = control.series(*[control.ss(-1, 1, 1, 0)] * 4).sample(0.001)
+    u = np.repeat([1.0, -1, -1, 1, -1, 1, 1, -1], 1000)
+    data = ddd.Trajectory(u, control.forced_response(lags, U=u).outputs, 0.001)
+    with pytest.raises(ddd.DataError, match=r"data\[::10\]"):
+        ddd.Plant(data)
+    assert ddd.l2_gain(ddd.Plant(data[::10])).value == pytest.approx(1, rel=1e-5)
+
+
 def test_fit_tells_plants_apart():
     plant = ddd.Plant(TWO_TANK.record(223))
     assert plant.fit(TWO_TANK.record(400, seed=5)[50:]) == pytest.approx(100)

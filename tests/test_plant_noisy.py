@@ -209,13 +209,37 @@ def test_a_nu_that_the_record_contradicts(name, lag):
 
 
 @pytest.mark.parametrize("ki", [0.0, 0.3])
-def test_a_loop_whose_set_point_never_moves(ki):
+@pytest.mark.parametrize(("sign", "digits"), [(1, 16), (-1, 16), (1, 2), (-1, 2)])
+def test_a_loop_whose_set_point_never_moves(ki, sign, digits):
     (b, a), pi = polynomials(LAGS), [0.7, ki * LAGS.dt - 0.7]
-    loop = np.convolve(a, [1, -1]) + np.convolve(b, pi)
-    u, y = (signal.lfilter(np.convolve(a, x), loop, noise()) for x in (np.negative(pi), [1, -1]))
-    for digits in (3, 16):
-        with pytest.warns(ddd.DataWarning, match="controller's inverse"):
-            ddd.Plant(Trajectory(u.round(digits), y.round(digits)))
+    loop, load = (
+        np.convolve(a, [1, -1]) + np.convolve(b, pi),
+        signal.lfilter([1], [1, -0.9], noise()),
+    )
+    u, y = (signal.lfilter(np.convolve(a, x), loop, load) for x in (np.negative(pi), [1, -1]))
+    with pytest.raises(ddd.DataError, match="controller's inverse"):
+        ddd.Plant(Trajectory(sign * u.round(digits), y.round(digits)))
+
+
+def test_a_pure_gain_is_believed_as_far_as_the_input_looks_planned():
+    u = ddd.excitation(1000, 0.5)
+    assert ddd.l2_gain(ddd.Plant(Trajectory(u, -2 * u))).value == pytest.approx(2)
+    with pytest.warns(ddd.DataWarning, match="controller's inverse"):
+        ddd.Plant(Trajectory(noise(), -2 * noise()))
+
+
+def test_records_of_different_plants():
+    a, b = (LAGS.record(400, seed, noise=0.02) for seed in range(2))
+    with pytest.warns(ddd.DataWarning, match="records disagree"):
+        ddd.Plant([a, Trajectory(b.u, 1.5 * b.y, b.dt)])
+
+
+def test_noise_on_a_step_is_no_growing_oscillation():
+    num, den, _ = signal.cont2discrete(([1], np.poly([-1] * 4)), 0.2)
+    u = np.repeat([0.0, 1.0], [20, 130])
+    y = signal.lfilter(num[0], den, u)
+    plant = ddd.Plant(Trajectory(u, y + 0.03 * y.std() * noise(150, seed=5)))
+    assert ddd.l2_gain(plant).interval == pytest.approx((1, 1), abs=0.03)
 
 
 def test_saturation():

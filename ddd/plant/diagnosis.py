@@ -1,11 +1,10 @@
 """Signs that a record deserves less trust than its numbers suggest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.lti.statespace import StateSpace
 
 _POOR_FIT = 60.0
 _OUTLIER = 7.0
@@ -49,14 +48,19 @@ def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Ite
         )
 
 
-def mirrors_controller(model: StateSpace) -> str | None:
-    """A warning if the model looks like minus the inverse of a P, PI or PID controller."""
-    if model.shape != (1, 1) or not model.D.item() < 0 or not model.stable:
-        return None
-    if model.order and abs(model.response(np.ones(1)).item()) > 0.02 * abs(model.D.item()):
+def disagreement(name: str, y: Sequence[Array], predicted: Sequence[Array]) -> str | None:
+    """A warning if a gain of its own for each record would explain most of what is left."""
+    factors, explained, left = [], 0.0, 0.0
+    for own, model in zip(y, predicted, strict=True):
+        shape, error = model - model.mean(), own - model
+        left += error @ error
+        if shape @ shape > error @ error:
+            factors.append(1 + error @ shape / (shape @ shape))
+            explained += (error @ shape) ** 2 / (shape @ shape)
+    if len(factors) < 2 or np.ptp(factors) < 0.1 or explained < 0.3 * left:
         return None
     return (
-        "the record shows the input and the output moving against each other at once. If it was "
-        "logged under feedback with a constant set point, this is the controller's inverse and "
-        "not the plant. Log a run with ddd.excitation(...) added to the set point."
+        f"the records disagree: their gains to {name!r} are {min(factors):.2f} to "
+        f"{max(factors):.2f} times that of the joint fit, whose intervals cover none of them. Make "
+        "a Plant of each, and give that list to verify or synthesize."
     )

@@ -12,7 +12,7 @@ from ddd.lti.statespace import StateSpace, from_polynomials, stacked
 from ddd.plant.fits import Fit, Piece
 from ddd.plant.likelihood import evaluate, fit
 from ddd.plant.prediction import percent, predict
-from ddd.plant.records import Records, excitation_order, poor_excitation, unrelated
+from ddd.plant.records import OVERSAMPLED, Records, excitation_order, poor_excitation, unrelated
 from ddd.plant.search import EVIDENCE, select
 from ddd.plant.selection import PLAIN, Selection
 
@@ -36,6 +36,9 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
         pieces = pieces_of(records, i)
         selection, evidence = select(pieces, MAX_LAG)
         if evidence < EVIDENCE:
+            # So smooth an output is predicted by its own past to the last digit, related or not.
+            if all(np.abs(np.diff(y, 4)).max(initial=0.0) < 1e-5 for _, y in pieces):
+                raise DataError(OVERSAMPLED)
             raise unrelated(
                 name, f"noise and drift alone explain these {records.samples} samples about as well"
             )

@@ -20,12 +20,15 @@ from ddd.plant.records import Records
 
 _ROWS = 20_000
 _EXACT = 2e-12
+_LASTING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Behaviour:
     system: StateSpace
     lag: int
+    # The relative error in the slow response that rounding the coefficients alone brings.
+    rounding: float
 
 
 def behaviour(records: Records) -> Behaviour | None:
@@ -136,10 +139,36 @@ def _realise(equations: list[Array], m: int) -> Behaviour:
     instant = np.linalg.inv(np.eye(p) - now[:, m:])
     c, d = instant @ pick, instant @ now[:, :m]
     system = StateSpace(shift + past[:, m:] @ c, past[:, :m] + past[:, m:] @ d, c, d)
-    minimal = balanced(system)
+    minimal = _without_undriven_modes(balanced(system))
     # A ramp or a hum that the input does not drive is a disturbance. Growth is the plant's own.
     hides_growth = system.radius > max(1 + 1e-4, minimal.radius + 1e-4)
-    return Behaviour(system if hides_growth else minimal, int(lags.max()))
+    rounding = max(_rounding(equation[:, m + i]) for i, equation in enumerate(equations))
+    return Behaviour(system if hides_growth else minimal, int(lags.max()), rounding)
+
+
+def _without_undriven_modes(system: StateSpace) -> StateSpace:
+    """Drop modes on the unit circle that only rounding ties to the input."""
+    if not (np.abs(np.abs(system.poles) - 1) < _LASTING).any():
+        return system
+    t, q, k = linalg.schur(system.A, sort=lambda re, im: abs(np.hypot(re, im) - 1) > _LASTING)
+    coupling = linalg.solve_sylvester(t[:k, :k], -t[k:, k:], -t[:k, k:]) if k else t[:0]
+    b, c = q.T @ system.B, system.C @ q
+    rest = StateSpace(t[:k, :k], b[:k] - coupling @ b[k:], c[:, :k], system.D)
+    lasting = StateSpace(t[k:, k:], b[k:], c[:, k:] + c[:, :k] @ coupling, 0 * system.D)
+    own, other = (np.abs(x.markov(2 * MAX_LAG)).max() for x in (lasting, rest))
+    return rest if own < 1e-8 * other else system
+
+
+def _rounding(own_past: Array) -> float:
+    """Slow poles make the coefficients of an output's past cancel. Integrators do so exactly."""
+    eps, polynomial = np.finfo(float).eps, np.append(1.0, -own_past[1:])
+    size = np.abs(polynomial).sum()
+    while len(polynomial) > 1:
+        quotient = np.cumsum(polynomial)[:-1]
+        if abs(polynomial.sum()) > 100 * eps * size + 1e-8 * abs(quotient.sum()):
+            break
+        polynomial = quotient
+    return float(eps * size / abs(polynomial.sum()))
 
 
 def _coefficients(columns: Array, target: Array, floor: float, sums: list[Array]) -> Array | None:

@@ -47,5 +47,7 @@ def drift_like(b: Array, taps: Sequence[range], poles: Array, length: int) -> Ar
     rate = 1 - np.abs(poles)
     reach = min(_BESIDE / length, 0.1) + np.maximum(-rate, 0) / 10
     slow = np.clip(2 - rate / min(_SLOW / length, 0.025), 0, 1)
-    # Sampling gives no plant a lasting mode at the Nyquist frequency, which few inputs test.
-    return slow * ((distance_to_zero(b, taps, poles) < reach) | (poles.real < -0.9))
+    # Where the input has little power, a growing oscillation or a lasting one at the Nyquist
+    # frequency fits noise just as freely, without any zero.
+    odd = (poles.real < -0.9) | ((rate < 0) & (np.abs(poles.imag) > 0.05))
+    return slow * ((distance_to_zero(b, taps, poles) < reach) | odd)

@@ -14,10 +14,11 @@ from ddd.errors import DataError, DataWarning, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
-from ddd.plant import diagnosis, ensemble, estimate, exact, spectrum
+from ddd.plant import diagnosis, ensemble, estimate, exact, regulator, spectrum
 from ddd.plant.confidence import checked
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import (
+    OVERSAMPLED,
     RICH,
     excitation_order,
     gather,
@@ -78,13 +79,14 @@ class Plant(System, Summarised):
         if found is not None:
             self._unit_model, self._lag = found.system, found.lag
             self._require_determined(bound)
+            _require_digits(found.rounding)
         else:
             self._selections = estimate.estimate(records, bound, self.data[0].outputs)
             best = [selection.fits[0] for selection in self._selections]
             self._unit_model, self._lag = estimate.model(best), max(f.structure.lag for f in best)
+        regulator.rule_out(self._unit_model, records.u, self.exact)
+        if not self.exact:
             self._diagnose()
-        if complaint := diagnosis.mirrors_controller(self._unit_model):
-            warn(complaint, DataWarning)
         self.nu = self._lag if nu is None else bound
         self._model = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
 
@@ -212,10 +214,14 @@ class Plant(System, Summarised):
     def _diagnose(self) -> None:
         raw = np.vstack([record.y for record in self.data]) / self._records.y_scale
         predicted = raw + self._predicted - np.vstack(self._records.y)
+        ends = np.cumsum([len(record) for record in self.data])[:-1]
         for i, name in enumerate(self.data[0].outputs):
             errors = estimate.innovations(self._selections[i])
             for complaint in diagnosis.complaints(name, raw[:, i], predicted[:, i], errors):
                 warn(complaint, DataWarning)
+            own, joint = (np.split(x[:, i], ends) for x in (raw, predicted))
+            if conflict := diagnosis.disagreement(name, own, joint):
+                warn(conflict, DataWarning)
 
     @cached_property
     @calculation
@@ -245,6 +251,14 @@ class Plant(System, Summarised):
         if self.stable:
             return "stable"
         return "integrating" if self._model.radius < 1 + 1e-9 else "unstable"
+
+
+def _require_digits(rounding: float) -> None:
+    """Refuse, or warn of, an exact plant whose slow response is blurred by this relative error."""
+    if rounding > 1e-3:
+        raise DataError(OVERSAMPLED)
+    if rounding > 1e-5:
+        warn(f"gains may be off by {100 * rounding:.1g}% or more: {OVERSAMPLED}", DataWarning)
 
 
 def _checked_bound(nu: Any) -> int:

@@ -11,6 +11,10 @@ from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 
 RICH = 12
+OVERSAMPLED = (
+    "the record is sampled so much faster than the plant moves that rounding hides its dynamics. "
+    "Keep every tenth sample with data[::10], and hold the input for ten samples at a time."
+)
 
 
 @dataclass(frozen=True, eq=False)
