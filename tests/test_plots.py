@@ -167,7 +167,7 @@ def test_long_joined_records_are_thinned_without_losing_their_extremes():
 @pytest.mark.parametrize("shape", [(1, 1), (1, 2), (3, 2)])
 def test_odd_plants_and_loops_are_drawn_with_finite_axes(poles, gain, shape):
     rng = np.random.default_rng(0)
-    u, mix = rng.standard_normal((150, shape[1])), rng.uniform(0.5, 1, shape)
+    u, mix = rng.uniform(-1, 1, (150, shape[1])), rng.uniform(0.5, 1, shape)
     plant = ddd.Plant(
         ddd.Trajectory(u, signal.lfilter([0, 1] if poles else [1], [1, -poles], u @ mix.T, axis=0))
     )
