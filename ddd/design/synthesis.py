@@ -111,9 +111,10 @@ def synthesize(
 def _warn_of_units(plant: Plant) -> None:
     sizes, names = plant._records.y_scale, plant.data[0].outputs
     if sizes.max() > 100 * sizes.min():
+        most, least = names[int(sizes.argmax())], names[int(sizes.argmin())]
         warn(
-            f"the output {names[sizes.argmax()]!r} varies {sizes.max() / sizes.min():.3g} times "
-            f"as much as {names[sizes.argmin()]!r}, but a level counts a unit of each alike. "
+            f"the output {most!r} varies {sizes.max() / sizes.min():.3g} times as much as "
+            f"{least!r}, but a level counts a unit of each alike. "
             "Unless you mean that, rescale the outputs so that a unit of each matters as much.",
             DataWarning,
         )
