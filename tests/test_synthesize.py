@@ -298,6 +298,13 @@ def test_dc_from_zero(start):
     assert design.lower_bound <= 0.82698
 
 
+@pytest.mark.parametrize("structure", [ddd.PI(), ddd.FIR(5)])
+def test_dc_reports_a_proved_conflict(structure):
+    design = ddd.synthesize(task("two_tank")[0], structure, wish(0.03, 0.1), 108, method="dc")
+    assert design.status == "infeasible" and "no solution" in design.reason
+    assert "in conflict: e and u" in repr(design)
+
+
 def test_dc_for_all_time_does_not_stop_in_the_trap():
     plant, specs, model = task("two_tank")
     design = ddd.synthesize(plant, ddd.PI(), specs, method="dc")

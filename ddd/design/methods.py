@@ -70,12 +70,13 @@ def first_feasible(
     run = Run(p, verdict := judged(p), Bound(cheap, cheap), [*steps], outcome.reason)
     # The algorithm stops on the edge of a finite, exact problem. To promise more takes some room.
     carry_on = not verdict.holds and (problem.lasting or not verdict.exact)
-    if carry_on or outcome.infeasible or provable(problem):
+    if carry_on or provable(problem):
         best = optimal(problem, p, judged, deadline) if not verdict.holds else None
         if best is None:
             run = run._replace(bound=search(problem, p, deadline).bound)
         elif carry_on or outcome.infeasible or best.bound.everywhere > MET:
-            run = best._replace(steps=run.steps + best.steps)
+            reason = run.reason if outcome.infeasible else best.reason
+            run = best._replace(steps=run.steps + best.steps, reason=reason)
         else:
             hint = '. method="optimal" finds one' * best.verdict.holds
             run = run._replace(bound=best.bound, reason=run.reason + hint)

@@ -129,13 +129,14 @@ class Design(Summarised):
             notes.append(f"the box: {', '.join(sides)}. A tight bound on u confines the gains.")
         if self.status == "infeasible":
             pairs = zip(verdict.specs, verdict.levels, strict=True)
-            names = [spec.name for spec, level in pairs if level > MET]
+            # A proof without a factor comes with no optimum, so it cannot single any out.
+            measured = self._shortfall > 1 + 1e-6
+            names = [spec.name for spec, level in pairs if level > MET or not measured]
             listed = " and ".join([", ".join(names[:-1])] * (len(names) > 1) + names[-1:])
             worst, them = max(verdict.levels), "them" if len(names) > 1 else "it"
-            least = f"at least {_down(self._shortfall)}"
-            factor = least if self._shortfall > 1 + 1e-6 else "more than 1"
+            factor = f"at least {_down(self._shortfall)}" if measured else "more than 1"
             factor += f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
-            fault = "in conflict" if len(names) > 1 else "out of reach"
+            fault = "in conflict" if len(names) > 1 else "the obstacle"
             where = "" if verdict.exact else " on the best fit"
             notes.append(f"{fault}: {listed}. Relax {them} by a factor of {factor}{where}.")
         if self.status == "not_found":
