@@ -58,7 +58,8 @@ def prove(descent: Descent, best: Point) -> tuple[Point, Bound]:
     confined = any(x.top.D[:, feedback.rows(plant.shape)["u"]].any() for x in demands)
     if (level > 1 or confined) and not len(sweep.run(remote, settle=False)):
         everywhere = sweep.aim
-    if everywhere >= min(level, 0.991 * sweep.best.merit):
+    # A bound for all gains is worth more than a slightly higher one for a box.
+    if everywhere >= 0.9 * level:
         return sweep.best, Bound(everywhere, everywhere)
     return sweep.best, Bound(level, everywhere, reach)
 
