@@ -8,10 +8,12 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from ddd.errors import SpecError
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -69,6 +71,15 @@ class Deadline:
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._end = time.monotonic() + seconds
+
+    @staticmethod
+    def checked(time_limit: Any) -> "Deadline":
+        """The deadline for a user's `time_limit`."""
+        if not isinstance(time_limit, int | float | np.integer | np.floating) or not time_limit > 0:
+            raise SpecError(
+                f"time_limit = {time_limit!r} cannot be used. Give seconds, more than 0."
+            )
+        return Deadline(float(time_limit))
 
     @property
     def left(self) -> float:

@@ -79,6 +79,9 @@ class Verdict(Summarised):
         spread = "" if self.exact else f", {between(self.interval, self.confidence, 3)}"
         return f"level {level_text(self.level)}{spread}"
 
+    def _with_bad_end(self, level: float, high: float) -> str:
+        return level_text(level) + ("" if self.exact else f" (up to {level_text(high)})")
+
     def _stability_text(self) -> str:
         if self.stable:
             return "loop stable"
@@ -91,8 +94,9 @@ class Verdict(Summarised):
         binding = ends >= 0.995 * np.where(counted, ends[counted].max(), 1.0)
         for spec, level, end, binds in zip(self.specs, self.levels, ends, binding, strict=True):
             note = "not met" if end > _limit(spec) else "binding" * bool(binds)
-            reach = "" if self.exact else f" (up to {level_text(end)})"
-            lines.append(f"  {spec.name:{width}}  {level_text(level)}{reach}  {note}".rstrip())
+            lines.append(
+                f"  {spec.name:{width}}  {self._with_bad_end(level, end)}  {note}".rstrip()
+            )
         for i, loop in enumerate(self.loops):
             which = f"plant {i + 1} " if len(self.loops) > 1 else ""
             if loop.stable or which:

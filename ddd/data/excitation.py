@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, signal
 
-from ddd._arrays import Array
+from ddd._arrays import Array, is_number
 from ddd.errors import SpecError
 from ddd.limits import MAX_CHANNELS, MAX_SAMPLES
 
@@ -100,12 +100,8 @@ def _multisine(samples: int, lines: Array, rng: np.random.Generator) -> Array:
     return u / np.abs(u).max()
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-
-
 def _whole(value: Any, name: str, most: int, least: int = 1) -> int:
-    if not (_is_number(value) and least <= value <= most and value == int(value)):
+    if not (is_number(value) and least <= value <= most and value == int(value)):
         raise SpecError(
             f"{name} = {value!r} cannot be used. Give a whole number from {least} to {most:,}."
         )
@@ -113,6 +109,6 @@ def _whole(value: Any, name: str, most: int, least: int = 1) -> int:
 
 
 def _positive(value: Any, name: str) -> float:
-    if not (_is_number(value) and 0 < value < math.inf):
+    if not (is_number(value) and 0 < value < math.inf):
         raise SpecError(f"{name} = {value!r} cannot be used. Give a positive number.")
     return float(value)

@@ -52,8 +52,9 @@ class Descent:
             z = np.where(np.isfinite(outside), outside / np.minimum(np.abs(outside), 1.0), 1e9)
             return math.inf, Sinusoids(self.problem, z).cuts()
         fine = self.sinusoids.sharpened(p, poles)
-        curves = fine.levels(p).reshape(-1, len(fine.z))
-        return fine.merit(p), Sinusoids(self.problem, fine.z[curves.argmax(axis=1)]).cuts()
+        levels = fine.levels(p)
+        peaks = fine.z[levels.reshape(-1, len(fine.z)).argmax(axis=1)]
+        return float(merit(levels, fine.hard)), Sinusoids(self.problem, peaks).cuts()
 
     def improve(self, p: Array, tolerance: float = 1e-7) -> Point:
         """The local optimum. Where integral action gains nothing, it is left out."""
@@ -174,10 +175,8 @@ class Descent:
                 return value + wall, shares @ slopes @ steps / total
 
             x, options = np.zeros(steps.shape[1]), {"maxfun": 80, "maxcor": 40, "ftol": 1e-6}
-            p = (
-                p
-                + steps @ optimize.minimize(norm, x, jac=True, method="L-BFGS-B", options=options).x
-            )
+            found = optimize.minimize(norm, x, jac=True, method="L-BFGS-B", options=options)
+            p = p + steps @ found.x
         return p
 
     def _steps(self, p: Array, free: Array) -> Array:

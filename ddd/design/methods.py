@@ -1,7 +1,7 @@
 """The two methods of `synthesize`, each from a problem to a verified controller and a bound."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class Run(NamedTuple):
     p: Array
     verdict: Verdict
     bound: Bound
-    steps: list[tuple[Array, float, float | None]]
+    steps: Sequence[tuple[Array, float, float | None]]
     reason: str
 
 
@@ -66,23 +66,29 @@ def first_feasible(
     p = outcome.points[-1]
     if not math.isfinite(steps[-1][1]):
         p = min(steps, key=lambda step: step[1])[0]
-    cheap = least_level(Sinusoids.covering(problem))
-    run = Run(p, verdict := judged(p), Bound(cheap, cheap), [*steps], outcome.reason)
+    verdict = judged(p)
     # The algorithm stops on the edge of a finite, exact problem. To promise more takes some room.
-    carry_on = not verdict.holds and (problem.lasting or not verdict.exact)
-    if carry_on or provable(problem):
-        best = optimal(problem, p, judged, deadline) if not verdict.holds else None
-        if best is None:
-            run = run._replace(bound=search(problem, p, deadline).bound)
-        elif carry_on or outcome.infeasible or best.bound.everywhere > MET:
-            reason = run.reason if outcome.infeasible else best.reason
-            run = best._replace(steps=run.steps + best.steps, reason=reason)
+    carry_on = problem.lasting or not verdict.exact
+    if verdict.holds or not (carry_on or provable(problem)):
+        run = Run(p, verdict, _bound(problem, p, deadline), steps, outcome.reason)
+    else:
+        best = optimal(problem, p, judged, deadline)
+        if carry_on or outcome.infeasible or best.bound.everywhere > MET:
+            reason = outcome.reason if outcome.infeasible else best.reason
+            run = best._replace(steps=[*steps, *best.steps], reason=reason)
         else:
             hint = '. method="optimal" finds one' * best.verdict.holds
-            run = run._replace(bound=best.bound, reason=run.reason + hint)
+            run = Run(p, verdict, best.bound, steps, outcome.reason + hint)
     if outcome.infeasible and run.bound.everywhere <= MET:
         run = run._replace(bound=run.bound._replace(everywhere=MET**2))
     return run
+
+
+def _bound(problem: Problem, start: Array, deadline: Deadline) -> Bound:
+    if provable(problem):
+        return search(problem, start, deadline).bound
+    cheap = least_level(Sinusoids.covering(problem))
+    return Bound(cheap, cheap)
 
 
 def _reason(found: Found, verdict: Verdict, deadline: Deadline) -> str:

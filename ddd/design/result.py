@@ -24,7 +24,7 @@ Status = Literal["feasible", "infeasible", "not_found"]
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """One step of a search. `residual` is the DC algorithm's distance from rank one, else None."""
+    """One step of a search. `residual` is the DC objective, 0 once feasible, or else None."""
 
     parameters: dict[str, Any]
     level: float

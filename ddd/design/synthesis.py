@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
 from ddd.analysis.controllers import PI, Structure
@@ -66,7 +64,8 @@ def synthesize(
     """
     plants, wanted = checked_plants(plant), checked_specs(specs)
     horizon, confidence = checked_horizon(horizon), checked(confidence)
-    deadline = Deadline(_checked_options(structure, method, time_limit))
+    _check_options(structure, method)
+    deadline = Deadline.checked(time_limit)
     if solver is not None or method == "dc":
         solver = choose(solver)
     dt = plants[0].dt
@@ -91,7 +90,8 @@ def synthesize(
     _warn_of_units(plants[0])
     box = None
     if reach is not None:
-        box = {key: (low, named(reach)[key]) for key, low in named(-reach).items()}
+        lows, highs = named(-reach), named(reach)
+        box = {key: (lows[key], highs[key]) for key in lows}
     whole = isinstance(structure, PI) and bool(family.free.all())
     return Design(
         status="feasible" if verdict.holds else "infeasible" if everywhere > MET else "not_found",
@@ -120,7 +120,7 @@ def _warn_of_units(plant: Plant) -> None:
         )
 
 
-def _checked_options(structure: Any, method: Any, time_limit: Any) -> float:
+def _check_options(structure: Any, method: Any) -> None:
     if not isinstance(structure, Structure):
         raise SpecError(
             f"{structure!r:.60} is no controller structure. Give ddd.PI(), ddd.PID(), "
@@ -128,9 +128,6 @@ def _checked_options(structure: Any, method: Any, time_limit: Any) -> float:
         )
     if not isinstance(method, str) or method not in ("optimal", "dc"):
         raise SpecError(f'there is no method {method!r}. Give "optimal" or "dc".')
-    if not isinstance(time_limit, int | float | np.integer | np.floating) or not time_limit > 0:
-        raise SpecError(f"time_limit = {time_limit!r} cannot be used. Give seconds, more than 0.")
-    return float(time_limit)
 
 
 def _start(start: Any, structure: Structure, family: Family, dt: float) -> Array:

@@ -98,9 +98,7 @@ def trade_off(
     """
     plants, bounds = checked_plants(plant), _checked_efforts(efforts)
     dt, best = plants[0].dt, list[tuple[float, Design | None]]()
-    if not isinstance(time_limit, int | float | np.integer | np.floating) or not time_limit > 0:
-        raise SpecError(f"time_limit = {time_limit!r} cannot be used. Give seconds, more than 0.")
-    deadline = Deadline(time_limit)
+    deadline = Deadline.checked(time_limit)
 
     def attempt(effort: float, speed: float, start: Design | None) -> Design:
         progress(f"effort {len(best) + 1} of {len(bounds)}")

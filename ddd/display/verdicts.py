@@ -12,7 +12,6 @@ from ddd._runtime import calculation
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Dissipative, GainBound
 from ddd.analysis.verification import Verdict
-from ddd.analysis.wording import level_text
 from ddd.display.curves import (
     band_note,
     frequency_axes,
@@ -99,9 +98,9 @@ def _caption(verdict: Verdict, index: int, name: str) -> str:
     who = ", ".join(filter(None, [name, f"plant {index + 1}" * several]))
     if index:
         return who + ("" if loop.stable else ": UNSTABLE")
-    text = f"{verdict._outcome()}, level {level_text(verdict.level)}"
-    if not verdict.exact:
-        text += f" (up to {level_text(verdict.interval[1])})"
+    text = (
+        f"{verdict._outcome()}, level {verdict._with_bad_end(verdict.level, verdict.interval[1])}"
+    )
     if not verdict.stable:
         text += f", {verdict._stability_text()}"
     if several:

@@ -25,9 +25,6 @@ class Ensemble:
 
     rows: list[tuple[Array, Array]]
 
-    def __len__(self) -> int:
-        return len(self.rows[0][1])
-
     @cached_property
     def systems(self) -> StateSpace:
         return stacked([from_polynomials(num, den) for num, den in self.rows])

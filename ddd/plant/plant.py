@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.data.trajectory import Trajectory
@@ -264,8 +264,7 @@ def _require_digits(rounding: float) -> None:
 def _checked_bound(nu: Any) -> int:
     if nu is None:
         return MAX_LAG
-    is_number = isinstance(nu, int | float | np.integer | np.floating) and not isinstance(nu, bool)
-    if not (is_number and 0 <= nu <= MAX_LAG and nu == int(nu)):
+    if not (is_number(nu) and 0 <= nu <= MAX_LAG and nu == int(nu)):
         raise DataError(
             f"nu = {nu!r} is not a bound on the lag. Give a whole number of samples up to "
             f"{MAX_LAG}, or leave it out."

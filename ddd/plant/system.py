@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ddd._arrays import Array
+from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd.errors import SpecError
 from ddd.limits import MAX_HORIZON
@@ -64,12 +64,11 @@ def squeezed(matrices: Array) -> Array:
 
 def sample_count(value: Any, name: str) -> int:
     """Return a whole, positive number of samples, or say why `value` is none."""
-    is_number = isinstance(value, int | float | np.integer | np.floating)
-    if is_number and value > MAX_HORIZON:
+    if is_number(value) and value > MAX_HORIZON:
         raise SpecError(
             f"{name} = {value:,} is past the limit of {MAX_HORIZON:,} samples. Give a smaller one."
         )
-    if not is_number or isinstance(value, bool) or not value >= 1 or value != int(value):
+    if not is_number(value) or not value >= 1 or value != int(value):
         raise SpecError(f"{name} = {value!r} is not a number of samples. Give 1, 2, 3, ...")
     return int(value)
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ddd.analysis.verification import Verdict
-from ddd.analysis.wording import level_text
 from ddd.design.equation import coefficients
 from ddd.design.result import Design
 from ddd.display.style import GREEN, RED
@@ -54,7 +53,7 @@ def _figures(verdict: Verdict) -> dict[str, str]:
     missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
     down = f" up, {margins.gain_down:.3g} down" if margins.gain_down else ""
     speed, effort = (
-        level_text(level) + ("" if verdict.exact else f" (up to {level_text(high)})")
+        verdict._with_bad_end(level, high)
         for level, (_, high) in zip(verdict.levels, verdict.intervals, strict=True)
     )
     return {
