@@ -2,8 +2,8 @@
 
 from ddd import examples
 from ddd.analysis.controllers import FIR, PI, PID, Basis
+from ddd.analysis.dissipativity import dissipativity, input_passivity, l2_gain, output_passivity
 from ddd.analysis.loop import Loop
-from ddd.analysis.properties import dissipativity, input_passivity, l2_gain, output_passivity
 from ddd.analysis.specs import (
     Dissipative,
     GainBound,
@@ -12,17 +12,17 @@ from ddd.analysis.specs import (
     sensitivity_weight,
 )
 from ddd.analysis.supply import Supply
-from ddd.analysis.verification import verify
+from ddd.analysis.verify import verify
 from ddd.data.excitation import excitation
 from ddd.data.reader import read
 from ddd.data.trajectory import Trajectory
-from ddd.design.landscape import gain_map
-from ddd.design.suggestion import suggest
-from ddd.design.synthesis import synthesize
-from ddd.design.tradeoff import trade_off
-from ddd.display.workbench import workbench
+from ddd.design.gain_map import gain_map
+from ddd.design.suggest import suggest
+from ddd.design.synthesize import synthesize
+from ddd.design.trade_off import trade_off
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
 from ddd.plant.plant import Plant
+from ddd.workbench import workbench
 
 __all__ = [
     "FIR",

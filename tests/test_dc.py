@@ -12,7 +12,8 @@ import ddd
 from benchmarks.baselines import published_dc
 from ddd import examples, paper
 from ddd._runtime import Deadline
-from ddd.design import dc, qmi
+from ddd.design.dc import iteration as dc
+from ddd.design.dc import qmi
 from ddd.lti.statespace import StateSpace
 
 TANK = truth.model(examples.two_tank)
@@ -25,8 +26,8 @@ def task(example, speed=1.0):
 
 def problem(plants, structure, specs, horizon):
     models = [StateSpace(x.A, x.B, x.C, x.D) for x in plants]
-    cases = [(x, [spec._demand(x, plants[0].dt, horizon) for spec in specs]) for x in models]
-    return cases, structure._family(plants[0].dt, models[0].shape)
+    cases = [(x, [spec.ratio(x, plants[0].dt, horizon) for spec in specs]) for x in models]
+    return cases, structure.family(plants[0].dt, models[0].shape)
 
 
 def run(plants, structure, specs, horizon=108, start=None, solver="CLARABEL", seconds=math.inf):

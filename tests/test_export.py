@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize, signal
 
 import ddd
-from ddd.design.export import export
+from ddd.deploy.export import export
 
 DT = 0.5
 TANK = ddd.Plant(ddd.examples.two_tank.record(223))

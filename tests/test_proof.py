@@ -10,22 +10,22 @@ from hypothesis import strategies as st
 import ddd
 from benchmarks import optimality
 from ddd._runtime import Deadline
-from ddd.design.cells import Cells
-from ddd.design.cuts import stability_forms
-from ddd.design.descent import Descent
+from ddd.design.local.descent import Descent
 from ddd.design.problem import Problem
+from ddd.design.proof.cuts import stability_forms
+from ddd.design.proof.partition import Cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 seeds = st.integers(0, 10_000)
 
 
 def descent(case):
-    model = ddd.Plant(case.data)._model
+    model = ddd.Plant(case.data).nominal
     specs = ddd.mixed_sensitivity(
         ddd.sensitivity_weight(case.bandwidth), case.effort and 1 / case.effort
     )
-    family = (ddd.PID(tf=1.0) if case.derivative else ddd.PI())._family(1.0, (1, 1))
-    cases = [(model, [spec._demand(model, 1.0, case.horizon) for spec in specs])]
+    family = (ddd.PID(tf=1.0) if case.derivative else ddd.PI()).family(1.0, (1, 1))
+    cases = [(model, [spec.ratio(model, 1.0, case.horizon) for spec in specs])]
     problem = Problem(cases, family, case.horizon, np.zeros(len(specs), bool), case.horizon > 99)
     return Descent(problem, Deadline())
 

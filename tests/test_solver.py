@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ddd import SpecError
-from ddd.design import solver
+from ddd.design.dc import solver
 
 
 class LicenceError(Exception):
@@ -54,7 +54,7 @@ def test_without_mosek_clarabel_is_the_default_and_asking_is_refused(mosek, stat
 
 def test_the_default_is_found_silently_and_without_cvxpy():
     code = (
-        "import sys; from ddd.design.solver import choose\n"
+        "import sys; from ddd.design.dc.solver import choose\n"
         "assert choose(None) in ('CLARABEL', 'MOSEK') and 'cvxpy' not in sys.modules"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -35,7 +35,7 @@ def test_random_plants_and_controllers(seed):
 
 
 def test_the_study_notices_a_wrong_verdict(monkeypatch):
-    monkeypatch.setattr("ddd.analysis.verification.MET", 10.0)
+    monkeypatch.setattr("ddd.analysis.verify.MET", 10.0)
     assert not all(agreement.compare(seed).agrees for seed in range(20))
 
 

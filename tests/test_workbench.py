@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ddd
-from ddd.display.workbench import panel
+from ddd.workbench import panel
 
 RECORD = ddd.examples.two_tank.record(400)
 TAKE_AWAY = "Standard form"

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, is_number
 from ddd.analysis.family import Family
 from ddd.errors import SpecError
 from ddd.limits import MAX_PARAMETERS
@@ -29,16 +29,16 @@ class Structure:
     def _bank(self, dt: float) -> StateSpace:
         raise NotImplementedError
 
-    def _coefficients(self) -> Sequence[Any]:
+    def given(self) -> Sequence[Any]:
         """One for each filter, None where free."""
         raise NotImplementedError
 
-    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
         """The constructor's arguments for these coefficients."""
         raise NotImplementedError
 
-    def _family(self, dt: float, shape: tuple[int, int]) -> Family:
-        (p, m), given = shape, self._coefficients()
+    def family(self, dt: float, shape: tuple[int, int]) -> Family:
+        (p, m), given = shape, self.given()
         if self.diagonal and p != m:
             raise SpecError(
                 f"a diagonal controller pairs inputs with outputs, but the plant has {m} inputs "
@@ -54,20 +54,33 @@ class Structure:
             )
         return Family(self._bank(dt), fixed, free)
 
-    def _parameters(self, theta: Array) -> dict[str, Any]:
-        return self._named([float(x[0, 0]) if x.shape == (1, 1) else x.copy() for x in theta])
+    def parameters(self, theta: Array) -> dict[str, Any]:
+        return self.named([float(x[0, 0]) if x.shape == (1, 1) else x.copy() for x in theta])
 
-    def _filled(self, theta: Array) -> Self:
-        return replace(self, **self._parameters(theta))
+    def filled(self, theta: Array) -> Self:
+        return replace(self, **self.parameters(theta))
 
     def _keep(self, *names: str) -> None:
         for name in names:
             object.__setattr__(self, name, _coefficient(getattr(self, name), f"gain {name}"))
 
+    def _keep_weights(self, *names: str) -> None:
+        for name in names:
+            weight = getattr(self, name)
+            if not (is_number(weight) and np.isfinite(weight)):
+                raise SpecError(
+                    f"{name} = {weight!r:.60} is no set-point weight. Give one number, usually "
+                    "from 0 to 1."
+                )
+            object.__setattr__(self, name, float(weight))
+
 
 @dataclass(frozen=True, eq=False)
 class PI(Structure):
     """kp + ki·dt/(z − 1), as in the paper.
+
+    The proportional term acts on b·r − y. That set-point weight shapes the response to a set
+    point, and leaves the feedback loop and all its channels as they are.
 
     Examples
     --------
@@ -77,17 +90,20 @@ class PI(Structure):
 
     kp: Any = None
     ki: Any = None
+    _: KW_ONLY
+    b: float = 1.0
 
     def __post_init__(self) -> None:
         self._keep("kp", "ki")
+        self._keep_weights("b")
 
     def _bank(self, dt: float) -> StateSpace:
         return StateSpace(np.eye(1), np.eye(1), np.array([[0.0], [dt]]), np.eye(2, 1))
 
-    def _coefficients(self) -> Sequence[Any]:
+    def given(self) -> Sequence[Any]:
         return self.kp, self.ki
 
-    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
         return dict(zip(("kp", "ki"), values, strict=True))
 
 
@@ -96,15 +112,20 @@ class PID(Structure):
     """kp + ki·dt/(z − 1) + kd·(z − 1)/((tf + dt)·z − tf).
 
     The time constant `tf` of the derivative's filter is never tuned. 0 is a plain difference.
+    The proportional term acts on b·r − y and the derivative on c·r − y, as for `PI`.
     """
 
     kp: Any = None
     ki: Any = None
     kd: Any = None
     tf: float = 0.0
+    _: KW_ONLY
+    b: float = 1.0
+    c: float = 1.0
 
     def __post_init__(self) -> None:
         self._keep("kp", "ki", "kd", "tf")
+        self._keep_weights("b", "c")
         if not isinstance(self.tf, float) or self.tf < 0:
             raise SpecError(f"tf = {self.tf} is no time constant. Give a number, 0 or more.")
 
@@ -113,10 +134,10 @@ class PID(Structure):
         c = np.array([[0, 0], [dt, 0], [0, gain * (pole - 1)]])
         return StateSpace(np.diag([1, pole]), np.ones((2, 1)), c, np.array([[1], [0], [gain]]))
 
-    def _coefficients(self) -> Sequence[Any]:
+    def given(self) -> Sequence[Any]:
         return self.kp, self.ki, self.kd
 
-    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
         return dict(zip(("kp", "ki", "kd"), values, strict=True))
 
 
@@ -146,10 +167,10 @@ class FIR(Structure):
             a[0, 0] = c[0, 0] = 1.0
         return StateSpace(a, np.eye(n, 1), c, np.eye(count, 1))
 
-    def _coefficients(self) -> Sequence[Any]:
+    def given(self) -> Sequence[Any]:
         return tuple(self.taps)
 
-    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
         return {"taps": np.array(values)}
 
 
@@ -182,10 +203,10 @@ class Basis(Structure):
         # Filters that share an integrator must share its state, or the loop has a hidden mode.
         return bank if sum(not x.stable for x in filters) < 2 else balanced(bank)
 
-    def _coefficients(self) -> Sequence[Any]:
+    def given(self) -> Sequence[Any]:
         return tuple(self.coefficients)
 
-    def _named(self, values: Sequence[Any]) -> dict[str, Any]:
+    def named(self, values: Sequence[Any]) -> dict[str, Any]:
         return {"coefficients": np.array(values)}
 
 
@@ -193,7 +214,7 @@ def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:
     """Any complete controller, as a system from the error to the input of a plant of this shape."""
     p, m = shape
     if isinstance(controller, Structure):
-        family = controller._family(dt, shape)
+        family = controller.family(dt, shape)
         if family.size:
             raise SpecError(
                 f"the {type(controller).__name__} still has {family.size} free parameters. Give "

@@ -33,40 +33,38 @@ class Loop(Summarised):
 
     def __init__(self, plant: Plant, controller: Any) -> None:
         self.plant, self.controller = checked_plant(plant), controller
-        self._controller = realised(controller, plant.dt, plant._model.shape)
-        if not feedback.well_posed(plant._model, self._controller):
+        self.realisation = realised(controller, plant.dt, plant.shape)
+        if not feedback.well_posed(plant.nominal, self.realisation):
             raise SpecError(
                 "the loop is ill-posed: the direct feedthroughs of plant and controller multiply "
                 "to -1, so the error is not determined. Change the proportional gain."
             )
-        self._model = feedback.closed(plant._model, self._controller)
+        self.nominal = feedback.closed(plant.nominal, self.realisation)
         self._stacks: dict[float, StateSpace] = {}
 
     @property
     def stable(self) -> bool:
         """Internal stability on the best model, hidden cancellations included."""
-        return bool(self._model.stable)
+        return bool(self.nominal.stable)
 
     @cached_property
     def margins(self) -> Margins:
         """Gain, phase and delay margins, overshoot and settling time, on the best model."""
-        return margins(self._model, self.plant._model.shape, self.plant.dt, self.plant.time_unit)
+        return margins(self.nominal, self.plant.shape, self.plant.dt, self.plant.time_unit)
 
     def channel(self, name: str) -> "Channel":
         """The system from the reference to the output "z", the error "e" or the input "u"."""
-        return Channel(
-            self, static(feedback.picker(checked_channel(name), self.plant._model.shape))
-        )
+        return Channel(self, static(feedback.picker(checked_channel(name), self.plant.shape)))
 
     @calculation
     def step_response(self, n: int, channel: str = "z") -> Array:
         """n samples after a unit step of the reference: (n,), or (n, signals, references)."""
-        return squeezed(self.channel(channel)._model.markov(sample_count(n, "n")).cumsum(axis=0))
+        return squeezed(self.channel(channel).nominal.markov(sample_count(n, "n")).cumsum(axis=0))
 
-    def _draws(self, confidence: float) -> StateSpace:
+    def sampled_systems(self, confidence: float) -> StateSpace:
         if confidence not in self._stacks:
-            draws = self.plant._draws(confidence)
-            self._stacks[confidence] = feedback.closed(draws, self._controller)
+            draws = self.plant.sampled_systems(confidence)
+            self._stacks[confidence] = feedback.closed(draws, self.realisation)
         return self._stacks[confidence]
 
     def __repr__(self) -> str:
@@ -79,32 +77,32 @@ class Channel(System):
     def __init__(self, loop: Loop, after: StateSpace) -> None:
         self._loop, self._after = loop, after
         self.dt, self.exact, self.time_unit = loop.plant.dt, loop.plant.exact, loop.plant.time_unit
-        self._model = self._filtered(loop._model)
+        self.nominal = self._filtered(loop.nominal)
 
     @property
     def stable(self) -> bool:
-        return bool(self._model.stable)
+        return bool(self.nominal.stable)
 
     def _filtered(self, closed: StateSpace) -> StateSpace:
-        references = slice(self._loop.plant._model.shape[0])
+        references = slice(self._loop.plant.shape[0])
         return closed.part(slice(None), references).then(self._after)
 
-    def _draws(self, confidence: float) -> StateSpace:
-        return self._filtered(self._loop._draws(confidence))
+    def sampled_systems(self, confidence: float) -> StateSpace:
+        return self._filtered(self._loop.sampled_systems(confidence))
 
-    def _pole_draws(self, confidence: float) -> Array:
-        return self._loop._draws(confidence).poles
+    def sampled_poles(self, confidence: float) -> Array:
+        return self._loop.sampled_systems(confidence).poles
 
-    def _response_draws(self, z: Array, confidence: float) -> Array:
+    def sampled_responses(self, z: Array, confidence: float) -> Array:
         k, after = (
             x.response(z.ravel()).reshape(*z.shape, *x.shape)
-            for x in (self._loop._controller, self._after)
+            for x in (self._loop.realisation, self._after)
         )
-        signals = feedback.response(self._loop.plant._response_draws(z, confidence), k)
+        signals = feedback.response(self._loop.plant.sampled_responses(z, confidence), k)
         return feedback.product(after, signals)
 
     def __repr__(self) -> str:
-        outputs, inputs = self._model.shape
+        outputs, inputs = self.shape
         return f"Channel: {inputs} in, {outputs} out, {'stable' if self.stable else 'not stable'}"
 
 

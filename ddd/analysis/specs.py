@@ -17,7 +17,7 @@ from ddd.lti.statespace import StateSpace, diagonal, static
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class SignalRatio:
     """A specification for one plant: its level is the largest ‖top·w‖ / ‖bottom·w‖.
 
     w stacks the loop's signals (r, e, u, z). `bottom` is a matrix, and `plain` says it picks r.
@@ -60,7 +60,7 @@ class GainBound:
             )
         return weight
 
-    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+    def ratio(self, plant: StateSpace, dt: float, horizon: float) -> SignalRatio:
         weight = self._weight(dt, plant.shape)
         if math.isinf(horizon) and not weight.stable:
             raise SpecError(
@@ -68,7 +68,7 @@ class GainBound:
                 "Move its poles inside the stable region: for sensitivity_weight, give floor > 0."
             )
         top = static(feedback.picker(self.channel, plant.shape)).then(weight)
-        return Demand(top, feedback.picker("r", plant.shape), plain=True)
+        return SignalRatio(top, feedback.picker("r", plant.shape), plain=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +90,9 @@ class Dissipative:
     def name(self) -> str:
         return f"{self.channel} dissipative"
 
-    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+    def ratio(self, plant: StateSpace, dt: float, horizon: float) -> SignalRatio:
         r, y = (feedback.picker(name, plant.shape) for name in ("r", self.channel))
-        pi = self.supply._matrix(len(y), len(r))
+        pi = self.supply.matrix(len(y), len(r))
         # Each signal is measured by its largest term in Π, so the split is the same in any units.
         usual = np.vstack([r, y]) @ _usual_sizes(plant)
         size = np.sqrt((np.abs(pi) * usual).max(axis=1) / usual)
@@ -102,7 +102,7 @@ class Dissipative:
         top, bottom = (
             roots[side] if side.any() else 0 * r for side in (values < -1e-14, values > 1e-14)
         )
-        return Demand(static(top), bottom)
+        return SignalRatio(static(top), bottom)
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,9 @@ class SmallGain:
     def name(self) -> str:
         return "small gain"
 
-    def _demand(self, plant: StateSpace, dt: float, horizon: float) -> Demand:
+    def ratio(self, plant: StateSpace, dt: float, horizon: float) -> SignalRatio:
         u, e = (feedback.picker(name, plant.shape) for name in "ue")
-        return Demand(static(min(worst_case.gain(plant, horizon), 1e100) * u), e)
+        return SignalRatio(static(min(worst_case.gain(plant, horizon), 1e100) * u), e)
 
 
 Spec = GainBound | Dissipative | SmallGain

@@ -61,7 +61,7 @@ class Supply:
             raise SpecError(f"the sector from {low} to {high} is empty. Give the lower edge first.")
         return Supply(0 - low * high, (low + high) / 2, -1)
 
-    def _matrix(self, outputs: int, inputs: int) -> Array:
+    def matrix(self, outputs: int, inputs: int) -> Array:
         """Π over (u, y), for a system of this size."""
         blocks = []
         for name, shape in zip(

@@ -9,14 +9,15 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline
-from ddd.analysis.verification import MET, Verdict
-from ddd.design import dc, robust
-from ddd.design.limitations import least_level
+from ddd.analysis.verify import MET, Verdict
+from ddd.design.dc import iteration as dc
+from ddd.design.local import scenarios as robust
+from ddd.design.local.frequency_levels import Sinusoids
+from ddd.design.local.horizon_levels import LONGEST, Transients
 from ddd.design.problem import Problem
-from ddd.design.proof import Bound, provable
+from ddd.design.proof.branch_and_bound import Bound, provable
+from ddd.design.proof.limitations import least_level
 from ddd.design.search import Found, lasting, search
-from ddd.design.sinusoids import Sinusoids
-from ddd.design.transients import LONGEST, Transients
 
 # The horizon of the DC iteration with which a design for all time begins.
 _DC_HORIZON = 200

@@ -10,13 +10,13 @@ from scipy import linalg
 
 from ddd._arrays import Array
 from ddd.analysis.family import Family
-from ddd.analysis.specs import Demand
-from ddd.analysis.verification import MET
+from ddd.analysis.specs import SignalRatio
+from ddd.analysis.verify import MET
 from ddd.lti import feedback
 from ddd.lti.reduction import observable
 from ddd.lti.statespace import STABLE_RADIUS, StateSpace
 
-Case = tuple[StateSpace, list[Demand]]
+Case = tuple[StateSpace, list[SignalRatio]]
 
 
 class Point(NamedTuple):

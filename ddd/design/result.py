@@ -10,14 +10,14 @@ from scipy import signal
 from ddd._summary import Summarised
 from ddd.analysis.controllers import Structure
 from ddd.analysis.margins import Margins
-from ddd.analysis.verification import MET, Verdict
+from ddd.analysis.verify import MET, Verdict
 from ddd.analysis.wording import span
 from ddd.lti.convert import to_scipy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ddd.design.export import Export
+    from ddd.deploy.export import Export
 
 Status = Literal["feasible", "infeasible", "not_found"]
 
@@ -90,7 +90,7 @@ class Design(Summarised):
     def to_scipy(self) -> signal.dlti:
         """The controller, from error to input: a transfer function, or state space for MIMO."""
         loop = self.verdict.loops[0]
-        return to_scipy(loop._controller, loop.plant.dt)
+        return to_scipy(loop.realisation, loop.plant.dt)
 
     def plot(self) -> "Figure":
         """Draw the step response, the control effort, and the magnitudes against their bounds."""
@@ -98,7 +98,7 @@ class Design(Summarised):
 
     def export(self) -> "Export":
         """The gains in the forms that rigs ask for, and the difference equation."""
-        from ddd.design.export import export
+        from ddd.deploy.export import export
 
         return export(self.verdict)
 
@@ -111,9 +111,9 @@ class Design(Summarised):
             bound = f" (no {self._rivals} does better than {_down(self.lower_bound)}{where})"
         head = (
             f"{status.get(self.status, self.status)} {span(self.horizon)}: "
-            f"{verdict._level_text()}{bound}, {verdict._stability_text()}"
+            f"{verdict.level_summary()}{bound}, {verdict.stability_text()}"
         )
-        return "\n".join([f"{name}: {self._gains()}", head, *verdict._details(), *self._notes()])
+        return "\n".join([f"{name}: {self._gains()}", head, *verdict.details(), *self._notes()])
 
     def _gains(self) -> str:
         text = ", ".join(f"{key} = {_number(value)}" for key, value in self.parameters.items())

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline
-from ddd.design.descent import Descent
-from ddd.design.limitations import least_level
+from ddd.design.local.descent import Descent
+from ddd.design.local.starts import starts
 from ddd.design.problem import Point, Problem
-from ddd.design.proof import Bound, provable, prove
-from ddd.design.starts import starts
+from ddd.design.proof.branch_and_bound import Bound, provable, prove
+from ddd.design.proof.limitations import least_level
 
 _LONG = 1000
 

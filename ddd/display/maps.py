@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ddd._arrays import Array
-from ddd.analysis.verification import MET
+from ddd.analysis.verify import MET
 from ddd.analysis.wording import level_text, span
-from ddd.design.landscape import GainMap, pi_or_pid
+from ddd.design.gain_map import GainMap, pi_or_pid
 from ddd.design.result import Design
-from ddd.design.tradeoff import TradeOff
+from ddd.design.trade_off import TradeOff
 from ddd.display.style import (
     BLUE,
     GREEN,

@@ -39,7 +39,7 @@ from ddd.plant.system import System
 @calculation
 def bode(system: System, confidence: float = 0.95) -> Figure:
     """Draw magnitude over phase, with a column for each input and a curve for each output."""
-    (p, m), confidence = system._model.shape, checked(confidence)
+    (p, m), confidence = system.shape, checked(confidence)
     omega, best, draws = _spectrum(system, confidence)
     if isinstance(system, Plant):
         inputs, outputs = system.data[0].inputs, system.data[0].outputs
@@ -66,10 +66,10 @@ def bode(system: System, confidence: float = 0.95) -> Figure:
 @calculation
 def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     """Draw the record with the predicted output, beside the frequency response."""
-    (p, m), first = plant._model.shape, plant.data[0]
+    (p, m), first = plant.shape, plant.data[0]
     figure, grid = new_figure(p + 1, 2, sharex="col")
     u, y = (np.vstack([getattr(record, name) for record in plant.data]) for name in "uy")
-    predicted = np.vstack([plant._prediction(record) for record in plant.data])
+    predicted = np.vstack([plant.predict(record) for record in plant.data])
     omega, best, draws = _spectrum(plant, confidence)
     for i, (record, response) in enumerate(grid[:p]):
         record.plot(*thinned(y[:, i], plant.dt), color="#aaaaaa", linestyle="-", linewidth=2.2)
@@ -110,12 +110,12 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
 
 
 def _spectrum(system: System, confidence: float) -> tuple[Array, Array, Array | None]:
-    angles = frequency.grid(system._model.poles, per_decade=50, lowest=1e-2)
+    angles = frequency.grid(system.nominal.poles, per_decade=50, lowest=1e-2)
     # At the Nyquist frequency a sampled plant often has a zero, around which the phase jumps.
     angles = np.unique(np.minimum(angles, 0.97 * np.pi))
     z = np.exp(1j * angles)
-    draws = None if system.exact else system._response_draws(z, confidence)
-    return angles / system.dt, system._model.response(z), draws
+    draws = None if system.exact else system.sampled_responses(z, confidence)
+    return angles / system.dt, system.nominal.response(z), draws
 
 
 def _phase(

@@ -11,7 +11,7 @@ from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Dissipative, GainBound
-from ddd.analysis.verification import Verdict
+from ddd.analysis.verify import Verdict
 from ddd.display.curves import (
     band_note,
     frequency_axes,
@@ -98,11 +98,9 @@ def _caption(verdict: Verdict, index: int, name: str) -> str:
     who = ", ".join(filter(None, [name, f"plant {index + 1}" * several]))
     if index:
         return who + ("" if loop.stable else ": UNSTABLE")
-    text = (
-        f"{verdict._outcome()}, level {verdict._with_bad_end(verdict.level, verdict.interval[1])}"
-    )
+    text = f"{verdict.outcome()}, level {verdict.with_bad_end(verdict.level, verdict.interval[1])}"
     if not verdict.stable:
-        text += f", {verdict._stability_text()}"
+        text += f", {verdict.stability_text()}"
     if several:
         return f"{who} (over all {len(verdict.loops)} plants: {text})"
     return f"{who}: {text}" if who else text
@@ -110,23 +108,23 @@ def _caption(verdict: Verdict, index: int, name: str) -> str:
 
 def _steps(panels: dict[str, Any], cases: Sequence[tuple[Loop, float]], horizon: float) -> None:
     plant = cases[0][0].plant
-    (p, _), record, rows = plant._model.shape, plant.data[0], feedback.rows(plant._model.shape)
+    (p, _), record, rows = plant.shape, plant.data[0], feedback.rows(plant.shape)
     stride, points = _duration([loop for loop, _ in cases], horizon)
     each = stride * points
     time = np.arange(p * each) * plant.dt
     views: dict[str, list[Array]] = {name: [np.zeros(1)] for name in panels}
     for k, (loop, confidence) in enumerate(cases):
-        best = _staircase(loop._model, p, each, 1)
+        best = _staircase(loop.nominal, p, each, 1)
         # Once it has left the picture, a growing oscillation would only cover it with stripes.
         gone = np.flatnonzero(~(np.abs(best[:, rows["z"]]).max(axis=1) < 2 * _FAR))
         best = best if loop.stable or not len(gone) else best[: gone[0] + 1]
         draws = None
         if loop.stable and not loop.plant.exact:
-            draws = _staircase(loop._draws(confidence), p, points, stride)
+            draws = _staircase(loop.sampled_systems(confidence), p, points, stride)
         for name, axes in panels.items():
             for i, row in enumerate(range(rows[name].start, rows[name].stop)):
                 style = line(k if len(cases) > 1 else i)
-                if plant._model.shape != (1, 1):
+                if plant.shape != (1, 1):
                     style = style | {"linestyle": line(i)["linestyle"]}
                 steps = "steps-post" if name == "u" and each < 80 else "default"
                 axes.plot(time[: len(best)], best[:, row], **style, drawstyle=steps)
@@ -171,16 +169,16 @@ def _duration(loops: Sequence[Loop], horizon: float) -> tuple[int, int]:
     """How many samples to show after each step, as a band's stride and its number of points."""
     lengths = []
     for loop in loops:
-        rate = abs(math.log(max(float(loop._model.radius), 0.1)))
+        rate = abs(math.log(max(float(loop.nominal.radius), 0.1)))
         settled = loop.margins.settling_time / loop.plant.dt
         # A pole on the unit circle neither grows nor dies, and so sets no time scale.
         natural = 4 / rate if rate > 1e-8 else 200
         lengths.append(1.5 * settled if math.isfinite(settled) else natural)
     steady = [length for length, loop in zip(lengths, loops, strict=True) if loop.stable]
-    length = max(*(steady or lengths), 2 * loops[0]._model.order, 20)
+    length = max(*(steady or lengths), 2 * loops[0].nominal.order, 20)
     if horizon < 5 * length:
         length = max(length, 1.5 * horizon)
-    length = min(length, _LONGEST_STEP // loops[0].plant._model.shape[0] ** 3)
+    length = min(length, _LONGEST_STEP // loops[0].plant.shape[0] ** 3)
     stride = math.ceil(length / _BAND_POINTS)
     return stride, math.ceil(length / stride)
 
@@ -204,19 +202,19 @@ def _magnitudes(
     specs: Sequence[GainBound | Dissipative],
 ) -> None:
     plant, stable = cases[0][0].plant, [loop for loop, _ in cases if loop.stable]
-    shape, record = plant._model.shape, plant.data[0]
+    shape, record = plant.shape, plant.data[0]
     # Any finite horizon will do: only the demand's filters are wanted, stable or not.
-    demands = [spec._demand(plant._model, plant.dt, 1) for spec in specs]
-    poles = np.concatenate([loop._model.poles for loop in stable or [cases[0][0]]])
+    demands = [spec.ratio(plant.nominal, plant.dt, 1) for spec in specs]
+    poles = np.concatenate([loop.nominal.poles for loop in stable or [cases[0][0]]])
     angles = frequency.grid(poles, per_decade=40, lowest=1e-2)
     z, omega, rows = np.exp(1j * angles), angles / plant.dt, feedback.rows(shape)
     signals = {}
     for k, (loop, confidence) in enumerate(cases):
         if loop.stable:
-            g = loop.plant._model.response(z)[None]
+            g = loop.plant.nominal.response(z)[None]
             if not loop.plant.exact:
-                g = np.concatenate([g, loop.plant._response_draws(z, confidence)])
-            signals[k] = feedback.response(g, loop._controller.response(z))
+                g = np.concatenate([g, loop.plant.sampled_responses(z, confidence)])
+            signals[k] = feedback.response(g, loop.realisation.response(z))
     for name, axes in panels.items():
         own = [(s, d) for s, d in zip(specs, demands, strict=True) if s.channel == name]
         tops = [(demand.top.response(z), demand.bottom) for _, demand in own]
@@ -261,4 +259,4 @@ def _steady_level(top: Array, bottom: Array, signals: Array) -> Array:
 
 def _loop_line(index: int, loop: Loop) -> dict[str, Any]:
     # With several signals the dashes tell those apart, which leaves the colour for the loop.
-    return line(index) | ({} if loop.plant._model.shape == (1, 1) else {"linestyle": "-"})
+    return line(index) | ({} if loop.plant.shape == (1, 1) else {"linestyle": "-"})

@@ -76,6 +76,7 @@ class Plant(System, Summarised):
         self._ensembles: dict[int, ensemble.Ensemble] = {}
         found = exact.behaviour(records)
         self.exact = found is not None
+        self.doubts: tuple[str, ...] = ()
         if found is not None:
             self._unit_model, self._lag = found.system, found.lag
             self._require_determined(bound)
@@ -88,12 +89,12 @@ class Plant(System, Summarised):
         if not self.exact:
             self._diagnose()
         self.nu = self._lag if nu is None else bound
-        self._model = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
+        self.nominal = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
 
     @property
     def stable(self) -> bool:
         """Whether the plant is stable; for noisy data, the most likely one."""
-        return bool(self._model.stable)
+        return bool(self.nominal.stable)
 
     @cached_property
     def dead_time(self) -> int:
@@ -104,10 +105,18 @@ class Plant(System, Summarised):
     def noise(self) -> Array:
         """For each output, what the input leaves unexplained, as a fraction of its deviation."""
         if self.exact:
-            return np.zeros(self._model.shape[0])
+            return np.zeros(self.shape[0])
         y = self._records.y
         error = np.vstack(y) - self._predicted
         return error.std(axis=0) / np.vstack([x - x.mean(axis=0) for x in y]).std(axis=0)
+
+    @cached_property
+    def sensor_noise(self) -> Array:
+        """For each output, the deviation of the noise on its readings, in its own unit."""
+        if self.exact:
+            return np.zeros(self.shape[0])
+        errors = [estimate.innovations(selection).std() for selection in self._selections]
+        return np.array(errors) * self._records.y_scale
 
     @cached_property
     def excited_band(self) -> tuple[float, float]:
@@ -122,7 +131,7 @@ class Plant(System, Summarised):
         The initial state and the operating point are fitted. The simulation of an unstable
         plant is kept from diverging by the least correction from the measured output.
         """
-        predicted = self._prediction(trajectory)
+        predicted = self.predict(trajectory)
         if not np.ptp(trajectory.y, axis=0).all():
             raise DataError(
                 "an output of this record never changes, so there is nothing to fit. "
@@ -140,7 +149,7 @@ class Plant(System, Summarised):
         return self._summary
 
     @calculation
-    def _prediction(self, trajectory: Trajectory) -> Array:
+    def predict(self, trajectory: Trajectory) -> Array:
         if not isinstance(trajectory, Trajectory):
             raise DataError(
                 f"a {type(trajectory).__name__} is not a record. Give ddd.Trajectory(u, y, dt)."
@@ -151,7 +160,7 @@ class Plant(System, Summarised):
         return y[0] + unit * y_scale
 
     @calculation
-    def _ensemble(self, confidence: float) -> ensemble.Ensemble:
+    def sampled_models(self, confidence: float) -> ensemble.Ensemble:
         """The plants that a noisy record leaves plausible."""
         count = ensemble.draw_count(confidence)
         if count not in self._ensembles:
@@ -160,23 +169,23 @@ class Plant(System, Summarised):
             self._ensembles[count] = ensemble.draw(self._selections, count, scales)
         return self._ensembles[count]
 
-    def _draws(self, confidence: float) -> StateSpace:
-        return self._model[None] if self.exact else self._ensemble(confidence).systems
+    def sampled_systems(self, confidence: float) -> StateSpace:
+        return self.nominal[None] if self.exact else self.sampled_models(confidence).systems
 
-    def _response_draws(self, z: Array, confidence: float) -> Array:
+    def sampled_responses(self, z: Array, confidence: float) -> Array:
         if self.exact:
-            return self._model.response(z.ravel())[None]
-        return self._ensemble(confidence).response(z)
+            return self.nominal.response(z.ravel())[None]
+        return self.sampled_models(confidence).response(z)
 
     @calculation
-    def _caution(self, omega: float) -> str | None:
+    def doubt_at(self, omega: float) -> str | None:
         """Why the record says little at this crossover frequency, if it does."""
         if self.exact or not 0 < omega < np.inf:
             return None
         (low, high), unit = self.excited_band, f"rad/{self.time_unit}"
         (u_scale, y_scale), z = self._scales, np.exp(1j * self.dt * np.array([omega]))
         best = self._unit_model.response(z)[0]
-        draws = self._response_draws(z, 0.95)[:, 0] * u_scale / y_scale[:, None]
+        draws = self.sampled_responses(z, 0.95)[:, 0] * u_scale / y_scale[:, None]
         doubt = np.quantile(largest_gain(draws - best), 0.95) / largest_gain(best)
         if not low / 4 <= omega <= high:
             reason = f"the input excited only {low:.3g} to {high:.3g} {unit}"
@@ -218,10 +227,14 @@ class Plant(System, Summarised):
         for i, name in enumerate(self.data[0].outputs):
             errors = estimate.innovations(self._selections[i])
             for complaint in diagnosis.complaints(name, raw[:, i], predicted[:, i], errors):
-                warn(complaint, DataWarning)
+                self._doubt(complaint)
             own, joint = (np.split(x[:, i], ends) for x in (raw, predicted))
             if conflict := diagnosis.disagreement(name, own, joint):
-                warn(conflict, DataWarning)
+                self._doubt(conflict)
+
+    def _doubt(self, message: str) -> None:
+        self.doubts += (message,)
+        warn(message, DataWarning)
 
     @cached_property
     @calculation
@@ -245,12 +258,12 @@ class Plant(System, Summarised):
         return "\n  ".join(lines)
 
     def _stability(self) -> str:
-        share = self._draws(0.95).stable.mean()
+        share = self.sampled_systems(0.95).stable.mean()
         if 0.025 < share < 0.975:
             return "stable or not: the record cannot tell"
         if self.stable:
             return "stable"
-        return "integrating" if self._model.radius < 1 + 1e-9 else "unstable"
+        return "integrating" if self.nominal.radius < 1 + 1e-9 else "unstable"
 
 
 def _require_digits(rounding: float) -> None:

@@ -23,23 +23,28 @@ class System:
     dt: float
     exact: bool
     time_unit: str
-    _model: StateSpace
+    nominal: StateSpace
 
-    def _draws(self, confidence: float) -> StateSpace:
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return self.nominal.shape
+
+    def sampled_systems(self, confidence: float) -> StateSpace:
         """A stack of the systems that a noisy record leaves plausible, the same on every call."""
         raise NotImplementedError
 
-    def _response_draws(self, z: Array, confidence: float) -> Array:
+    def sampled_responses(self, z: Array, confidence: float) -> Array:
         """Their transfer matrices (draws, points, outputs, inputs), at z shared or per draw."""
         raise NotImplementedError
 
-    def _pole_draws(self, confidence: float) -> Array:
-        return self._draws(confidence).poles
+    def sampled_poles(self, confidence: float) -> Array:
+        return self.sampled_systems(confidence).poles
 
     @calculation
     def impulse_response(self, n: int) -> Array:
         """The first n samples: (n,) for one input and one output, else (n, outputs, inputs)."""
-        return squeezed(self._model.markov(sample_count(n, "n")))
+        return squeezed(self.nominal.markov(sample_count(n, "n")))
 
     @calculation
     def frequency_response(self, omega: ArrayLike) -> Array:
@@ -48,8 +53,8 @@ class System:
         It has the shape of omega for one input and one output, else (outputs, inputs) more.
         """
         frequencies = numbers(omega, "frequency omega")
-        response = self._model.response(np.exp(1j * self.dt * frequencies.ravel()))
-        return squeezed(response.reshape(*frequencies.shape, *self._model.shape))
+        response = self.nominal.response(np.exp(1j * self.dt * frequencies.ravel()))
+        return squeezed(response.reshape(*frequencies.shape, *self.shape))
 
     def bode(self, confidence: float = 0.95) -> "Figure":
         """Draw magnitude and phase, with their bands if the data are noisy."""

@@ -15,10 +15,10 @@ from ddd._runtime import Deadline, calculation, progress
 from ddd._summary import Summarised
 from ddd.analysis.controllers import Structure
 from ddd.analysis.specs import mixed_sensitivity, sensitivity_weight
-from ddd.analysis.verification import caution, checked_plants
+from ddd.analysis.verify import caution, checked_plants
 from ddd.analysis.wording import span
 from ddd.design.result import Design
-from ddd.design.synthesis import synthesize
+from ddd.design.synthesize import synthesize
 from ddd.errors import DataWarning, HorizonWarning, SpecError, warn
 from ddd.plant.plant import Plant
 

@@ -9,10 +9,10 @@ from scipy import optimize
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
-from ddd.design.cuts import Cuts
+from ddd.design.local.frequency_levels import Sinusoids
+from ddd.design.local.horizon_levels import Transients
 from ddd.design.problem import Point, Problem, merit
-from ddd.design.sinusoids import Sinusoids
-from ddd.design.transients import Transients
+from ddd.design.proof.cuts import Cuts
 from ddd.lti.statespace import STABLE_RADIUS
 
 # Hard demands are met with this much to spare, since a peak can lie between two test signals.

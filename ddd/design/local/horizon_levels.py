@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft, linalg
 
 from ddd._arrays import Array
-from ddd.design.cuts import Cuts
 from ddd.design.problem import Problem, merit
+from ddd.design.proof.cuts import Cuts
 from ddd.lti import feedback
 from ddd.lti.toeplitz import Convolution, toeplitz
 

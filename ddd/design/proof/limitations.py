@@ -3,8 +3,8 @@
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.analysis.specs import Demand
-from ddd.design.sinusoids import Sinusoids
+from ddd.analysis.specs import SignalRatio
+from ddd.design.local.frequency_levels import Sinusoids
 from ddd.lti import feedback, worst_case
 from ddd.lti.statespace import StateSpace
 
@@ -22,7 +22,7 @@ def least_level(grid: Sinusoids) -> float:
     return max(bounds) * (1 - 1e-6)
 
 
-def _weights(plant: StateSpace, demands: list[Demand], name: str) -> list[StateSpace]:
+def _weights(plant: StateSpace, demands: list[SignalRatio], name: str) -> list[StateSpace]:
     """The weights of the gain bounds on this channel."""
     columns = feedback.rows(plant.shape)[name]
     weights = (demand.top.part(slice(None), columns) for demand in demands if demand.plain)

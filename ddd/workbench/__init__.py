@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ddd.display.workbench.panel import Workbench
+    from ddd.workbench.panel import Workbench
 
 
 def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
@@ -12,6 +12,6 @@ def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
 
     It starts on the file at `path`, or else on a simulated sample.
     """
-    from ddd.display.workbench.panel import Workbench
+    from ddd.workbench.panel import Workbench
 
     return Workbench(path)

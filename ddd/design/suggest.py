@@ -14,8 +14,8 @@ from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
-from ddd.analysis.verification import Verdict, checked_plants
-from ddd.design.synthesis import synthesize
+from ddd.analysis.verify import Verdict, checked_plants
+from ddd.design.synthesize import synthesize
 from ddd.errors import DataError, DataWarning, SpecError
 from ddd.lti import feedback, frequency
 from ddd.plant.confidence import band
@@ -84,7 +84,7 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
     'feasible'
     """
     plants = checked_plants(plant)
-    outputs, inputs = plants[0]._model.shape
+    outputs, inputs = plants[0].shape
     if outputs > inputs:
         raise SpecError(
             f"{outputs} outputs cannot all be held at their set points with {inputs} of the "
@@ -115,7 +115,7 @@ def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
     efforts = []
     for plant in plants:
         omega = bandwidth * np.array([0.1, 0.3, 1.0])
-        response = plant._model.response(np.exp(1j * omega * plant.dt))
+        response = plant.nominal.response(np.exp(1j * omega * plant.dt))
         weakest = np.linalg.svd(response, compute_uv=False)[:, -1].min()
         # To hold an unstable pole takes twice the effort of inverting the plant, at the least.
         efforts.append((2 if _growth(plant) < bandwidth / 10 else 4) / weakest)
@@ -129,9 +129,9 @@ def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
 def _natural_bandwidth(plant: Plant) -> float:
     # What is slower than a noisy record is long cannot be told from an integrator.
     lowest = 1e-5 if plant.exact else 1 / max(map(len, plant.data))
-    angles = frequency.grid(plant._model.poles, per_decade=100, lowest=lowest)[:-1]
+    angles = frequency.grid(plant.nominal.poles, per_decade=100, lowest=lowest)[:-1]
     angles = np.append(lowest, angles[angles > lowest])
-    response = plant._model.response(np.exp(1j * angles))
+    response = plant.nominal.response(np.exp(1j * angles))
     relative = np.linalg.det(response @ np.linalg.pinv(response[0]))
     count = response.shape[1]
     lag, size = -np.unwrap(np.angle(relative)) / count, np.abs(relative) ** (1 / count)
@@ -150,7 +150,7 @@ def _natural_bandwidth(plant: Plant) -> float:
 
 
 def _growth(plant: Plant) -> float:
-    return math.log(max(float(plant._model.radius), 1.0)) / plant.dt
+    return math.log(max(float(plant.nominal.radius), 1.0)) / plant.dt
 
 
 def _designed(plants: Sequence[Plant], structure: Structure, *wishes: float) -> Verdict:
@@ -164,7 +164,7 @@ def _achieved(loops: Sequence[Loop]) -> tuple[float, float, float] | None:
     """The bandwidth, peak and effort that these loops meet with room to spare, if there are any."""
     if not all(loop.stable for loop in loops):
         return None
-    angles = frequency.grid(np.concatenate([loop._model.poles for loop in loops]), per_decade=30)
+    angles = frequency.grid(np.concatenate([loop.nominal.poles for loop in loops]), per_decade=30)
     angles = np.append(angles[0] / 1000, angles[angles < np.pi])
     s, ks = np.max([_magnitudes(loop, angles) for loop in loops], axis=0)
     if not np.isfinite([s, ks]).all() or not ks.any() or s[0] >= _FLOOR:
@@ -183,8 +183,10 @@ def _achieved(loops: Sequence[Loop]) -> tuple[float, float, float] | None:
 def _magnitudes(loop: Loop, angles: Array) -> list[Array]:
     """Of S and of KS, at the top of their bands."""
     z, plant = np.exp(1j * angles), loop.plant
-    signals = feedback.response(plant._response_draws(z, _CONFIDENCE), loop._controller.response(z))
-    rows = feedback.rows(plant._model.shape)
+    signals = feedback.response(
+        plant.sampled_responses(z, _CONFIDENCE), loop.realisation.response(z)
+    )
+    rows = feedback.rows(plant.shape)
     sizes = (frequency.largest_gain(signals[..., rows[name], :]) for name in "eu")
     return [band(size, _CONFIDENCE)[1] for size in sizes]
 
@@ -192,7 +194,7 @@ def _magnitudes(loop: Loop, angles: Array) -> list[Array]:
 def _too_fast(suggestion: Suggestion) -> bool:
     """Whether a loop crosses over where its record says little, and a slower one might not."""
     pairs = [(loop.plant, loop.margins.crossover) for loop in suggestion.verdict.loops]
-    return any(omega > plant.excited_band[0] and plant._caution(omega) for plant, omega in pairs)
+    return any(omega > plant.excited_band[0] and plant.doubt_at(omega) for plant, omega in pairs)
 
 
 def _failure(plants: Sequence[Plant], structure: Structure) -> str:

@@ -13,10 +13,10 @@ from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
-from ddd.analysis.verification import Verdict, judge
+from ddd.analysis.verify import Verdict, judge
 from ddd.analysis.wording import span
 from ddd.data.trajectory import Trajectory
-from ddd.design.equation import coefficients, difference_equation, symbols
+from ddd.deploy.equation import coefficients, difference_equation, symbols
 from ddd.errors import SpecError
 
 _DIGITS = (4, 6, 9)
@@ -112,7 +112,7 @@ def _shortest(verdict: Verdict) -> tuple[int, Verdict]:
 
 def _if_alike(verdict: Verdict, gains: Array) -> Verdict | None:
     try:
-        loops = [Loop(loop.plant, loop.controller._filled(gains)) for loop in verdict.loops]
+        loops = [Loop(loop.plant, loop.controller.filled(gains)) for loop in verdict.loops]
     except SpecError:
         return None
     other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
@@ -170,7 +170,7 @@ def gain_units(data: Trajectory, i: int, j: int) -> tuple[str, str, str]:
 
 
 def _headline(verdict: Verdict) -> str:
-    figures = f"{verdict._level_text()}, {verdict._stability_text()}"
+    figures = f"{verdict.level_summary()}, {verdict.stability_text()}"
     if not verdict.stable:
         return f"DO NOT CONNECT this controller: {figures}"
     if not verdict.holds:

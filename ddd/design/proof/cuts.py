@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.analysis.verification import MET
+from ddd.analysis.verify import MET
 from ddd.design.problem import Problem
 from ddd.lti.statespace import StateSpace
 

@@ -11,10 +11,10 @@ from ddd.data.cells import tidy
 from ddd.data.reader import read
 from ddd.data.table import Table
 from ddd.data.trajectory import Trajectory
-from ddd.display.workbench.entries import number
-from ddd.display.workbench.sources import SAMPLES, File, Sample, nearby
-from ddd.display.workbench.view import Incomplete, field, reveal, row, table
 from ddd.errors import DataError
+from ddd.workbench.entries import number
+from ddd.workbench.sources import SAMPLES, File, Sample, nearby
+from ddd.workbench.view import Incomplete, field, reveal, row, table
 
 _PREVIEW_COLUMNS = 12
 

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.design.cuts import Cuts
 from ddd.design.problem import Problem, merit
+from ddd.design.proof.cuts import Cuts
 from ddd.lti import feedback, frequency
 from ddd.lti.feedback import product
 from ddd.lti.statespace import STABLE_RADIUS

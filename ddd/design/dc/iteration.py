@@ -14,10 +14,10 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation, progress
 from ddd.analysis.family import Family
-from ddd.analysis.specs import Demand
-from ddd.analysis.verification import MET
-from ddd.design.qmi import Inequality, inequalities
-from ddd.design.solver import solved
+from ddd.analysis.specs import SignalRatio
+from ddd.analysis.verify import MET
+from ddd.design.dc.qmi import Inequality, inequalities
+from ddd.design.dc.solver import solved
 from ddd.errors import SpecError
 from ddd.limits import MAX_DC_LIFTED, MAX_DC_ROWS
 from ddd.lti.statespace import StateSpace
@@ -55,7 +55,7 @@ class Outcome:
 
 @calculation
 def iterate(
-    cases: list[tuple[StateSpace, list[Demand]]],
+    cases: list[tuple[StateSpace, list[SignalRatio]]],
     family: Family,
     horizon: int,
     start: Array,

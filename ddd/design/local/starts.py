@@ -5,8 +5,8 @@ from scipy import optimize
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
+from ddd.design.local.frequency_levels import Sinusoids
 from ddd.design.problem import Problem
-from ddd.design.sinusoids import Sinusoids
 from ddd.lti.statespace import STABLE_RADIUS
 
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.controllers import PI, PID
-from ddd.display.workbench.entries import number
-from ddd.display.workbench.view import field, row
 from ddd.errors import SpecError
+from ddd.workbench.entries import number
+from ddd.workbench.view import field, row
 
 _FORMS = {
     "standard": ("Kp", "Ti (s)", "Td (s)", "tf (s)"),

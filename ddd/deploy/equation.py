@@ -14,7 +14,7 @@ _Term = tuple[float, str]
 
 def difference_equation(loop: Loop) -> str:
     """Lines that are also valid Python, given the signals as lists."""
-    controller, dt, (p, m) = loop.controller, loop.plant.dt, loop.plant._model.shape
+    controller, dt, (p, m) = loop.controller, loop.plant.dt, loop.plant.shape
     errors, inputs = symbols("e", p), symbols("u", m)
     signals = zip(errors, symbols("r", p), symbols("y", p), strict=True)
     lines = [f"{e}[k] = {r}[k] - {y}[k]" for e, r, y in signals]
@@ -24,14 +24,14 @@ def difference_equation(loop: Loop) -> str:
     elif isinstance(controller, FIR):
         states, sums = _fir(coefficients(loop), controller.integrator, errors)
     else:
-        states, sums = _state_space(loop._controller, errors)
+        states, sums = _state_space(loop.realisation, errors)
     outputs = zip(inputs, sums, strict=True)
     return "\n".join(lines + states + [_line(u, [(1, f"{u}_op"), *terms]) for u, terms in outputs])
 
 
 def coefficients(loop: Loop) -> Array:
     """Those of a structured controller, as (filters, plant inputs, plant outputs)."""
-    return loop.controller._family(loop.plant.dt, loop.plant._model.shape).fixed
+    return loop.controller.family(loop.plant.dt, loop.plant.shape).fixed
 
 
 def _pid(

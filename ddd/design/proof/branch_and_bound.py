@@ -12,12 +12,12 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import progress
-from ddd.design.cells import Cells
-from ddd.design.cuts import Cuts, stability_forms
-from ddd.design.descent import NEGLIGIBLE, Descent
+from ddd.design.local.descent import NEGLIGIBLE, Descent
+from ddd.design.local.frequency_levels import Sinusoids, growing
+from ddd.design.local.starts import natural_sizes
 from ddd.design.problem import Point, Problem
-from ddd.design.sinusoids import Sinusoids, growing
-from ddd.design.starts import natural_sizes
+from ddd.design.proof.cuts import Cuts, stability_forms
+from ddd.design.proof.partition import Cells
 from ddd.lti import feedback
 
 _GAP = 0.004

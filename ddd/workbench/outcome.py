@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ddd.analysis.verification import Verdict
-from ddd.design.equation import coefficients
+from ddd.analysis.verify import Verdict
+from ddd.deploy.equation import coefficients
 from ddd.design.result import Design
 from ddd.display.style import GREEN, RED
-from ddd.display.workbench.view import note, table
+from ddd.workbench.view import note, table
 
 _ADVICE = "Ask for less bandwidth, allow more peak or effort, or press Suggest."
 
@@ -53,13 +53,13 @@ def _figures(verdict: Verdict) -> dict[str, str]:
     missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
     down = f" up, {margins.gain_down:.3g} down" if margins.gain_down else ""
     speed, effort = (
-        verdict._with_bad_end(level, high)
+        verdict.with_bad_end(level, high)
         for level, (_, high) in zip(verdict.levels, verdict.intervals, strict=True)
     )
     return {
         **dict(zip(("kp", "ki", "kd"), [*gains, "–"], strict=False)),
         "wishes": "met" if verdict.holds else missed,
-        "loop": verdict._stability_text().removeprefix("loop "),
+        "loop": verdict.stability_text().removeprefix("loop "),
         "level: bandwidth, peak": speed if loop.stable else "–",
         "level: effort": effort if loop.stable else "–",
         "gain margin": _figure(margins.gain, ".3g", down),

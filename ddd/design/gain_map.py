@@ -14,11 +14,11 @@ from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
-from ddd.analysis.verification import MET, checked_plants
+from ddd.analysis.verify import MET, checked_plants
 from ddd.analysis.wording import level_text, span
-from ddd.design import sweep
+from ddd.design import gain_grid
 from ddd.design.result import Design
-from ddd.design.synthesis import synthesize
+from ddd.design.synthesize import synthesize
 from ddd.errors import HorizonWarning, SpecError
 from ddd.limits import MAX_MAP_HORIZON
 from ddd.plant.plant import Plant
@@ -159,12 +159,12 @@ def gain_map(
     )
     points = np.stack(np.meshgrid(kps, kis), axis=-1).reshape(-1, 2)
     structure = replace(centre, kp=None, ki=None)
-    family = structure._family(plants[0].dt, (1, 1))
+    family = structure.family(plants[0].dt, (1, 1))
     levels, radii, stable = [], [], np.ones(len(points), bool)
     for one in plants:
-        demands = [spec._demand(one._model, one.dt, horizon) for spec in specs]
-        loops = sweep.closed_loops(one._model, family, points)
-        levels.append(sweep.levels(one._model, family, points, loops, demands, horizon))
+        demands = [spec.ratio(one.nominal, one.dt, horizon) for spec in specs]
+        loops = gain_grid.closed_loops(one.nominal, family, points)
+        levels.append(gain_grid.levels(one.nominal, family, points, loops, demands, horizon))
         radii.append(loops.radius)
         stable &= loops.stable
     each, exact = np.max(levels, axis=0), all(one.exact for one in plants)
@@ -189,14 +189,14 @@ def pi_or_pid(given: Any, role: str) -> PI | PID:
             f"{role} is a {type(controller).__name__}, which has no kp and ki. Give a ddd.PI, a "
             "ddd.PID, or a design of one."
         )
-    if any(np.size(gain) != 1 for gain in controller._coefficients()):
+    if any(np.size(gain) != 1 for gain in controller.given()):
         raise SpecError(f"{role} has several channels. Give one number for each gain.")
-    gains = [None if x is None else np.asarray(x).item() for x in controller._coefficients()]
-    return replace(controller, **controller._named(gains))
+    gains = [None if x is None else np.asarray(x).item() for x in controller.given()]
+    return replace(controller, **controller.named(gains))
 
 
 def _require_mappable(plant: Plant, horizon: float) -> None:
-    outputs, inputs = plant._model.shape
+    outputs, inputs = plant.shape
     if (outputs, inputs) != (1, 1):
         raise SpecError(
             f"the plant has {inputs} inputs and {outputs} outputs, so its gains do not lie in a "
@@ -237,7 +237,7 @@ def _default_ranges(plant: Plant, centre: PI | PID) -> list[tuple[float, float]]
 
 def _side(plants: Sequence[Plant], horizon: float) -> int:
     """Points along each axis: fewer where a long dead time or horizon makes each one dear."""
-    order = max(plant._model.order for plant in plants)
+    order = max(plant.nominal.order for plant in plants)
     work = (order + 8) * (horizon if math.isfinite(horizon) else 0)
     return 31 if order > 30 or work > 12_000 else 41 if order > 8 or work > 2000 else 61
 

@@ -94,7 +94,7 @@ def l2_gain(system: System, horizon: float = math.inf, confidence: float = 0.95)
     >>> l2_gain(plant)
     L2 gain for all time: 4.209539
     """
-    ratio = Ratio.squared_gain(_checked(system)._model.shape)
+    ratio = Ratio.squared_gain(_checked(system).shape)
     value, claim = _worst(system, ratio, horizon, confidence, lambda x: math.sqrt(max(x, 0.0)))
     return Measure(name="L2 gain", value=value, **claim)
 
@@ -102,7 +102,7 @@ def l2_gain(system: System, horizon: float = math.inf, confidence: float = 0.95)
 @calculation
 def input_passivity(system: System, horizon: float = math.inf, confidence: float = 0.95) -> Measure:
     """The largest index with Σ uᵀy ≥ index·Σ uᵀu from rest. Below zero, passivity is lacking."""
-    ratio = Ratio(-Supply.passivity()._matrix(*_square(system)))
+    ratio = Ratio(-Supply.passivity().matrix(*_square(system)))
     value, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
     return Measure(name="input passivity index", value=value, **claim)
 
@@ -115,14 +115,14 @@ def output_passivity(
 
     It is −inf without direct feedthrough, since the last input sample then changes uᵀy at will.
     """
-    shape, units = _square(system), worst_case.early_gains(system._model).max(axis=0)
+    shape, units = _square(system), worst_case.early_gains(system.nominal).max(axis=0)
     unit = units.max() or 1.0
     # The trace of input energy keeps an input that gives no output from counting as a violation.
-    top = -Supply(np.diag(1e-11 * np.where(units > 0, units, unit)), 0.5, 0)._matrix(*shape)
+    top = -Supply(np.diag(1e-11 * np.where(units > 0, units, unit)), 0.5, 0).matrix(*shape)
     ratio = Ratio(top, Ratio.squared_gain(shape).top)
     # With that trace, a shortage without end comes out huge instead of infinite.
-    direct = bool(system._model.D.any())
-    early = system._model.markov(int(min(checked_horizon(horizon), system._model.order + 1)))
+    direct = bool(system.nominal.D.any())
+    early = system.nominal.markov(int(min(checked_horizon(horizon), system.nominal.order + 1)))
     # Within a dead time the output is rounding, and so is its ratio to anything.
     silent = system.exact and not (np.abs(early) > 1e-13 * units).any()
 
@@ -148,9 +148,9 @@ def dissipativity(
     >>> [dissipativity(plant, Supply.gain(gamma)).holds for gamma in (4.20, 4.21)]
     [False, True]
     """
-    ratio = Ratio(-checked_supply(supply)._matrix(*_checked(system)._model.shape))
+    ratio = Ratio(-checked_supply(supply).matrix(*_checked(system).shape))
     margin, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
-    model, horizon, least = system._model, claim["horizon"], claim["interval"][0]
+    model, horizon, least = system.nominal, claim["horizon"], claim["interval"][0]
     sizes = _terms(model, ratio)
     holds = bool(least >= -_ROUNDING * (sizes.max() if system.exact else sizes.min()))
     # The margin mixes the inputs' units, so rounding in one can hide a violation in another.
@@ -185,27 +185,27 @@ def _worst(
 ) -> tuple[float, dict[str, Any]]:
     """The worst case, turned by the monotone `read`, and the fields that every claim has."""
     horizon, confidence = checked_horizon(horizon), checked(confidence)
-    worst = worst_case.supremum(system._model, ratio, horizon)
+    worst = worst_case.supremum(system.nominal, ratio, horizon)
     ends = interval(worst, over_draws(system, ratio, horizon, worst, confidence), confidence)
     return read(worst), {
         "interval": tuple(sorted(map(read, ends))),
         "horizon": horizon,
         "confidence": confidence,
         "exact": system.exact,
-        "stable": bool(system._model.stable),
+        "stable": bool(system.nominal.stable),
         "_find_witness": partial(_witness, system, ratio, horizon, worst),
     }
 
 
 @calculation
 def _witness(system: System, ratio: Ratio, horizon: float, worst: float) -> Trajectory:
-    longest = MAX_WITNESS // max(system._model.order, *system._model.shape)
+    longest = MAX_WITNESS // max(system.nominal.order, *system.shape)
     if longest < horizon < math.inf:
         raise SpecError(
             f"a witness for this system is limited to {longest:,} samples, but the horizon is "
             f"{horizon:,}. Give a shorter one, or leave it out."
         )
-    u, y = worst_case.witness(system._model, ratio, horizon, worst)
+    u, y = worst_case.witness(system.nominal, ratio, horizon, worst)
     finite = np.logical_and.accumulate(np.isfinite(y).all(axis=1))
     return Trajectory(u[finite], y[finite], system.dt, time_unit=system.time_unit)
 
@@ -220,7 +220,7 @@ def _checked(system: Any) -> System:
 
 
 def _square(system: System) -> tuple[int, int]:
-    p, m = _checked(system)._model.shape
+    p, m = _checked(system).shape
     if p != m:
         raise SpecError(
             f"passivity pairs each input with an output, but the system has {m} inputs and "

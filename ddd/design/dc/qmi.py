@@ -15,7 +15,7 @@ from scipy import linalg, signal
 
 from ddd._arrays import Array
 from ddd.analysis.family import Family
-from ddd.analysis.specs import Demand
+from ddd.analysis.specs import SignalRatio
 from ddd.lti.statespace import StateSpace
 from ddd.lti.toeplitz import Convolution, toeplitz
 
@@ -76,7 +76,7 @@ class Inequality:
 
 
 def inequalities(
-    plant: StateSpace, demands: list[Demand], family: Family, horizon: int
+    plant: StateSpace, demands: list[SignalRatio], family: Family, horizon: int
 ) -> list[Inequality]:
     (p, m), count = plant.shape, family.size + 1
     allpass, g = _tamed(plant, horizon)

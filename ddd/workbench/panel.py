@@ -8,23 +8,23 @@ import ipywidgets as widgets
 from matplotlib.figure import Figure
 
 from ddd._summary import escaped
-from ddd.analysis.verification import Verdict, verify
+from ddd.analysis.verify import Verdict, verify
 from ddd.data.trajectory import Trajectory
-from ddd.design.landscape import GainMap, gain_map
+from ddd.design.gain_map import GainMap, gain_map
 from ddd.design.result import Design
-from ddd.design.suggestion import first_guess, suggest
-from ddd.design.synthesis import synthesize
+from ddd.design.suggest import first_guess, suggest
+from ddd.design.synthesize import synthesize
 from ddd.display.style import BLUE, ORANGE, RED
 from ddd.display.verdicts import verdict_figure
-from ddd.display.workbench.outcome import comparison, label, outcome
-from ddd.display.workbench.record import ColumnForm, RangeForm, SourceForm
-from ddd.display.workbench.running import RunningForm
-from ddd.display.workbench.signals import record_figure
-from ddd.display.workbench.sources import File
-from ddd.display.workbench.view import STYLE, View, hint, note, reveal, row
-from ddd.display.workbench.wishes import WishForm
 from ddd.errors import DataError
 from ddd.plant.plant import Plant
+from ddd.workbench.outcome import comparison, label, outcome
+from ddd.workbench.record import ColumnForm, RangeForm, SourceForm
+from ddd.workbench.running import RunningForm
+from ddd.workbench.signals import record_figure
+from ddd.workbench.sources import File
+from ddd.workbench.view import STYLE, View, hint, note, reveal, row
+from ddd.workbench.wishes import WishForm
 
 # The steps in order, with what each does. Where one of the first group fails, no later step has
 # anything to work on.
@@ -208,7 +208,7 @@ class Workbench:
         assert self.plant is not None
         if self._keep_wishes:
             return None
-        outputs, inputs = self.plant._model.shape
+        outputs, inputs = self.plant.shape
         if outputs != inputs:
             raise DataError(
                 f"the panel pairs inputs with outputs, but you chose {inputs} and {outputs}. "
@@ -251,7 +251,7 @@ class Workbench:
 
     def _compare(self) -> str:
         assert self.plant is not None and self.design is not None
-        controller = self._gains.controller(self.plant._model.shape[0])
+        controller = self._gains.controller(self.plant.shape[0])
         if controller is None:
             return hint("Type them and press Enter. An empty field switches its term off.")
         self.running = verify(self.plant, controller, self._wishes.specs())
@@ -268,7 +268,7 @@ class Workbench:
 
     def _map(self) -> Figure | None:
         assert self.plant is not None and self.design is not None
-        if self.plant._model.shape != (1, 1):
+        if self.plant.shape != (1, 1):
             return None
         if self._gain_map is None:
             self._gain_map = gain_map(self.plant, self._wishes.specs(), around=self.design)

@@ -6,9 +6,9 @@ import ipywidgets as widgets
 
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
-from ddd.design.export import gain_units
-from ddd.display.workbench.view import field, reveal, row
+from ddd.deploy.export import gain_units
 from ddd.plant.plant import Plant
+from ddd.workbench.view import field, reveal, row
 
 _DECADES = 2
 
@@ -47,7 +47,7 @@ class WishForm:
 
     def fit(self, plant: Plant, bandwidth: float) -> None:
         """Take the plant's units and size, and put the derivative's filter above this bandwidth."""
-        self._several = plant._model.shape != (1, 1)
+        self._several = plant.shape != (1, 1)
         data = plant.data[0]
         known = not self._several and data.input_units[0] and data.output_units[0]
         self.bandwidth.description = f"Bandwidth (rad/{plant.time_unit})"

@@ -11,11 +11,11 @@ from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
-from ddd.analysis.verification import MET, Verdict, caution, checked_plants, judge
+from ddd.analysis.verify import MET, Verdict, caution, checked_plants, judge
 from ddd.design import methods
+from ddd.design.dc.solver import choose
 from ddd.design.problem import Problem
 from ddd.design.result import Design, Iterate
-from ddd.design.solver import choose
 from ddd.errors import DataWarning, SpecError, warn
 from ddd.lti.convert import numbers
 from ddd.plant.confidence import checked
@@ -69,17 +69,17 @@ def synthesize(
     if solver is not None or method == "dc":
         solver = choose(solver)
     dt = plants[0].dt
-    family = structure._family(dt, plants[0]._model.shape)
+    family = structure.family(dt, plants[0].shape)
     first = None if start is None else _start(start, structure, family, dt)
-    cases = [(x._model, [spec._demand(x._model, dt, horizon) for spec in wanted]) for x in plants]
+    cases = [(x.nominal, [spec.ratio(x.nominal, dt, horizon) for spec in wanted]) for x in plants]
     problem = Problem(cases, family, horizon, ~in_level(wanted), math.isinf(horizon))
 
     def judged(p: Array) -> Verdict:
-        controller = structure._filled(family.coefficients(p))
+        controller = structure.filled(family.coefficients(p))
         return judge([Loop(x, controller) for x in plants], wanted, horizon, confidence)
 
     def named(p: Array) -> dict[str, Any]:
-        return structure._parameters(family.coefficients(p))
+        return structure.parameters(family.coefficients(p))
 
     if method == "dc" and solver is not None and family.size:
         run = methods.first_feasible(problem, first, solver, judged, deadline)
@@ -134,7 +134,7 @@ def _start(start: Any, structure: Structure, family: Family, dt: float) -> Array
     """The free parameters, from any of the forms that a start may take."""
     start = start.controller if isinstance(start, Design) else start
     if isinstance(start, Mapping):
-        known = structure._parameters(family.fixed)
+        known = structure.parameters(family.fixed)
         if unknown := [key for key in start if key not in known]:
             raise SpecError(
                 f"the start has {unknown[0]!r}, which a {type(structure).__name__} has not. "
@@ -142,7 +142,7 @@ def _start(start: Any, structure: Structure, family: Family, dt: float) -> Array
             )
         start = replace(structure, **start)
     if isinstance(start, Structure):
-        theta = start._family(dt, family.free.shape[:0:-1]).fixed
+        theta = start.family(dt, family.free.shape[:0:-1]).fixed
         if type(start) is type(structure) and theta.shape == family.free.shape:
             return theta[family.free]
         raise SpecError(

@@ -13,10 +13,10 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import Deadline
 from ddd.analysis.specs import in_level
-from ddd.analysis.verification import Verdict
-from ddd.design.descent import Descent
+from ddd.analysis.verify import Verdict
+from ddd.design.local.descent import Descent
+from ddd.design.local.starts import starts
 from ddd.design.problem import Case, Point, Problem, merit
-from ddd.design.starts import starts
 from ddd.plant.confidence import tail
 
 _ROUNDS = 6
@@ -75,10 +75,10 @@ def _tuned(descent: Descent, known: list[Array]) -> Point:
 def _critical(verdict: Verdict) -> tuple[set[tuple[int, int]], set[tuple[int, int]]]:
     """The (plant, draw) pairs that set the bad end of each level, and those that lie beyond it."""
     critical, spared, hard = set(), set(), ~in_level(verdict.specs)
-    for i, (loop, levels) in enumerate(zip(verdict.loops, verdict._draw_levels, strict=True)):
+    for i, (loop, levels) in enumerate(zip(verdict.loops, verdict.sampled_levels, strict=True)):
         if loop.plant.exact:
             continue
-        draws = loop._draws(verdict.confidence)
+        draws = loop.sampled_systems(verdict.confidence)
         merits = np.where(draws.stable, merit(levels.T, hard), math.inf)
         order = np.lexsort((-draws.radius, -merits))
         beyond, within = np.split(order, [tail(len(order), verdict.confidence)])
@@ -90,5 +90,5 @@ def _critical(verdict: Verdict) -> tuple[set[tuple[int, int]], set[tuple[int, in
 
 def _case(verdict: Verdict, which: int, draw: int) -> Case:
     plant = verdict.loops[which].plant
-    model = plant._draws(verdict.confidence)[draw]
-    return model, [spec._demand(model, plant.dt, verdict.horizon) for spec in verdict.specs]
+    model = plant.sampled_systems(verdict.confidence)[draw]
+    return model, [spec.ratio(model, plant.dt, verdict.horizon) for spec in verdict.specs]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,11 +61,17 @@ class Verdict(Summarised):
     specs: tuple[Spec, ...]
     loops: tuple[Loop, ...]
     # For each plant, (specifications, draws).
-    _draw_levels: tuple[Array, ...]
+    sampled_levels: tuple[Array, ...]
 
     @property
     def exact(self) -> bool:
         return all(loop.plant.exact for loop in self.loops)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the records deserve less trust than these figures suggest."""
+        found = [doubt for loop in self.loops for doubt in loop.plant.doubts]
+        return tuple(dict.fromkeys(found + _crossover_doubts(self.loops)))
 
     def __bool__(self) -> bool:
         return self.holds
@@ -75,42 +82,40 @@ class Verdict(Summarised):
 
         return verdict_figure(self)
 
-    def _level_text(self) -> str:
+    def level_summary(self) -> str:
         spread = "" if self.exact else f", {between(self.interval, self.confidence, 3)}"
         return f"level {level_text(self.level)}{spread}"
 
-    def _with_bad_end(self, level: float, high: float) -> str:
+    def with_bad_end(self, level: float, high: float) -> str:
         return level_text(level) + ("" if self.exact else f" (up to {level_text(high)})")
 
-    def _stability_text(self) -> str:
+    def stability_text(self) -> str:
         if self.stable:
             return "loop stable"
         likely = all(loop.stable for loop in self.loops)
         return "loop NOT SURELY STABLE" if likely else "loop UNSTABLE"
 
-    def _details(self) -> list[str]:
+    def details(self) -> list[str]:
         width, lines = max(len(spec.name) for spec in self.specs), []
         ends, counted = np.array(self.intervals)[:, 1], in_level(self.specs)
         binding = ends >= 0.995 * np.where(counted, ends[counted].max(), 1.0)
         for spec, level, end, binds in zip(self.specs, self.levels, ends, binding, strict=True):
             note = "not met" if end > _limit(spec) else "binding" * bool(binds)
-            lines.append(
-                f"  {spec.name:{width}}  {self._with_bad_end(level, end)}  {note}".rstrip()
-            )
+            lines.append(f"  {spec.name:{width}}  {self.with_bad_end(level, end)}  {note}".rstrip())
         for i, loop in enumerate(self.loops):
             which = f"plant {i + 1} " if len(self.loops) > 1 else ""
             if loop.stable or which:
                 lines += [which + line for line in repr(loop.margins).splitlines()]
         return lines
 
-    def _outcome(self) -> str:
+    def outcome(self) -> str:
         doubtful = not self.exact and self.interval[0] <= 1
         words = "holds" if self.holds else "not shown to hold" if doubtful else "does not hold"
         return f"{words} {span(self.horizon)}"
 
     def __repr__(self) -> str:
-        head = f"{self._outcome()}: {self._level_text()}, {self._stability_text()}"
-        return "\n".join([head, *self._details()])
+        head = f"{self.outcome()}: {self.level_summary()}, {self.stability_text()}"
+        return "\n".join([head, *self.details()])
 
 
 @calculation
@@ -151,7 +156,7 @@ def judge(
         met = np.asarray((draws <= limits[:, None]).all(axis=0))
         stable &= loop.stable
         if not loop.plant.exact:
-            steady = loop._draws(confidence).stable
+            steady = loop.sampled_systems(confidence).stable
             stable &= sure(steady, confidence)
             met &= steady & loop.stable
         holds &= bool((best <= limits).all()) and sure(met, confidence)
@@ -173,9 +178,13 @@ def caution(verdict: Verdict) -> None:
             "Leave out `horizon` for a verdict that lasts.",
             HorizonWarning,
         )
-    for loop in verdict.loops:
-        if not loop.plant.exact and (message := loop.plant._caution(loop.margins.crossover)):
-            warn(message, DataWarning)
+    for message in _crossover_doubts(verdict.loops):
+        warn(message, DataWarning)
+
+
+def _crossover_doubts(loops: Sequence[Loop]) -> list[str]:
+    noisy = (loop for loop in loops if not loop.plant.exact)
+    return list(filter(None, (loop.plant.doubt_at(loop.margins.crossover) for loop in noisy)))
 
 
 def checked_plants(plant: Any) -> tuple[Plant, ...]:
@@ -207,21 +216,21 @@ def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[f
     system: System
     factor = 1.0
     if isinstance(spec, SmallGain):
-        system, ratio = plant, Ratio.squared_gain(plant._model.shape)
-        factor = worst_case.gain(loop._controller, horizon)
+        system, ratio = plant, Ratio.squared_gain(plant.shape)
+        factor = worst_case.gain(loop.realisation, horizon)
     elif isinstance(spec, GainBound):
-        system = Channel(loop, spec._demand(plant._model, plant.dt, horizon).top)
-        ratio = Ratio.squared_gain(system._model.shape)
+        system = Channel(loop, spec.ratio(plant.nominal, plant.dt, horizon).top)
+        ratio = Ratio.squared_gain(system.shape)
     else:
-        demand = spec._demand(plant._model, plant.dt, horizon)
+        demand = spec.ratio(plant.nominal, plant.dt, horizon)
         system = Channel(loop, stacked([demand.top, static(demand.bottom)]))
-        sizes = [plant._model.shape[0], demand.top.shape[0], len(demand.bottom)]
+        sizes = [plant.shape[0], demand.top.shape[0], len(demand.bottom)]
         # A trace of the reference's energy settles the trajectories on which both sums vanish.
-        trace = 1e-13 * worst_case.early_gains(system._model).max(axis=0) ** 2
+        trace = 1e-13 * worst_case.early_gains(system.nominal).max(axis=0) ** 2
         top, bottom = (np.repeat(x, sizes) for x in ([0.0, 1, 0], [0.0, 0, 1]))
         bottom[: len(trace)] = np.where(trace > 0, trace, 1.0)
         ratio = Ratio(np.diag(top), np.diag(bottom))
-    square = worst_case.supremum(system._model, ratio, horizon)
+    square = worst_case.supremum(system.nominal, ratio, horizon)
     squares = np.append(square, over_draws(system, ratio, horizon, square, confidence))
     levels = np.nan_to_num(factor * np.sqrt(np.maximum(squares, 0)), nan=math.inf, posinf=math.inf)
     if math.isinf(horizon) and not loop.stable:

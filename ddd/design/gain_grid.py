@@ -12,7 +12,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.analysis.family import Family
-from ddd.analysis.specs import Demand
+from ddd.analysis.specs import SignalRatio
 from ddd.lti import feedback, frequency
 from ddd.lti.statespace import StateSpace, stacked, static
 
@@ -38,7 +38,7 @@ def levels(
     family: Family,
     points: Array,
     loops: StateSpace,
-    demands: Sequence[Demand],
+    demands: Sequence[SignalRatio],
     horizon: float,
 ) -> Array:
     """The level of each demand at each row of parameters, (demands, points)."""
@@ -64,7 +64,7 @@ def _mixes(points: Array) -> Array:
     return np.column_stack([np.ones(len(points)), points])
 
 
-def _parts(plant: StateSpace, family: Family, demand: Demand) -> StateSpace:
+def _parts(plant: StateSpace, family: Family, demand: SignalRatio) -> StateSpace:
     """From the error to the demand's bottom and top rows, for each of the family's directions."""
     filters = stacked([static(np.eye(1)), family.bank])
     # The outputs are e and the filtered e's, then the same behind the plant.
@@ -77,7 +77,7 @@ def _parts(plant: StateSpace, family: Family, demand: Demand) -> StateSpace:
     return pool.then(static(signals)).then(both.copies(len(theta)))
 
 
-def _causal(loops: StateSpace, demand: Demand) -> Array:
+def _causal(loops: StateSpace, demand: SignalRatio) -> Array:
     """Whether the bottom signal has a stable inverse. If not, a transient beats any sinusoid."""
     if demand.plain:
         return np.ones(len(loops.A), bool)

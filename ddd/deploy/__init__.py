@@ -1,0 +1,1 @@
+"""From a verified controller to the rig: its forms, its program and its C source."""

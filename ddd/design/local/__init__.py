@@ -1,0 +1,1 @@
+"""Local optimisation: starts, descent, and levels over frequency or over a horizon."""

@@ -1,0 +1,1 @@
+"""Global optimality by branch and bound."""
