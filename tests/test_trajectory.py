@@ -1,6 +1,7 @@
 """A record stays as it was given."""
 
 import copy
+import dataclasses
 import pickle
 
 import numpy as np
@@ -44,3 +45,49 @@ def test_the_callers_arrays_are_copied_and_left_alone():
 def test_bad_records_are_explained(u, y, dt, message):
     with pytest.raises(ddd.DataError, match=message):
         ddd.Trajectory(u, y, dt)
+
+
+def test_slices_and_copies_keep_set_point_mask_and_doubts():
+    mask = np.array([False, True, False, False])
+    whole = ddd.Trajectory([1, 2, 3, 4], [5, 6, 7, 8], r=[0, 9, 9, 7], missing=mask, doubts="why")
+    mask[:] = False
+    data = pickle.loads(pickle.dumps(whole))[1::2]
+    assert (data.r.tolist(), data.missing.tolist()) == ([[9], [7]], [True, False])
+    assert data.doubts == ("why",) and "1 filled in" in repr(data)
+    assert not data.r.flags.writeable and not data.missing.flags.writeable
+
+
+def test_a_pickle_without_set_point_and_mask_loads():
+    old = ddd.Trajectory([1, 2], [3, 4])
+    for name in ("r", "missing", "doubts"):
+        del old.__dict__[name]
+    data = pickle.loads(pickle.dumps(old))
+    assert (data.r, data.missing.tolist(), data.doubts) == (None, [False, False], ())
+    assert dataclasses.replace(data, u=[1], y=[3]).missing.tolist() == [False]
+
+
+@pytest.mark.parametrize(
+    "u, y, shapes",
+    [
+        ((1, 50), (1, 50), [(50, 1), (50, 1)]),
+        ((1, 5), (5,), [(5, 1), (5, 1)]),
+        ((5, 2), (1, 5), [(5, 2), (5, 1)]),
+        ((1, 2), (1, 2), [(1, 2), (1, 2)]),
+    ],
+)
+def test_a_row_is_one_signal_where_it_can_be_nothing_else(u, y, shapes):
+    data = ddd.Trajectory(np.ones(u), np.ones(y))
+    assert [data.u.shape, data.y.shape] == shapes
+
+
+@pytest.mark.parametrize(
+    "extra, message",
+    [
+        ({"r": [1, 2]}, "one set point"),
+        ({"missing": [2]}, "mask"),
+        ({"missing": [0, 2, 1]}, "mask"),
+    ],
+)
+def test_set_point_and_mask_must_fit(extra, message):
+    with pytest.raises(ddd.DataError, match=message):
+        ddd.Trajectory([1, 2, 3], [4, 5, 6], **extra)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,17 @@ class Trajectory:
     ----------
     u, y
         Inputs (N,) or (N, m), and outputs (N,) or (N, p): one row per sample.
+        One signal may also be a row (1, N), as python-control returns it.
     dt
         Sampling time, in `time_unit`.
     inputs, outputs, input_units, output_units
         One name and one unit per column, for plots and summaries.
+    r
+        The set points, shaped like y, or None if they were not logged.
+    missing
+        One truth value per sample: True where a value was filled in and not measured.
+    doubts
+        The reader's warnings that bear on a controller's gains, such as an assumed unit of time.
 
     Examples
     --------
@@ -40,9 +47,13 @@ class Trajectory:
     input_units: Sequence[str] = ()
     output_units: Sequence[str] = ()
     time_unit: str = "s"
+    r: Array | None = None
+    missing: Array = field(default_factory=lambda: np.zeros(0, bool))
+    doubts: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         u, y = _signal(self.u, "u"), _signal(self.y, "y")
+        u, y = _upright(u, len(y)), _upright(y, len(u))
         if len(u) != len(y):
             raise DataError(
                 f"u has {len(u)} samples and y has {len(y)}, but their lengths must be equal. "
@@ -57,13 +68,16 @@ class Trajectory:
             "outputs": _labels(self.outputs, _numbered("y", p), "outputs"),
             "input_units": _labels(self.input_units, ("",) * m, "input_units"),
             "output_units": _labels(self.output_units, ("",) * p, "output_units"),
+            "r": None if self.r is None else _setpoints(self.r, y),
+            "missing": _mask(self.missing, len(u)),
+            "doubts": (self.doubts,) if isinstance(self.doubts, str) else tuple(self.doubts),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling and copying make the arrays writeable.
-        self.__dict__.update(state)
+        # Pickling and copying make the arrays writeable. An older pickle has no mask.
+        self.__dict__.update({"missing": None, **state})
         self.__post_init__()
 
     def __len__(self) -> int:
@@ -75,7 +89,9 @@ class Trajectory:
         step = samples.indices(len(self))[2]
         if step < 0:
             raise DataError("a negative step would run time backwards. Use a positive step.")
-        return replace(self, u=self.u[samples], y=self.y[samples], dt=self.dt * step)
+        u, y, missing = self.u[samples], self.y[samples], self.missing[samples]
+        r = None if self.r is None else self.r[samples]
+        return replace(self, u=u, y=y, dt=self.dt * step, r=r, missing=missing)
 
     @property
     def time(self) -> Array:
@@ -84,7 +100,8 @@ class Trajectory:
 
     def __repr__(self) -> str:
         signals = f"{', '.join(self.inputs)} -> {', '.join(self.outputs)}"
-        return f"Trajectory: {len(self)} samples of {signals}, dt = {self.dt:g} {self.time_unit}"
+        text = f"Trajectory: {len(self)} samples of {signals}, dt = {self.dt:g} {self.time_unit}"
+        return text + (f", {self.missing.sum()} filled in" if self.missing.any() else "")
 
 
 def sampling_time(dt: Any) -> float:
@@ -103,6 +120,8 @@ def _signal(values: Any, name: str) -> Array:
         raise DataError(f"{name} has masked samples. Fill them, or cut the record there.")
     try:
         raw = np.asarray(values)
+        if raw.ndim == 2 and len(raw) == 1 and raw.shape[1] > MAX_CHANNELS:
+            raw = raw.T
         if raw.ndim and len(raw) > MAX_SAMPLES:
             raise DataError(
                 f"{name} has {len(raw):,} samples, and the limit is {MAX_SAMPLES:,}. "
@@ -134,6 +153,28 @@ def _signal(values: Any, name: str) -> Array:
         )
     # An array over bytes cannot be made writeable again.
     return np.frombuffer(signal.tobytes()).reshape(signal.shape)
+
+
+def _upright(signal: Array, samples: int) -> Array:
+    """Return a row as a column, if it has one entry for each sample of the other signal."""
+    return signal.T if signal.shape == (1, samples) else signal
+
+
+def _setpoints(values: Any, y: Array) -> Array:
+    r = _upright(_signal(values, "r"), len(y))
+    if r.shape != y.shape:
+        raise DataError(
+            f"r has shape {r.shape} and y has {y.shape}. Give one set point per output and sample."
+        )
+    return r
+
+
+def _mask(values: Any, samples: int) -> Array:
+    # A mask that marks nothing fits any length, so dataclasses.replace may shorten u and y.
+    mask = np.asarray(values) if np.any(values) else np.zeros(samples, bool)
+    if mask.shape != (samples,) or not np.isin(mask, (0, 1)).all():
+        raise DataError(f"missing is not a mask of {samples} samples. Give True or False for each.")
+    return np.frombuffer(mask.astype(bool).tobytes(), bool)
 
 
 def _numbered(stem: str, count: int) -> tuple[str, ...]:
