@@ -2,8 +2,10 @@
 
 import io
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib
@@ -112,6 +114,27 @@ def heading(axes: Any, text: str) -> None:
     """Put a title above the left corner of the axes."""
     # With y given, matplotlib does not lay out all the ticks once more to place it.
     axes.set_title(text, loc="left", fontsize=10, y=1.0)
+
+
+def lettered(panels: Iterable[Any]) -> None:
+    """Mark the axes (a), (b), ... to the left of their headings. A single one gets no letter."""
+    panels = list(panels)
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+    for letter, axes in zip(ascii_lowercase, panels if len(panels) > 1 else [], strict=False):
+        axes.annotate(f"({letter})", (0, 1), (-5, 6), **place, fontsize=10, fontweight="bold")
+
+
+def subscripted(text: str) -> str:
+    """Set the gains and times of a PID in a label as symbols. Pass a user's text through `plain`.
+
+    Examples
+    --------
+    >>> subscripted("kp = 0.2, Ti = 22 s"), subscripted(labelled("ki", "1/s"))
+    ('$k_p$ = 0.2, $T_i$ = 22 s', '$k_i$ (1/s)')
+    """
+    return re.sub(
+        r"(?<![\w\\])(k[pid]|T[idf])(?= =| \(|$)", lambda x: "${}_{}$".format(*x[0]), text
+    )
 
 
 def labelled(name: str, unit: str = "") -> str:
