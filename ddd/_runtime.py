@@ -1,11 +1,11 @@
-"""How long calculations run: on one BLAS thread, against a clock, with a progress line."""
+"""How long calculations run: on one BLAS thread, against a clock, with a progress bar."""
 
+import contextlib
 import functools
 import math
 import os
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
@@ -17,22 +17,25 @@ from ddd.errors import SpecError
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
+# A calculation shows its progress only once it has taken this long, and then at this interval.
 _QUIET_SECONDS = 2.0
+_REFRESH_SECONDS = 0.5
 
 
 @dataclass
-class _Line:
+class _Progress:
     start: float
     shown_at: float = 0.0
-    width: int = 0
+    bar: Any = None
 
 
-_line: ContextVar[_Line | None] = ContextVar("progress line", default=None)
+_progress: ContextVar[_Progress | None] = ContextVar("progress", default=None)
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 _pools = functools.cache(ThreadpoolController)
 
 
 def calculation(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Mark an entry point: it owns the progress line, and BLAS keeps to one thread.
+    """Mark an entry point: it owns the progress bar, and BLAS keeps to one thread.
 
     Threads make small matrices several times slower. Overflow is silent here, because
     an unstable loop is an ordinary case whose infinite values are handled where they arise.
@@ -40,30 +43,46 @@ def calculation(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @functools.wraps(function)
     def run(*args: _P.args, **kwargs: _P.kwargs) -> _T:
-        if _line.get() is not None:
+        if _progress.get() is not None:
             return function(*args, **kwargs)
-        line = _Line(time.monotonic())
-        token = _line.set(line)
+        state = _Progress(time.monotonic())
+        token = _progress.set(state)
         try:
             with _pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
                 return function(*args, **kwargs)
         finally:
-            _line.reset(token)
-            if line.width:
-                print("\r" + " " * line.width, end="\r", file=sys.stderr, flush=True)
+            _progress.reset(token)
+            if state.bar is not None:
+                state.bar.close()
 
     return run
 
 
 def progress(activity: str) -> None:
     """Say what is going on, once the calculation has become slow. DDD_PROGRESS=0 silences it."""
-    line, now = _line.get(), time.monotonic()
-    if line is None or now - line.start < _QUIET_SECONDS or now - line.shown_at < 0.5:
+    state, now = _progress.get(), time.monotonic()
+    if state is None or now - max(state.start, state.shown_at) < _REFRESH_SECONDS:
         return
-    if os.environ.get("DDD_PROGRESS") != "0":
-        text = f"ddd: {activity} ({now - line.start:.0f} s)"
-        line.shown_at, line.width = now, max(line.width, len(text))
-        print("\r" + text.ljust(line.width), end="", file=sys.stderr, flush=True)
+    state.shown_at, text = now, f"{activity} ({now - state.start:.0f} s)"
+    if listener := _listener.get():
+        listener(text)
+    elif state.bar is not None:
+        state.bar.set_description_str(f"ddd: {text}")
+    elif now - state.start >= _QUIET_SECONDS and os.environ.get("DDD_PROGRESS") != "0":
+        # In a notebook this loads ipywidgets, which a quick calculation should not wait for.
+        from tqdm.auto import tqdm
+
+        state.bar = tqdm(desc=f"ddd: {text}", bar_format="{desc} {bar}", leave=False)
+
+
+@contextlib.contextmanager
+def reporting_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Send the progress of calculations to `listener`, for a panel that shows it itself."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 class Deadline:

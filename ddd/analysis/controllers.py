@@ -1,18 +1,26 @@
 """Controller structures. A parameter that is given is fixed, and one left out is free."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ddd._arrays import Array, is_number
+from ddd._arrays import Array
 from ddd.analysis.family import Family
 from ddd.errors import SpecError
 from ddd.limits import MAX_PARAMETERS
 from ddd.lti.convert import discrete, numbers
-from ddd.lti.reduction import balanced
+from ddd.lti.reduction import balanced, observable
 from ddd.lti.statespace import StateSpace, stacked
+
+
+class Default(float):
+    """A setting that was left out. It counts as this number, and `tune` may choose another."""
+
+
+_NO_FILTER, _UNWEIGHTED = Default(0.0), Default(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +72,13 @@ class Structure:
         for name in names:
             object.__setattr__(self, name, _coefficient(getattr(self, name), f"gain {name}"))
 
-    def _keep_weights(self, *names: str) -> None:
-        for name in names:
-            weight = getattr(self, name)
-            if not (is_number(weight) and np.isfinite(weight)):
-                raise SpecError(
-                    f"{name} = {weight!r:.60} is no set-point weight. Give one number, usually "
-                    "from 0 to 1."
-                )
-            object.__setattr__(self, name, float(weight))
+    def _keep_setting(self, name: str, meaning: str, least: float = -math.inf) -> None:
+        value = getattr(self, name)
+        number = _coefficient(value, f"setting {name}")
+        if not isinstance(number, float) or number < least:
+            bound = f", {least:g} or more" * math.isfinite(least)
+            raise SpecError(f"{name} = {value} is no {meaning}. Give a number{bound}.")
+        object.__setattr__(self, name, value if isinstance(value, Default) else number)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +97,11 @@ class PI(Structure):
     kp: Any = None
     ki: Any = None
     _: KW_ONLY
-    b: float = 1.0
+    b: float = _UNWEIGHTED
 
     def __post_init__(self) -> None:
         self._keep("kp", "ki")
-        self._keep_weights("b")
+        self._keep_setting("b", "set-point weight")
 
     def _bank(self, dt: float) -> StateSpace:
         return StateSpace(np.eye(1), np.eye(1), np.array([[0.0], [dt]]), np.eye(2, 1))
@@ -111,23 +117,24 @@ class PI(Structure):
 class PID(Structure):
     """kp + ki·dt/(z − 1) + kd·(z − 1)/((tf + dt)·z − tf).
 
-    The time constant `tf` of the derivative's filter is never tuned. 0 is a plain difference.
+    `tf` is the time constant of the derivative's filter, and 0 is a plain difference. `tune`
+    chooses it unless it is given, and `synthesize` keeps it.
     The proportional term acts on b·r − y and the derivative on c·r − y, as for `PI`.
     """
 
     kp: Any = None
     ki: Any = None
     kd: Any = None
-    tf: float = 0.0
+    tf: float = _NO_FILTER
     _: KW_ONLY
-    b: float = 1.0
-    c: float = 1.0
+    b: float = _UNWEIGHTED
+    c: float = _UNWEIGHTED
 
     def __post_init__(self) -> None:
-        self._keep("kp", "ki", "kd", "tf")
-        self._keep_weights("b", "c")
-        if not isinstance(self.tf, float) or self.tf < 0:
-            raise SpecError(f"tf = {self.tf} is no time constant. Give a number, 0 or more.")
+        self._keep("kp", "ki", "kd")
+        self._keep_setting("tf", "time constant", least=0)
+        for name in "bc":
+            self._keep_setting(name, "set-point weight")
 
     def _bank(self, dt: float) -> StateSpace:
         gain, pole = 1 / (self.tf + dt), self.tf / (self.tf + dt)
@@ -231,9 +238,20 @@ def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:
     if system.shape != (m, p):
         raise SpecError(
             f"the controller has (outputs, inputs) = {system.shape}, but this plant needs "
-            f"{(m, p)}. Give one row for each input of the plant."
+            f"{(m, p)}. Give one row for each input of the plant, or a transfer function as "
+            "scipy.signal.lti(num, den)."
         )
     return system
+
+
+def withheld(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace | None:
+    """F in u = K·e − F·r: what the set-point weights keep back, or None if they are all 1."""
+    weights = [getattr(controller, name, 1.0) for name in "bc"]
+    if not isinstance(controller, PI | PID) or weights == [1, 1]:
+        return None
+    family = controller.family(dt, shape)
+    shares = np.array([1 - weights[0], 0, 1 - weights[1]])[: len(family.fixed), None, None]
+    return observable(family.realisation(shares * family.fixed))
 
 
 def _coefficient(value: Any, role: str) -> Any:

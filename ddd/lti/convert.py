@@ -7,9 +7,14 @@ import numpy as np
 from scipy import signal
 
 from ddd._arrays import Array
-from ddd.errors import SpecError
+from ddd.errors import SpecError, warn
 from ddd.lti.reduction import balanced, triangular
 from ddd.lti.statespace import StateSpace, diagonal, from_polynomials, stacked, static
+
+# Two sampling times count as the same if they agree to the six digits that are printed.
+_SAME_DT = 1e-6
+# So near to 2/dt, the matrix that Tustin's rule inverts has only a few correct digits left.
+_ON_THE_POLE = 1e-12
 
 
 def discrete(system: Any, dt: float, role: str) -> StateSpace:
@@ -31,6 +36,7 @@ def discrete(system: Any, dt: float, role: str) -> StateSpace:
             return _tustin(StateSpace(a * dt, b * dt, c, d), role)
         return _conditioned(StateSpace(a, b, c, d))
     else:
+        _require_no_ratio(system, role)
         gain = numbers(system, role)
         if gain.ndim not in (0, 2):
             raise SpecError(
@@ -75,10 +81,37 @@ def to_scipy(system: StateSpace, dt: float) -> signal.dlti:
     return result
 
 
+def _require_no_ratio(given: Any, role: str) -> None:
+    """scipy's functions take a pair (num, den), which looks just like two rows of gains."""
+    if not isinstance(given, tuple) or len(given) != 2 or not np.iterable(given[1]):
+        return
+    message = (
+        f"the {role} is a pair, which is ambiguous: it may be (num, den) or two rows of gains. "
+        "Give a transfer function as scipy.signal.lti(num, den) or scipy.signal.dlti(num, den, "
+        "dt=dt), and a matrix of gains as a numpy array."
+    )
+    if not all(isinstance(row, tuple) and len(row) == len(given[1]) for row in given):
+        raise SpecError(message)
+    # Tuples throughout are a usual way to write a matrix, and no denominator starts with 0.
+    if given[1][:1] != (0,):
+        warn(f"{message} It is read as a matrix.", UserWarning)
+
+
 def _continuous(system: Any, dt: float, role: str) -> bool:
+    # scipy tells the time base by the class. python-control has dt = 0 for continuous time, and
+    # dt = None where it is left open.
+    if isinstance(system, signal.lti):
+        return True
+    if system.dt is None:
+        if not isinstance(system, signal.dlti) and len(system.poles()):
+            raise SpecError(
+                f"the {role} has dt = None, which is ambiguous: its poles may be in s or in z. "
+                f"Give it dt=0 for continuous time, or dt={dt:g} for discrete time."
+            )
+        return False
     if not system.dt:
         return True
-    if system.dt is not True and not math.isclose(system.dt, dt, rel_tol=1e-6):
+    if system.dt is not True and not math.isclose(system.dt, dt, rel_tol=_SAME_DT):
         raise SpecError(
             f"the {role} has dt = {system.dt:g}, but the plant was sampled at dt = {dt:g}. "
             "Give it at the plant's dt, or in continuous time."
@@ -110,7 +143,7 @@ def _conditioned(system: StateSpace) -> StateSpace:
 def _tustin(system: StateSpace, role: str) -> StateSpace:
     if not system.order:
         return system
-    if np.abs(system.poles - 2).min() < 1e-12:
+    if np.isclose(system.poles, 2, rtol=_ON_THE_POLE, atol=0).any():
         raise SpecError(
             f"the {role} has a pole at 2/dt, where Tustin's rule fails. Give it in discrete time."
         )
