@@ -180,7 +180,7 @@ def best_pi(process: Process, peak: float = 1.6) -> dict[str, float]:
     below = np.logical_and.accumulate(np.unwrap(np.angle(sign * g)) > -np.pi)
     candidates = []
     for at, gain in zip(z[below], g[below], strict=True):
-        for ratio in (0.01, 0.1, 0.3, 1.0, 3.0):
+        for ratio in (0.01, 0.1, 0.3, 1.0, 3.0, 20.0):
             rate = ratio * np.angle(at) / process.dt
             kp = sign / abs(gain * (1 + rate * process.dt / (at - 1)))
             candidates.append(TrueLoop(process, kp, kp * rate))

@@ -137,9 +137,7 @@ class PID(Structure):
             self._keep_setting(name, "set-point weight")
 
     def _bank(self, dt: float) -> StateSpace:
-        gain, pole = 1 / (self.tf + dt), self.tf / (self.tf + dt)
-        c = np.array([[0, 0], [dt, 0], [0, gain * (pole - 1)]])
-        return StateSpace(np.diag([1, pole]), np.ones((2, 1)), c, np.array([[1], [0], [gain]]))
+        return pid_filters(dt, np.array(self.tf))
 
     def given(self) -> Sequence[Any]:
         return self.kp, self.ki, self.kd
@@ -215,6 +213,16 @@ class Basis(Structure):
 
     def named(self, values: Sequence[Any]) -> dict[str, Any]:
         return {"coefficients": np.array(values)}
+
+
+def pid_filters(dt: float, tf: Array) -> StateSpace:
+    """The three filters of a PID, each with its own state. Several tf give a stack."""
+    gain, pole = 1 / (tf + dt), tf / (tf + dt)
+    a, c, d = (np.zeros((*tf.shape, *size)) for size in ((2, 2), (3, 2), (3, 1)))
+    d[..., 0, 0] = 1.0
+    a[..., 0, 0], c[..., 1, 0] = 1.0, dt
+    a[..., 1, 1], c[..., 2, 1], d[..., 2, 0] = pole, gain * (pole - 1), gain
+    return StateSpace(a, np.ones((*tf.shape, 2, 1)), c, d)
 
 
 def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:

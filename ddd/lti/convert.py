@@ -83,7 +83,9 @@ def to_scipy(system: StateSpace, dt: float) -> signal.dlti:
 
 def _require_no_ratio(given: Any, role: str) -> None:
     """scipy's functions take a pair (num, den), which looks just like two rows of gains."""
-    if not isinstance(given, tuple) or len(given) != 2 or not np.iterable(given[1]):
+    if not isinstance(given, tuple) or len(given) != 2:
+        return
+    if not isinstance(given[1], list | tuple | np.ndarray):
         return
     message = (
         f"the {role} is a pair, which is ambiguous: it may be (num, den) or two rows of gains. "
@@ -93,7 +95,7 @@ def _require_no_ratio(given: Any, role: str) -> None:
     if not all(isinstance(row, tuple) and len(row) == len(given[1]) for row in given):
         raise SpecError(message)
     # Tuples throughout are a usual way to write a matrix, and no denominator starts with 0.
-    if given[1][:1] != (0,):
+    if any(given[1][:1]):
         warn(f"{message} It is read as a matrix.", UserWarning)
 
 
