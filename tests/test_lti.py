@@ -53,10 +53,11 @@ def test_responses_in_time_and_frequency(seed, horizon):
 def test_the_closed_loop_with_feedthrough_on_both_sides(seed):
     plant = random_system(seed)
     controller = random_system(seed + 1, plant.shape[::-1])
-    closed = feedback.closed(plant, controller).part(slice(None), slice(plant.shape[0]))
-    direct = feedback.response(plant.response(Z), controller.response(Z))
     for name, expected in truth.channels(twin(plant), twin(controller)).items():
-        rows = feedback.rows(plant.shape)[name]
+        source, output = feedback.CHANNELS[name]
+        rows, columns = feedback.rows(plant.shape)[output], feedback.columns(plant.shape)[source]
+        closed = feedback.closed(plant, controller).part(slice(None), columns)
+        direct = feedback.response(plant.response(Z), controller.response(Z), source)
         assert closed.response(Z)[:, rows] == pytest.approx(response(expected))
         assert direct[:, rows] == pytest.approx(response(expected))
 

@@ -65,12 +65,13 @@ def weight(given, dt, count=1):
 
 
 def channels(plant, controller):
-    """From the reference to "e", "u" and "z", each with all states of the loop."""
+    """The channels by name, each with all states of the loop."""
     identity = static(np.eye(plant.noutputs), plant.dt)
     return {
         "e": ct.feedback(identity, plant * controller),
         "u": ct.feedback(controller, plant),
         "z": ct.feedback(plant * controller, identity),
+        "load": ct.feedback(plant, controller),
     }
 
 

@@ -122,9 +122,8 @@ def output_passivity(
     ratio = Ratio(top, Ratio.squared_gain(shape).top)
     # With that trace, a shortage without end comes out huge instead of infinite.
     direct = bool(system.nominal.D.any())
-    early = system.nominal.markov(int(min(checked_horizon(horizon), system.nominal.order + 1)))
     # Within a dead time the output is rounding, and so is its ratio to anything.
-    silent = system.exact and not (np.abs(early) > 1e-13 * units).any()
+    silent = system.exact and system.nominal.delay >= checked_horizon(horizon)
 
     def index(worst: float) -> float:
         if silent or worst * unit < -1e15:

@@ -16,7 +16,7 @@ from ddd.plant.system import System, sample_count, squeezed
 
 
 class Loop(Summarised):
-    """The loop e = r − z, u = K e, z = G u.
+    """The loop e = r − z, u = K e + d, z = G u, with the reference r and the load d.
 
     Parameters
     ----------
@@ -53,8 +53,12 @@ class Loop(Summarised):
         return margins(self.nominal, self.plant.shape, self.plant.dt, self.plant.time_unit)
 
     def channel(self, name: str) -> "Channel":
-        """The system from the reference to the output "z", the error "e" or the input "u"."""
-        return Channel(self, static(feedback.picker(checked_channel(name), self.plant.shape)))
+        """The system from the reference to the output "z", the error "e" or the input "u".
+
+        "load" is the system from a load at the plant's input to the output, (I + GK)⁻¹G.
+        """
+        source, signal = feedback.CHANNELS[checked_channel(name)]
+        return Channel(self, static(feedback.picker(signal, self.plant.shape)), source)
 
     @calculation
     def step_response(self, n: int, channel: str = "z") -> Array:
@@ -72,10 +76,10 @@ class Loop(Summarised):
 
 
 class Channel(System):
-    """From a loop's reference to one of its signals, or to any filtered mix of them."""
+    """From a loop's reference "r" or load "d" to any filtered mix of its signals."""
 
-    def __init__(self, loop: Loop, after: StateSpace) -> None:
-        self._loop, self._after = loop, after
+    def __init__(self, loop: Loop, after: StateSpace, source: str = "r") -> None:
+        self._loop, self._after, self._source = loop, after, source
         self.dt, self.exact, self.time_unit = loop.plant.dt, loop.plant.exact, loop.plant.time_unit
         self.nominal = self._filtered(loop.nominal)
 
@@ -84,8 +88,8 @@ class Channel(System):
         return bool(self.nominal.stable)
 
     def _filtered(self, closed: StateSpace) -> StateSpace:
-        references = slice(self._loop.plant.shape[0])
-        return closed.part(slice(None), references).then(self._after)
+        inputs = feedback.columns(self._loop.plant.shape)[self._source]
+        return closed.part(slice(None), inputs).then(self._after)
 
     def sampled_systems(self, confidence: float) -> StateSpace:
         return self._filtered(self._loop.sampled_systems(confidence))
@@ -98,8 +102,8 @@ class Channel(System):
             x.response(z.ravel()).reshape(*z.shape, *x.shape)
             for x in (self._loop.realisation, self._after)
         )
-        signals = feedback.response(self._loop.plant.sampled_responses(z, confidence), k)
-        return feedback.product(after, signals)
+        g = self._loop.plant.sampled_responses(z, confidence)
+        return feedback.product(after, feedback.response(g, k, self._source))
 
     def __repr__(self) -> str:
         outputs, inputs = self.shape
@@ -107,9 +111,10 @@ class Channel(System):
 
 
 def checked_channel(name: Any) -> str:
-    if not isinstance(name, str) or name not in ("z", "e", "u"):
+    if not isinstance(name, str) or name not in feedback.CHANNELS:
         raise SpecError(
-            f'there is no channel {name!r}. Give "z" (output), "e" (error) or "u" (plant input).'
+            f'there is no channel {name!r}. Give "z" (output), "e" (error), "u" (plant input) or '
+            '"load" (from a load at the plant input to the output).'
         )
     return name
 

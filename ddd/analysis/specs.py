@@ -14,23 +14,43 @@ from ddd.errors import SpecError
 from ddd.lti import feedback, worst_case
 from ddd.lti.convert import discrete, numbers
 from ddd.lti.statespace import StateSpace, diagonal, static
+from ddd.lti.tolerances import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
 class SignalRatio:
-    """A specification for one plant: its level is the largest ‖top·w‖ / ‖bottom·w‖.
+    """A specification for one plant: its level is the largest ‖numerator·w‖ / ‖denominator·w‖.
 
-    w stacks the loop's signals (r, e, u, z). `bottom` is a matrix, and `plain` says it picks r.
+    Attributes
+    ----------
+    numerator, denominator
+        A system and a matrix. Both act on w, the loop's signals as `feedback.rows` stacks them.
+    source
+        What drives the loop: the reference "r" or the load "d".
+    is_gain
+        Whether the denominator is the source itself, so that the level is a gain.
     """
 
-    top: StateSpace
-    bottom: Array
-    plain: bool = False
+    numerator: StateSpace
+    denominator: Array
+    source: str = "r"
+    is_gain: bool = False
+
+    @staticmethod
+    def gain(channel: str, weight: StateSpace, shape: tuple[int, int]) -> "SignalRatio":
+        """The gain of a weighted channel. The weight may have a pole that the loop cancels."""
+        source, output = feedback.CHANNELS[channel]
+        numerator = static(feedback.picker(output, shape)).then(weight)
+        return SignalRatio(numerator, feedback.picker(source, shape), source, is_gain=True)
+
+    top = property(lambda self: self.numerator)
+    bottom = property(lambda self: self.denominator)
+    plain = property(lambda self: self.is_gain)
 
 
 @dataclass(frozen=True, eq=False)
 class GainBound:
-    """The gain from the reference to the weighted channel is at most 1.
+    """The gain of the weighted channel is at most 1. For all time that is its H∞ norm.
 
     The weight is a number, a system, or a list with one of them for each signal of the channel.
     """
@@ -46,7 +66,8 @@ class GainBound:
         return self.channel
 
     def _weight(self, dt: float, shape: tuple[int, int]) -> StateSpace:
-        count, role = len(feedback.picker(self.channel, shape)), f"weight on {self.channel}"
+        count = len(feedback.picker(feedback.CHANNELS[self.channel][1], shape))
+        role = f"weight on {self.channel}"
         given = self.weight.tolist() if isinstance(self.weight, np.ndarray) else self.weight
         if isinstance(given, list | tuple) and given and not isinstance(given[0], list | tuple):
             weight = diagonal([discrete(x, dt, role) for x in given])
@@ -67,13 +88,12 @@ class GainBound:
                 f"the weight on {self.channel} is not stable, so it bounds nothing for all time. "
                 "Move its poles inside the stable region: for sensitivity_weight, give floor > 0."
             )
-        top = static(feedback.picker(self.channel, plant.shape)).then(weight)
-        return SignalRatio(top, feedback.picker("r", plant.shape), plain=True)
+        return SignalRatio.gain(self.channel, weight, plant.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Dissipative:
-    """The channel is dissipative for this supply, whose u is the reference and y the channel.
+    """The channel is dissipative for this supply, whose u is the reference, or the load.
 
     With Π split into Π₊ − Π₋, the level is the root of the largest ratio of their two sums. For
     `Supply.gain(gamma)` that is the gain over gamma.
@@ -91,18 +111,19 @@ class Dissipative:
         return f"{self.channel} dissipative"
 
     def ratio(self, plant: StateSpace, dt: float, horizon: float) -> SignalRatio:
-        r, y = (feedback.picker(name, plant.shape) for name in ("r", self.channel))
-        pi = self.supply.matrix(len(y), len(r))
+        source, output = feedback.CHANNELS[self.channel]
+        u, y = (feedback.picker(name, plant.shape) for name in (source, output))
+        pi = self.supply.matrix(len(y), len(u))
         # Each signal is measured by its largest term in Π, so the split is the same in any units.
-        usual = np.vstack([r, y]) @ _usual_sizes(plant)
+        usual = np.vstack([u, y]) @ _usual_sizes(plant)
         size = np.sqrt((np.abs(pi) * usual).max(axis=1) / usual)
         size = np.where(size > 0, size, 1.0)
         values, vectors = np.linalg.eigh(pi / np.outer(size, size))
-        roots = np.sqrt(np.abs(values))[:, None] * (vectors.T * size) @ np.vstack([r, y])
-        top, bottom = (
-            roots[side] if side.any() else 0 * r for side in (values < -1e-14, values > 1e-14)
+        roots = np.sqrt(np.abs(values))[:, None] * (vectors.T * size) @ np.vstack([u, y])
+        negative, positive = (
+            roots[side] if side.any() else 0 * u for side in (values < -ROUNDING, values > ROUNDING)
         )
-        return SignalRatio(static(top), bottom)
+        return SignalRatio(static(negative), positive, source)
 
 
 @dataclass(frozen=True)
@@ -122,11 +143,11 @@ Spec = GainBound | Dissipative | SmallGain
 
 
 def _usual_sizes(plant: StateSpace) -> Array:
-    """Sizes of the signals (r, e, u, z) that are in proportion for this plant."""
+    """Sizes of the signals (r, e, u, z, d) that are in proportion for this plant."""
     gains = worst_case.early_gains(plant)
     outputs = np.where(gains.any(axis=1), gains.max(axis=1), 1.0)
     inputs = 1 / np.where(gains.any(axis=0), (gains / outputs[:, None]).max(axis=0), 1.0)
-    return np.concatenate([outputs, outputs, inputs, outputs])
+    return np.concatenate([outputs, outputs, inputs, outputs, inputs])
 
 
 def mixed_sensitivity(we: Any, wu: Any, wz: Any = None) -> list[GainBound]:

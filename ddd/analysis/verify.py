@@ -18,6 +18,7 @@ from ddd.analysis.wording import between, level_text, span
 from ddd.errors import DataWarning, HorizonWarning, SpecError, warn
 from ddd.lti import worst_case
 from ddd.lti.statespace import stacked, static
+from ddd.lti.tolerances import MARGIN, NEGLIGIBLE, ROUNDING
 from ddd.lti.worst_case import Ratio
 from ddd.plant.confidence import checked, sure
 from ddd.plant.plant import Plant
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A bound that is met exactly, such as a gain of 1 under integral action, holds despite rounding.
-MET = 1 + 1e-9
+MET = 1 + MARGIN
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,7 +208,7 @@ def _expiry(verdict: Verdict) -> str | None:
 
 
 def _limit(spec: Spec) -> float:
-    return 1 - 1e-12 if isinstance(spec, SmallGain) else MET
+    return 1 - NEGLIGIBLE if isinstance(spec, SmallGain) else MET
 
 
 def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[float, Array]:
@@ -219,17 +220,19 @@ def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[f
         system, ratio = plant, Ratio.squared_gain(plant.shape)
         factor = worst_case.gain(loop.realisation, horizon)
     elif isinstance(spec, GainBound):
-        system = Channel(loop, spec.ratio(plant.nominal, plant.dt, horizon).top)
+        signals = spec.ratio(plant.nominal, plant.dt, horizon)
+        system = Channel(loop, signals.numerator, signals.source)
         ratio = Ratio.squared_gain(system.shape)
     else:
-        demand = spec.ratio(plant.nominal, plant.dt, horizon)
-        system = Channel(loop, stacked([demand.top, static(demand.bottom)]))
-        sizes = [plant.shape[0], demand.top.shape[0], len(demand.bottom)]
-        # A trace of the reference's energy settles the trajectories on which both sums vanish.
-        trace = 1e-13 * worst_case.early_gains(system.nominal).max(axis=0) ** 2
-        top, bottom = (np.repeat(x, sizes) for x in ([0.0, 1, 0], [0.0, 0, 1]))
-        bottom[: len(trace)] = np.where(trace > 0, trace, 1.0)
-        ratio = Ratio(np.diag(top), np.diag(bottom))
+        signals = spec.ratio(plant.nominal, plant.dt, horizon)
+        both = stacked([signals.numerator, static(signals.denominator)])
+        system = Channel(loop, both, signals.source)
+        sizes = [system.shape[1], signals.numerator.shape[0], len(signals.denominator)]
+        # A trace of the source's energy settles the trajectories on which both sums vanish.
+        trace = ROUNDING * worst_case.early_gains(system.nominal).max(axis=0) ** 2
+        numerator, denominator = (np.repeat(x, sizes) for x in ([0.0, 1, 0], [0.0, 0, 1]))
+        denominator[: len(trace)] = np.where(trace > 0, trace, 1.0)
+        ratio = Ratio(np.diag(numerator), np.diag(denominator))
     square = worst_case.supremum(system.nominal, ratio, horizon)
     squares = np.append(square, over_draws(system, ratio, horizon, square, confidence))
     levels = np.nan_to_num(factor * np.sqrt(np.maximum(squares, 0)), nan=math.inf, posinf=math.inf)

@@ -12,6 +12,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.analysis.family import Family
+from ddd.analysis.loop_map import single_loop_map
 from ddd.analysis.specs import SignalRatio
 from ddd.lti import feedback, frequency
 from ddd.lti.statespace import StateSpace, stacked, static
@@ -69,10 +70,12 @@ def _parts(plant: StateSpace, family: Family, demand: SignalRatio) -> StateSpace
     filters = stacked([static(np.eye(1)), family.bank])
     # The outputs are e and the filtered e's, then the same behind the plant.
     pool = stacked([static(np.eye(1)), plant]).then(filters.copies(2))
-    theta, count = family.directions[..., 0, 0], filters.shape[0]
-    e, u, z = np.zeros((3, len(theta), 2 * count))
-    e[0, 0], u[:, 1:count], z[:, count + 1 :] = 1.0, theta, theta
-    signals = np.stack([e + z, e, u, z], axis=1).reshape(-1, 2 * count)
+    theta = family.directions[..., 0, 0]
+    # In terms of those outputs: the free signal and the plant's response, each plain and filtered.
+    direct, tuned = single_loop_map(demand.source, *np.eye(2))
+    signals = np.einsum("gs,if->isgf", tuned, np.pad(theta, ((0, 0), (1, 0))))
+    signals[0, :, :, 0] = direct.T
+    signals = signals.reshape(-1, pool.shape[0])
     both = stacked([static(demand.bottom), demand.top])
     return pool.then(static(signals)).then(both.copies(len(theta)))
 
@@ -81,8 +84,9 @@ def _causal(loops: StateSpace, demand: SignalRatio) -> Array:
     """Whether the bottom signal has a stable inverse. If not, a transient beats any sinusoid."""
     if demand.plain:
         return np.ones(len(loops.A), bool)
-    c, d = demand.bottom @ loops.C, demand.bottom @ loops.D[..., :1]
-    return StateSpace(loops.A - loops.B[..., :1] @ c / d, loops.B, c, d).stable
+    driven = loops.part(slice(None), feedback.columns((1, 1))[demand.source])
+    c, d = demand.bottom @ driven.C, demand.bottom @ driven.D
+    return StateSpace(driven.A - driven.B @ c / d, driven.B, c, d).stable
 
 
 def _for_all_time(parts: StateSpace, mixes: Array, poles: Array, per_decade: int) -> Array:

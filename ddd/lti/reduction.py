@@ -17,7 +17,7 @@ def balanced(system: StateSpace) -> StateSpace:
     """
     if not system.order:
         return system
-    system = triangular(system)
+    system = schur_form(system)
     a = system.A / np.maximum(system.radius, 1.0)[..., None, None]
     # Each channel counts alike, whatever its unit.
     reach, sight = _unit_rows(system.B.mT), _unit_rows(system.C)
@@ -36,7 +36,7 @@ def balanced(system: StateSpace) -> StateSpace:
     return StateSpace(left @ system.A @ right, left @ system.B, system.C @ right, system.D)
 
 
-def triangular(system: StateSpace) -> StateSpace:
+def schur_form(system: StateSpace) -> StateSpace:
     """The transfer matrix of a system or of a stack, in real Schur form.
 
     Squaring a companion matrix with clustered poles moves them further each time, until its
@@ -50,6 +50,9 @@ def triangular(system: StateSpace) -> StateSpace:
         if np.isfinite(a[i]).all():
             a[i], q[i] = linalg.schur(a[i], check_finite=False)
     return StateSpace(a, q.mT @ even.B, even.C @ q, system.D)
+
+
+triangular = schur_form
 
 
 def observable(system: StateSpace) -> StateSpace:

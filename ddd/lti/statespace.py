@@ -1,5 +1,6 @@
 """Discrete-time state-space systems, singly or stacked along leading axes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import MARGIN, NEGLIGIBLE
 
 # A pole this close to the unit circle cannot be told from one on it, so it counts as unstable.
-STABLE_RADIUS = 1 - 1e-9
+STABLE_RADIUS = 1 - MARGIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,26 @@ class StateSpace:
     @property
     def stable(self) -> Array:
         return self.radius < STABLE_RADIUS
+
+    @cached_property
+    def early_response(self) -> Array:
+        """The magnitude of the first order + 1 samples of the impulse response, which determine
+        whether a single system answers at all. Unstable growth is divided out."""
+        growth = max(float(self.radius), 1.0)
+        return np.abs(
+            StateSpace(self.A / growth, self.B / growth, self.C, self.D).markov(self.order + 1)
+        )
+
+    @property
+    def delay(self) -> float:
+        """The samples before any output answers: 0 with direct feedthrough, infinite if never.
+
+        Sampling alone brings a delay of 1, so the dead time is one less than this.
+        """
+        # Each output and each input is measured by its own largest response, whatever its unit.
+        sizes = self.early_response * _inverse(self.early_response.max(axis=(0, 2)))[:, None]
+        answers = (sizes > NEGLIGIBLE * sizes.max(axis=(0, 1))).any(axis=(1, 2))
+        return int(answers.argmax()) if answers.any() else math.inf
 
     def part(self, outputs: slice, inputs: slice) -> "StateSpace":
         return StateSpace(

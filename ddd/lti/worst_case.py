@@ -15,7 +15,7 @@ from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.limits import MAX_DENSE
 from ddd.lti import frequency, riccati
-from ddd.lti.reduction import balanced, triangular
+from ddd.lti.reduction import balanced, schur_form
 from ddd.lti.statespace import StateSpace, blocks
 from ddd.lti.toeplitz import Convolution, toeplitz
 
@@ -60,10 +60,8 @@ class Ratio:
 
 
 def early_gains(system: StateSpace) -> Array:
-    """The size of each first response to an impulse: units for y/u that growth cannot inflate."""
-    growth = max(float(system.radius), 1.0)
-    calm = StateSpace(system.A / growth, system.B / growth, system.C, system.D)
-    return np.abs(calm.markov(system.order + 1)).max(axis=0)
+    """A typical gain from each input to each output: the peak of its early impulse response."""
+    return system.early_response.max(axis=0)
 
 
 def gain(system: StateSpace, horizon: float) -> float:
@@ -137,7 +135,7 @@ def suprema(stack: StateSpace, ratio: Ratio, horizon: int, near: float, scale: f
     """Upper bounds for a stack of systems, each tight to 2% of its distance from `near`."""
     count, m = len(stack.A), stack.shape[1]
     if ratio.bottom is None and horizon * m <= 10 * stack.order:
-        return np.array([supremum(triangular(stack[i]), ratio, horizon) for i in range(count)])
+        return np.array([supremum(schur_form(stack[i]), ratio, horizon) for i in range(count)])
     tidy, unit = balanced(stack), 1e-7 * (abs(near) + scale)
     low, high = np.full(count, -32.0), np.full(count, 48.0)
     for _ in range(12):

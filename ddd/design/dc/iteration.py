@@ -25,6 +25,8 @@ from ddd.lti.statespace import StateSpace
 _STEPS = 100
 _PLAIN_STEPS = 10
 _ROUNDS = 400
+# A step whose square is this share of the residual would need 10,000 like it to remove that.
+_STALLED = 1e-4
 # How far below level 1 the cuts aim, so that an approximate solution is strictly feasible.
 _HAIR = 2e-5
 
@@ -110,7 +112,8 @@ def _descend(search: "_Search", visited: list[tuple[Array, float]]) -> str:
             visited[-1], stride = (x, visited[-1][1]), 0.0
             continue
         visited[-1] = x, residual
-        if not stride and len(visited) > 1 and residual > (1 - 1e-4) * visited[-2][1]:
+        # The residual is the gap plus the squared length of the step.
+        if not stride and count and residual - gap <= _STALLED * residual:
             return "stalled at a local solution"
         # Over a long horizon the steps are tiny and all alike, so later ones are lengthened.
         stride = 2 * stride + 1 if count >= _PLAIN_STEPS else 0.0
@@ -164,7 +167,7 @@ class _Search:
         self._parts, self._weights, self._convex = parts, weights, convex
         self._solver, self._deadline = solver, deadline
         self._cuts: list[_Cut] = []
-        self._hair, self._widest = _HAIR, 0.05
+        self.depth, self._widest = _HAIR, 0.05
 
     def meets(self, x: Array) -> bool:
         """Whether x is feasible. The cuts at hand often spare the eigenvalues."""
@@ -185,12 +188,12 @@ class _Search:
                 return x, float((x - centre) ** 2 @ self._weights) + gap, gap
             # Cuts close in slowly where many eigenvalues bind. A deeper aim crosses level 1 sooner.
             if count > 4 or len(x) > 3:
-                self._hair = min(2 * self._hair, self._widest)
+                self.depth = min(2 * self.depth, self._widest)
         raise _Stop("reached the limit on cuts")
 
     @property
     def _accepted(self) -> float:
-        return 1 - min(self._hair, _HAIR) / 4 if self._hair else MET
+        return 1 - min(self.depth, _HAIR) / 4 if self.depth else MET
 
     def _separate(self, factor: Array) -> float:
         """The level of the LMI at X = factorᵀ·factor. Its violated eigenvectors become cuts."""
@@ -199,7 +202,7 @@ class _Search:
             self._check_time()
             levels, errors = part.worst(factor, count=min(3 + len(self._weights), 24))
             level = max(level, levels[-1])
-            chosen = [*errors[levels > 1 - self._hair], *(part.last_samples() if first else [])]
+            chosen = [*errors[levels > 1 - self.depth], *(part.last_samples() if first else [])]
             self._cuts += [self._cut(part, error, factor[0]) for error in chosen]
         return level
 
@@ -227,7 +230,7 @@ class _Search:
         """Minimise over the cuts. The rows of the answer are (1, x) and a root of W − x·xᵀ."""
         import cvxpy as cp
 
-        n, (rows, _) = len(centre), self._rows(centre, 1 - self._hair)
+        n, (rows, _) = len(centre), self._rows(centre, 1 - self.depth)
         if not n:
             return None
         weights = np.maximum(self._weights / np.median(self._weights), 1e-6).clip(max=1e6)
@@ -264,9 +267,9 @@ class _Search:
         self._check_time()
         if self._contradictory(centre):
             raise _Stop(f"the {'LMI' if self._convex else 'relaxation'} has no solution", True)
-        if not self._hair:
+        if not self.depth:
             raise _Stop("the solver found no solution")
-        self._hair = self._widest = self._hair / 4 if self._hair > 1e-6 else 0.0
+        self.depth = self._widest = self.depth / 4 if self.depth > 1e-6 else 0.0
 
     def _contradictory(self, centre: Array) -> bool:
         """Whether one cut, or a mixture that the solver proposes, fails for all parameters."""

@@ -15,6 +15,7 @@ from scipy import linalg, signal
 
 from ddd._arrays import Array
 from ddd.analysis.family import Family
+from ddd.analysis.loop_map import loop_map
 from ddd.analysis.specs import SignalRatio
 from ddd.lti.statespace import StateSpace
 from ddd.lti.toeplitz import Convolution, toeplitz
@@ -76,29 +77,31 @@ class Inequality:
 
 
 def inequalities(
-    plant: StateSpace, demands: list[SignalRatio], family: Family, horizon: int
+    plant: StateSpace, ratios: list[SignalRatio], family: Family, horizon: int
 ) -> list[Inequality]:
-    (p, m), count = plant.shape, family.size + 1
-    allpass, g = _tamed(plant, horizon)
-    # The signals (r, e, u, z) are a part that the error brings and a part that the input brings.
-    from_e = allpass * np.vstack([np.eye(p), np.eye(p), np.zeros((m + p, p))])
-    from_u = np.concatenate([g, 0 * g, allpass * np.eye(m), g], axis=1)
-    k = np.einsum("tf,ifmp->tmip", family.bank.markov(horizon)[:, :, 0], family.directions)
+    """One inequality for each ratio."""
+    (allpass, g), impulse = _without_growth(plant, horizon), np.eye(horizon, 1)[:, :, None]
+    filters = family.bank.markov(horizon)[:, :, 0]
+    controllers = np.einsum("tf,ifmp->tmip", filters, family.directions)
     found = []
-    for demand in demands:
-        weight = demand.top.markov(horizon)
-        by_u = _product(weight, from_u), demand.bottom @ from_u
-        by_e = _product(weight, from_e), demand.bottom @ from_e
+    for ratio in ratios:
+        direct, after, before = loop_map(ratio.source, g, impulse, allpass)
+        # K·before for each of (1, p), side by side.
+        rows = controllers.reshape(horizon, -1, plant.shape[0])
+        k = _product(rows, before).reshape(horizon, plant.shape[1], -1)
+        weight = ratio.numerator.markov(horizon)
+        slopes = _product(weight, after), ratio.denominator @ after
+        offsets = _product(weight, direct), ratio.denominator @ direct
         sides = []
-        for slope, offset in zip(by_u, by_e, strict=True):
-            side = _product(slope, k.reshape(horizon, m, -1)).reshape(horizon, -1, count, p)
+        for slope, offset in zip(slopes, offsets, strict=True):
+            side = _product(slope, k).reshape(horizon, -1, family.size + 1, direct.shape[-1])
             side[:, :, 0] += offset
             sides.append(np.ascontiguousarray(np.moveaxis(side, 2, 0)))
-        found.append(Inequality(sides[0], sides[1], _dominates(*by_u)))
+        found.append(Inequality(sides[0], sides[1], _dominates(*slopes)))
     return found
 
 
-def _tamed(plant: StateSpace, horizon: int) -> tuple[Array, Array]:
+def _without_growth(plant: StateSpace, horizon: int) -> tuple[Array, Array]:
     """Impulse responses of a scalar all-pass filter that cancels growing poles, and of it times G.
 
     Passing the error through that filter is a congruence, which leaves the inequality as it is.

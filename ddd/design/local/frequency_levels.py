@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.analysis.loop_map import LoopMap, loop_map
 from ddd.design.problem import Problem, merit
 from ddd.design.proof.cuts import Cuts
-from ddd.lti import feedback, frequency
+from ddd.lti import frequency
 from ddd.lti.feedback import product
 from ddd.lti.statespace import STABLE_RADIUS
 
@@ -53,20 +54,28 @@ class Sinusoids:
         return np.array([plant.response(self.z) for plant, _ in self.problem.cases])
 
     @cached_property
-    def _sides(self) -> list[tuple[Array, Array]]:
-        """For top and for bottom, X and Y in (X + Y·K)·e, both (demands, points, rows, columns)."""
-        shape, count = self.plants.shape[-2:], len(self.z)
-        r, e, u, z = feedback.rows(shape).values()
-        sides = []
-        for side in ("top", "bottom"):
-            maps = [getattr(x, side) for _, demands in self.problem.cases for x in demands]
-            weights = np.zeros((len(maps), count, max(x.shape[0] for x in maps), z.stop), complex)
-            for weight, x in zip(weights, maps, strict=True):
-                weight[:, : x.shape[0]] = x.response(self.z) if side == "top" else x
-            g = np.repeat(self.plants, len(self.problem.hard), axis=0)
-            through = product(weights[..., r] + weights[..., z], g)
-            sides.append((weights[..., r] + weights[..., e], weights[..., u] + through))
-        return sides
+    def _maps(self) -> tuple[LoopMap, LoopMap]:
+        """The maps to the numerators and to the denominators, each (ratios, points, rows, columns).
+
+        Ratios of different sizes are padded with zeros, which changes no level.
+        """
+        numerators, denominators, befores = [], [], []
+        for (_, ratios), g in zip(self.problem.cases, self.plants, strict=True):
+            maps = {source: loop_map(source, g) for source in {x.source for x in ratios}}
+            for ratio in ratios:
+                direct, after, before = maps[ratio.source]
+                weight = ratio.numerator.response(self.z)
+                numerators.append((weight @ direct, weight @ after))
+                denominators.append((ratio.denominator @ direct, ratio.denominator @ after))
+                befores.append(before)
+        count, before = len(self.z), _padded(befores, len(self.z))
+        numerator, denominator = (
+            LoopMap(
+                _padded([x for x, _ in side], count), _padded([x for _, x in side], count), before
+            )
+            for side in (numerators, denominators)
+        )
+        return numerator, denominator
 
     def levels(self, p: Array) -> Array:
         return self._worst(p)[0].ravel()
@@ -113,14 +122,15 @@ class Sinusoids:
         k = self.filters @ self.problem.family.directions[:, :, 0, 0].T
         first = np.eye(k.shape[1])[0]
         top, bottom = (
-            (x * first + y * k[:, None]).reshape(-1, x.shape[2], len(first)) for x, y in self._sides
+            (x * first + y * z * k[:, None]).reshape(-1, x.shape[2], len(first))
+            for x, y, z in self._maps
         )
         return Cuts.of(top, bottom, self.hard)
 
     def _worst(self, p: Array) -> tuple[Array, Array, Array, Array]:
         """The level at each point, the error that attains it, and its top and bottom signals."""
-        k = self.problem.family.response(p, self.filters)
-        a, b = (x + product(y, k) for x, y in self._sides)
+        k = product(self.problem.family.response(p, self.filters), self._maps[0].before)
+        a, b = (x + product(y, k) for x, y, _ in self._maps)
         error = np.ones((1, 1))
         if k.shape[-1] > 1:
             grams = (product(x.conj().mT, x) for x in (a, b))
@@ -135,12 +145,22 @@ class Sinusoids:
 
     def _complex_slopes(self, p: Array) -> tuple[Array, Array]:
         levels, error, a, b = self._worst(p)
-        (_, top), (_, bottom), level = *self._sides, levels[..., None, None]
+        (_, top, before), (_, bottom, _), level = *self._maps, levels[..., None, None]
+        error = product(before, error)
         pull = product(a.conj().mT, top) / level - level * product(b.conj().mT, bottom)
         which, row, column = np.nonzero(self.problem.family.free)
         slopes = self.filters[:, which] * pull[..., 0, row] * error[..., column, 0]
         slopes[~np.isfinite(slopes)] = 0.0
         return levels.ravel(), slopes.reshape(levels.size, len(which))
+
+
+def _padded(responses: list[Array], points: int) -> Array:
+    """One array for responses of different sizes, with zeros to fill it."""
+    rows, columns = (max(x.shape[axis] for x in responses) for axis in (-2, -1))
+    result = np.zeros((len(responses), points, rows, columns), complex)
+    for target, x in zip(result, responses, strict=True):
+        target[:, : x.shape[-2], : x.shape[-1]] = x
+    return result
 
 
 def _angles(poles: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ddd._arrays import Array
+from ddd.analysis.loop_map import single_loop_map
 from ddd.design.problem import Problem, merit
 from ddd.design.proof.cuts import Cuts
 from ddd.lti import feedback
@@ -37,9 +38,10 @@ class Transients:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._length = problem, int(min(problem.horizon, LONGEST))
         self._shape = problem.cases[0][0].shape
-        self._count = min(3 + problem.family.size // 2, 50, self._length * self._shape[0])
+        self._sources = [self._shape[x.source == "d"] for x in problem.cases[0][1]]
+        self._count = min(3 + problem.family.size // 2, 50, self._length * min(self._sources))
         self.hard = np.tile(np.repeat(problem.hard, self._count), len(problem.cases))
-        self.accuracy = 0.0 if self._length * self._shape[0] <= _DENSE else 1e-5
+        self.accuracy = 0.0 if self._length * max(self._sources) <= _DENSE else 1e-5
         self._filters = problem.family.bank.markov(self._length)
         self._tops = [
             [Convolution(demand.top.markov(self._length)) for demand in demands]
@@ -56,8 +58,10 @@ class Transients:
             h = self._impulse(case, p)
             if len(h) < self._length:
                 return np.full(len(self.hard), np.inf), np.zeros((len(self.hard), len(p)))
-            sensitivity = Convolution(h[:, e, : self._shape[0]])
-            for top, bottom in self._sides(case, h):
+            for (top, bottom), ratio in zip(
+                self._sides(case, h), self.problem.cases[case][1], strict=True
+            ):
+                sensitivity = Convolution(h[:, e, feedback.columns(self._shape)[ratio.source]])
                 level, r = _worst(top, bottom, self._count)
                 pull = _pull(top, r) / np.maximum(level, 1e-150)
                 if bottom is not None:
@@ -86,7 +90,7 @@ class Transients:
         controller = family.realisation(family.coefficients(p))
         (outputs, inputs), e = self._shape, feedback.rows(self._shape)["e"]
         if not feedback.well_posed(plant, controller):
-            return np.zeros((0, 3 * outputs + inputs, outputs + inputs))
+            return np.zeros((0, 3 * outputs + 2 * inputs, outputs + inputs))
         h = feedback.closed(plant, controller).markov(self._length)
         sizes = np.abs(np.diagonal(h[:, e, :outputs], axis1=1, axis2=2)).max(axis=1)
         tame = (sizes < _WILD * max(sizes[0], 1.0)) & (np.abs(h).max(axis=(1, 2)) < 1e60)
@@ -96,11 +100,17 @@ class Transients:
         return h[: min(end + bool(np.abs(h[end]).max() < 1e60), self._length - 1)]
 
     def _sides(self, case: int, h: Array) -> list[tuple[_Side, _Side | None]]:
-        def side(response: Array) -> _Side:
-            return _Side(*np.split(response[: len(h)], [self._shape[0]], axis=2))
-
-        pairs = zip(self._tops[case], self.problem.cases[case][1], strict=True)
-        return [(side(top(h)), None if x.plain else side(x.bottom @ h)) for top, x in pairs]
+        columns, sides = feedback.columns(self._shape), []
+        # A change of the controller's output enters where the load does, but is no part of it.
+        h = np.concatenate([h, h[..., columns["d"]]], axis=2)
+        h[:, feedback.rows(self._shape)["d"], sum(self._shape) :] = 0.0
+        for top, ratio in zip(self._tops[case], self.problem.cases[case][1], strict=True):
+            a, b = (
+                _Side(x[..., columns[ratio.source]], x[..., sum(self._shape) :])
+                for x in (top(h)[: len(h)], ratio.denominator @ h)
+            )
+            sides.append((a, None if ratio.is_gain else b))
+        return sides
 
     def _correlated(self, pull: Array, error: Array) -> Array:
         """The sum over time of pull·(filter ∗ error), for each parameter."""
@@ -120,13 +130,16 @@ class Transients:
         rounding = np.linalg.norm(through, axis=0) * np.linalg.norm(references, axis=0)
         pair = pair[..., (np.linalg.norm(pair, axis=0) >= 1e-5 * rounding).all(axis=0)]
         controllers = Convolution((self._filters[:n, :, 0] @ directions.T)[:, :, None])
-        u, z = controllers(pair[:, :1]), controllers(pair[:, 1:])
-        e = pair[:, :1] * np.eye(len(directions), 1)
-        signals, cuts = np.stack([e + z, e, u, z], axis=1).reshape(n, 4, -1), []
-        demands = self.problem.cases[case][1]
+        cuts, demands, count = [], self.problem.cases[case][1], pair.shape[2]
+        tuned = [controllers(x) for x in (pair[:, :1], pair[:, 1:])]
         for top, demand, hard in zip(self._tops[case], demands, self.problem.hard, strict=True):
+            signals = single_loop_map(demand.source, *tuned)[1]
+            signals[:, 0] += single_loop_map(demand.source, pair[:, 0], pair[:, 1])[0]
+            signals = signals.reshape(n, -1, signals.shape[-1]).mT
             sides = top(signals)[:n], demand.bottom @ signals
-            a, b = (x.reshape(n * x.shape[1], *u.shape[1:]).transpose(2, 0, 1) for x in sides)
+            a, b = (
+                x.reshape(n * x.shape[1], len(directions), count).transpose(2, 0, 1) for x in sides
+            )
             cuts.append(Cuts.of(a, b, np.full(len(a), hard)))
         return Cuts.joined(cuts)
 

@@ -25,15 +25,17 @@ def least_level(grid: Sinusoids) -> float:
 def _weights(plant: StateSpace, demands: list[SignalRatio], name: str) -> list[StateSpace]:
     """The weights of the gain bounds on this channel."""
     columns = feedback.rows(plant.shape)[name]
-    weights = (demand.top.part(slice(None), columns) for demand in demands if demand.plain)
+    weights = (
+        demand.top.part(slice(None), columns)
+        for demand in demands
+        if demand.plain and demand.source == "r"
+    )
     return [x for x in weights if x.B.any() or x.D.any()]
 
 
 def _before_the_answer(plant: StateSpace, weight: StateSpace, horizon: float) -> float:
     """Until the plant answers, the error is the reference."""
-    sizes = np.abs(plant.markov(plant.order + 1))
-    silent = int(np.argmax((sizes > 1e-13 * sizes.max(axis=0)).any(axis=(1, 2))))
-    return worst_case.gain(weight, min(silent, horizon)) if silent else 0.0
+    return worst_case.gain(weight, min(plant.delay, horizon)) if plant.delay else 0.0
 
 
 def _shared(we: Array, g: Array, wu: Array) -> float:
