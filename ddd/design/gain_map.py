@@ -46,6 +46,11 @@ class GainMap(Summarised):
     level, met, stable
         For each pair of gains, (len(ki), len(kp)): its level, whether it meets every
         specification, and whether the loop is stable.
+    largest_level, radius
+        The largest level among all specifications, and the largest magnitude of a pole. The
+        boundaries of `met` and `stable` lie where these cross 1.
+    plant, structure
+        The first plant, and the controller with kp and ki left free.
     """
 
     kp: Array
@@ -55,12 +60,17 @@ class GainMap(Summarised):
     stable: Array
     horizon: float
     exact: bool
-    # For drawing boundaries between grid points: the largest of all levels, and of all poles.
-    _worst: Array
-    _radius: Array
-    _plant: Plant
-    _structure: PI | PID
+    largest_level: Array
+    radius: Array
+    plant: Plant
+    structure: PI | PID
     _design: Design | None
+
+    _worst = property(lambda self: self.largest_level)
+    _radius = property(lambda self: self.radius)
+    _plant = property(lambda self: self.plant)
+    _structure = property(lambda self: self.structure)
+    _best = property(lambda self: self.best)
 
     def plot(
         self,
@@ -92,7 +102,7 @@ class GainMap(Summarised):
         design = self._design if design is None else design
         return map_figure(self, design, marks or {}, iterates, overlay, axes)
 
-    def _best(self) -> tuple[float, float, float] | None:
+    def best(self) -> tuple[float, float, float] | None:
         """kp, ki and level of the best point, preferring those that meet every specification."""
         levels = np.where(self.met | ~self.met.any(), self.level, math.inf)
         row, column = np.unravel_index(levels.argmin(), levels.shape)
@@ -107,7 +117,7 @@ class GainMap(Summarised):
             f"{self.met.sum():,} of {self.met.size:,} points meet the specifications, "
             f"{self.stable.sum():,} are stable",
         ]
-        if best := self._best():
+        if best := self.best():
             lines += [f"best: kp = {best[0]:.3g}, ki = {best[1]:.3g}, level {level_text(best[2])}"]
         return "\n  ".join(lines)
 

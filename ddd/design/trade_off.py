@@ -43,14 +43,19 @@ class TradeOff(Summarised):
         For each, the largest bandwidth with a verified design, or NaN if none was found.
     designs
         Those designs, or None.
+    title, plant
+        What the curve is about, and the first plant.
     """
 
     efforts: Array
     bandwidths: Array
     designs: tuple[Design | None, ...]
     horizon: float
-    _title: str
-    _plant: Plant
+    title: str
+    plant: Plant
+
+    _title = property(lambda self: self.title)
+    _plant = property(lambda self: self.plant)
 
     def plot(self, *others: "TradeOff", axes: "Axes | None" = None) -> "Figure":
         """Draw bandwidth against effort, with further curves for comparison."""
@@ -59,7 +64,7 @@ class TradeOff(Summarised):
         return trade_off_figure((self, *others), axes)
 
     def __repr__(self) -> str:
-        lines = [self._title, f"{'effort':>9}  bandwidth (rad/{self._plant.time_unit})"]
+        lines = [self.title, f"{'effort':>9}  bandwidth (rad/{self.plant.time_unit})"]
         for effort, bandwidth in zip(self.efforts, self.bandwidths, strict=True):
             lines += [f"{effort:9.3g}  " + (f"{bandwidth:.2g}" if bandwidth > 0 else "none found")]
         return "\n".join(lines)
