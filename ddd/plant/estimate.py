@@ -9,12 +9,12 @@ from ddd.errors import DataError
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant.fits import Fit, Piece
-from ddd.plant.likelihood import evaluate, fit
+from ddd.plant.box_jenkins.fits import Fit, Piece
+from ddd.plant.box_jenkins.identify import EVIDENCE, select
+from ddd.plant.box_jenkins.pem import evaluate, fit
+from ddd.plant.box_jenkins.selection import PLAIN, Selection
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import OVERSAMPLED, Records, excitation_order, poor_excitation, unrelated
-from ddd.plant.search import EVIDENCE, select
-from ddd.plant.selection import PLAIN, Selection
 
 _EXCITATION = 10
 
@@ -48,11 +48,11 @@ def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selec
 
 def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
     """The search under the user's bound on the lag, unless the record contradicts that bound."""
-    if all(found.structure.lag <= max_lag for found in free.fits):
+    if all(found.orders.lag <= max_lag for found in free.fits):
         return free
     (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
-    if (lag := best.structure.lag) <= max_lag:
-        bounded.attempt(best.structure, best.shape)
+    if (lag := best.orders.lag) <= max_lag:
+        bounded.attempt(best.orders, best.monic)
     elif evidence < EVIDENCE or bounded.best > free.best + PLAIN:
         raise DataError(
             f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
@@ -73,12 +73,12 @@ def model(fits: Sequence[Fit]) -> StateSpace:
 def innovations(selection: Selection) -> Array:
     """The best fit's prediction errors over the joined records; zero where it makes none."""
     best = selection.fits[0]
-    trial = evaluate(selection.pieces, best.structure, best.shape)
+    trial = evaluate(selection.pieces, best.orders, best.monic)
     assert trial is not None
-    errors, least = iter(trial.residuals), best.structure.skipped + best.structure.nuisances
+    errors, least = iter(trial.residuals), best.orders.skipped + best.orders.nuisances
     return np.concatenate(
         [
-            np.pad(next(errors), (best.structure.skipped, 0)) if len(y) > least else 0 * y
+            np.pad(next(errors), (best.orders.skipped, 0)) if len(y) > least else 0 * y
             for _, y in selection.pieces
         ]
     )
@@ -90,7 +90,7 @@ def held_back_fit(records: Records, fits: Sequence[Fit]) -> float | None:
     for i, found in enumerate(fits):
         early = [(u[:, : 3 * len(y) // 4], y[: 3 * len(y) // 4]) for u, y in pieces_of(records, i)]
         early = [(u[:, -100_000:], y[-100_000:]) for u, y in early]
-        refit = fit(early, found.structure, found.shape)
+        refit = fit(early, found.orders, found.monic)
         if refit is None:
             return None
         refits.append(refit)

@@ -15,7 +15,7 @@ from ddd._runtime import progress
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
-from ddd.plant.filters import triangular
+from ddd.plant.box_jenkins.filters import r_factor
 from ddd.plant.records import Records
 
 _ROWS = 20_000
@@ -45,7 +45,7 @@ def behaviour(records: Records) -> Behaviour | None:
         # Data that are inexact on some windows are inexact, so a sample of them rules out cheaply.
         stride = 1 + records.samples // (4 * (m + p) * depth + 500)
         for step in (stride, 1) if stride > 1 else (1,):
-            factor = _triangular_factor(signals, depth, step, m)
+            factor = _hankel_factor(signals, depth, step, m)
             floor = _EXACT * np.linalg.norm(factor, axis=0)
             floor += 30 * records.rounding * np.sqrt(records.samples / step)
             dependent = (np.abs(np.diag(factor)) <= floor).reshape(depth, m + p)[:, m:]
@@ -61,7 +61,7 @@ def behaviour(records: Records) -> Behaviour | None:
     return None
 
 
-def _triangular_factor(signals: list[Array], depth: int, step: int, m: int) -> Array:
+def _hankel_factor(signals: list[Array], depth: int, step: int, m: int) -> Array:
     """R of the Hankel matrix's QR, with each record's offset projected out."""
     width = signals[0].shape[1] * depth
     factors = [np.zeros((width, width))]
@@ -73,9 +73,9 @@ def _triangular_factor(signals: list[Array], depth: int, step: int, m: int) -> A
             progress("reading the record")
             rows = windows[start : start + _ROWS].reshape(-1, width)
             rows = np.hstack([np.ones((len(rows), 1)), rows]) * weights[start : start + _ROWS]
-            r = triangular(np.vstack([r, rows]).T)
+            r = r_factor(np.vstack([r, rows]).T)
         factors.append(r[1:, 1:])
-    return triangular(np.vstack(factors[::-1]).T)
+    return r_factor(np.vstack(factors[::-1]).T)
 
 
 def _weights(y: Array) -> Array:
@@ -110,7 +110,7 @@ def _own_past(factor: Array, floor: Array, lags: Array, m: int, i: int) -> Array
             break
         inputs, own = index[: lag + 1, :m].ravel(), index[:lag, m + i][::-1]
         target = index[lag, m + i]
-        last = triangular(factor[: target + 1, [*inputs, *own, target]].T)[len(inputs) :, -1]
+        last = r_factor(factor[: target + 1, [*inputs, *own, target]].T)[len(inputs) :, -1]
         order = int(np.sum(np.sqrt(np.cumsum(last[::-1] ** 2)) > floor[target]))
         if order <= lag and lag + order < cost:
             cost, best = lag + order, (np.append(inputs, own[:order]), target)

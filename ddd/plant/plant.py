@@ -14,8 +14,10 @@ from ddd.errors import DataError, DataWarning, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
-from ddd.plant import diagnosis, ensemble, estimate, exact, regulator, spectrum
+from ddd.plant import estimate, exact, uncertainty
+from ddd.plant.box_jenkins.selection import Selection
 from ddd.plant.confidence import checked
+from ddd.plant.diagnostics import feedback, inputs, residuals
 from ddd.plant.prediction import percent, predict
 from ddd.plant.records import (
     OVERSAMPLED,
@@ -27,7 +29,6 @@ from ddd.plant.records import (
     require_alike,
     unrelated,
 )
-from ddd.plant.selection import Selection
 from ddd.plant.system import System
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Plant(System, Summarised):
         self._records = records = normalise(self.data)
         self._scales = records.u_scale, records.y_scale
         self._selections: list[Selection] = []
-        self._ensembles: dict[int, ensemble.Ensemble] = {}
+        self._sampled: dict[int, uncertainty.SampledModels] = {}
         found = exact.behaviour(records)
         self.exact = found is not None
         self.doubts: tuple[str, ...] = ()
@@ -84,8 +85,8 @@ class Plant(System, Summarised):
         else:
             self._selections = estimate.estimate(records, bound, self.data[0].outputs)
             best = [selection.fits[0] for selection in self._selections]
-            self._unit_model, self._lag = estimate.model(best), max(f.structure.lag for f in best)
-        regulator.rule_out(self._unit_model, records.u, self.exact)
+            self._unit_model, self._lag = estimate.model(best), max(f.orders.lag for f in best)
+        feedback.rule_out(self._unit_model, records.u, self.exact)
         if not self.exact:
             self._diagnose()
         self.nu = self._lag if nu is None else bound
@@ -95,6 +96,11 @@ class Plant(System, Summarised):
     def stable(self) -> bool:
         """Whether the plant is stable; for noisy data, the most likely one."""
         return bool(self.nominal.stable)
+
+    @property
+    def output_scale(self) -> Array:
+        """For each output, the farthest that it moves from the start of a record."""
+        return self._records.y_scale
 
     @cached_property
     def dead_time(self) -> int:
@@ -121,7 +127,7 @@ class Plant(System, Summarised):
     @cached_property
     def excited_band(self) -> tuple[float, float]:
         """Where the input's power is within 30 dB of its peak, in radians per time unit."""
-        low, high = spectrum.excited_band(self._records.u)
+        low, high = inputs.excited_band(self._records.u)
         return low / self.dt, high / self.dt
 
     @calculation
@@ -160,14 +166,14 @@ class Plant(System, Summarised):
         return y[0] + unit * y_scale
 
     @calculation
-    def sampled_models(self, confidence: float) -> ensemble.Ensemble:
+    def sampled_models(self, confidence: float) -> uncertainty.SampledModels:
         """The plants that a noisy record leaves plausible."""
-        count = ensemble.draw_count(confidence)
-        if count not in self._ensembles:
+        count = uncertainty.draw_count(confidence)
+        if count not in self._sampled:
             u_scale, y_scale = self._scales
             scales = y_scale[:, None] / u_scale
-            self._ensembles[count] = ensemble.draw(self._selections, count, scales)
-        return self._ensembles[count]
+            self._sampled[count] = uncertainty.draw(self._selections, count, scales)
+        return self._sampled[count]
 
     def sampled_systems(self, confidence: float) -> StateSpace:
         return self.nominal[None] if self.exact else self.sampled_models(confidence).systems
@@ -226,10 +232,10 @@ class Plant(System, Summarised):
         ends = np.cumsum([len(record) for record in self.data])[:-1]
         for i, name in enumerate(self.data[0].outputs):
             errors = estimate.innovations(self._selections[i])
-            for complaint in diagnosis.complaints(name, raw[:, i], predicted[:, i], errors):
+            for complaint in residuals.complaints(name, raw[:, i], predicted[:, i], errors):
                 self._doubt(complaint)
             own, joint = (np.split(x[:, i], ends) for x in (raw, predicted))
-            if conflict := diagnosis.disagreement(name, own, joint):
+            if conflict := residuals.disagreement(name, own, joint):
                 self._doubt(conflict)
 
     def _doubt(self, message: str) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from ddd._arrays import Array
-from ddd.plant.fits import Fit, Piece
-from ddd.plant.likelihood import fit, moved
+from ddd.plant.box_jenkins.fits import Fit, Piece
+from ddd.plant.box_jenkins.pem import fit, moved
 
 # In standard deviations, towards more noise at low frequencies.
 _EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])
@@ -27,13 +27,13 @@ def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[
     if step is None:
         return [found], np.ones(1)
     # The noise may come close to a random walk, but not grow.
-    towards_walk = moved(found.shape, step).D.sum() - found.shape.D.sum()
-    last = max(-found.shape.D.sum() / towards_walk, 0.0) if towards_walk < 0 else np.inf
+    towards_walk = moved(found.monic, step).D.sum() - found.monic.D.sum()
+    last = max(-found.monic.D.sum() / towards_walk, 0.0) if towards_walk < 0 else np.inf
     edges = np.unique(np.minimum(_EDGES if thorough else np.array([0.0, 3.0]), last))
     fits, costs = [], []
     for low, high in zip(edges[:-1], edges[1:], strict=True):
-        start = moved(found.shape, step * (low + high) / 2)
-        refit = fit(pieces, found.structure, start, fixed_noise=True) if low + high else found
+        start = moved(found.monic, step * (low + high) / 2)
+        refit = fit(pieces, found.orders, start, fixed_noise=True) if low + high else found
         if refit is not None and refit.misfit < found.misfit + 40:
             fits.append(refit)
             costs.append(_restricted_misfit(refit, pieces) - 2 * np.log(high - low))
@@ -45,9 +45,9 @@ def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[
 def _one_deviation(found: Fit) -> Array | None:
     """The likeliest change of (F, C, D) that raises the slowest noise by its standard deviation."""
     assert found.information is not None
-    if not sum(found.structure.noise):
+    if not sum(found.orders.noise):
         return None
-    size, (_, c, d) = found.structure.plant_size, found.shape
+    size, (_, c, d) = found.orders.plant_size, found.monic
     powers = np.exp(-2j * np.pi / found.length * np.arange(max(len(c), len(d))))
     of_c, of_d = (powers[1 : len(x)] / (powers[: len(x)] @ x) for x in (c, d))
     spread = np.linalg.pinv(found.information[size:, size:]) * np.sqrt(found.variance)
@@ -55,7 +55,7 @@ def _one_deviation(found: Fit) -> Array | None:
     doubt = np.linalg.norm(slope)
     if not doubt > _SURE:
         return None
-    return np.append(np.zeros(found.structure.order), spread @ slope / doubt)
+    return np.append(np.zeros(found.orders.order), spread @ slope / doubt)
 
 
 def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
@@ -64,8 +64,8 @@ def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
     Beforehand, the disturbance's memory is as likely to be of one order of magnitude as another.
     """
     assert found.information is not None
-    pivots = np.abs(np.diag(found.information))[: found.structure.plant_size]
-    forgetting = abs(found.shape.D.sum() / found.shape.C.sum())
+    pivots = np.abs(np.diag(found.information))[: found.orders.plant_size]
+    forgetting = abs(found.monic.D.sum() / found.monic.C.sum())
     prior = 2 * np.log(forgetting + 2 / found.length)
     # A record shows its offset as often as the noise forgets its past, and a slow transient as
     # often as that happens while it lasts.

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from ddd.plant import first_guess
-from ddd.plant.fits import Piece
-from ddd.plant.likelihood import fit
+from ddd.plant.box_jenkins import initial
+from ddd.plant.box_jenkins.fits import Piece
+from ddd.plant.box_jenkins.pem import fit
+from ddd.plant.box_jenkins.selection import PLAIN, Selection
 from ddd.plant.records import starts_at_rest
-from ddd.plant.selection import PLAIN, Selection
 
 # The search looks at this many samples; a longer record only refines what it found.
 _SEARCHED = 20_000
@@ -25,23 +25,23 @@ def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
     sample = _liveliest(pieces)
     # A controller's instant answer to the noise looks like feedthrough, and fits better than the
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
-    earliest = [int(fed_back) for fed_back in first_guess.feedback(sample)]
-    selection = Selection(sample, max_lag, earliest).searched()
+    earliest = [int(fed_back) for fed_back in initial.feedback(sample)]
+    selection = Selection(sample, max_lag, earliest).explored()
     if any(direct := [_acts_at_once(selection, j) for j in range(len(earliest))]):
         earliest = [
             0 if at_once else delay for delay, at_once in zip(earliest, direct, strict=True)
         ]
-        selection = Selection(sample, max_lag, earliest).searched()
+        selection = Selection(sample, max_lag, earliest).explored()
     evidence = selection.evidence()
     # A free initial state can imitate the answer to an early step. If that leaves the matter in
     # doubt, a held input is taken to mean equilibrium, unless the output contradicts it.
     if evidence < PLAIN and sample is pieces and all(starts_at_rest(u.T).all() for u, _ in pieces):
-        rested = Selection(pieces, max_lag, earliest, at_rest=True).searched()
+        rested = Selection(pieces, max_lag, earliest, at_rest=True).explored()
         if rested.fits and rested.best < selection.best + _CHANCE * (evidence < EVIDENCE):
             return rested, rested.evidence()
     if sample is not pieces and selection.fits:
         best, selection = selection.fits[0], Selection(_cut(pieces), max_lag, earliest)
-        selection.attempt(best.structure, best.shape)
+        selection.attempt(best.orders, best.monic)
         selection.climb()
     return selection, evidence
 
@@ -54,9 +54,9 @@ def _acts_at_once(selection: Selection, j: int) -> bool:
     if not selection.earliest[j] or not selection.fits:
         return False
     best = selection.fits[0]
-    taps = list(best.structure.taps)
+    taps = list(best.orders.taps)
     taps[j] = range(taps[j].stop)
-    direct = fit(selection.pieces, best.structure._replace(taps=tuple(taps)), best.shape)
+    direct = fit(selection.pieces, best.orders._replace(taps=tuple(taps)), best.monic)
     if direct is None or direct.variance > best.variance / 2:
         return False
     num, den = best.polynomials()

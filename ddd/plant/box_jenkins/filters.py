@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant import modes
+from ddd.plant.box_jenkins import modes
 
 
 def mirrored(polynomial: Array, radius: float) -> Array:
@@ -42,7 +42,7 @@ def transients(poles: Array, count: int, length: int) -> Array:
     return np.vstack([step, delayed(impulse, range(count - 1))])
 
 
-def triangular(rows: Array) -> Array:
+def r_factor(rows: Array) -> Array:
     """The square R of the QR factorisation of rowsᵀ."""
     size = len(rows)
     if rows.shape[1] < size:

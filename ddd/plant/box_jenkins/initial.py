@@ -6,15 +6,15 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant.filters import delayed, predictor_poles, transients, triangular
-from ddd.plant.fits import Piece, Shape
+from ddd.plant.box_jenkins.filters import delayed, predictor_poles, r_factor, transients
+from ddd.plant.box_jenkins.fits import Piece, Polynomials
 from ddd.plant.records import starts_at_rest
 
 
 def poles_and_delays(
     pieces: Sequence[Piece],
     order: int,
-    start: Shape,
+    start: Polynomials,
     earliest: Sequence[int],
     longest: int,
     at_rest: bool,
@@ -51,7 +51,7 @@ def poles_and_delays(
     return f, delays
 
 
-def noise_colour(residuals: Sequence[Array]) -> tuple[Array, Array] | None:
+def first_noise_model(residuals: Sequence[Array]) -> tuple[Array, Array] | None:
     """C and D of degree one that match the residuals' correlation; None if they look white."""
     e = np.concatenate(residuals)
     r = np.array([e[k:] @ e[: len(e) - k] for k in range(1, 9)]) / (e @ e + 1e-300)
@@ -74,7 +74,7 @@ def feedback(pieces: Sequence[Piece]) -> list[bool]:
     if not tables:
         return [False] * m
     rows = np.hstack([table - table.mean(axis=1, keepdims=True) for table in tables])
-    energy = triangular(rows)[m * len(lags) :, -m:] ** 2
+    energy = r_factor(rows)[m * len(lags) :, -m:] ** 2
     gained, left = energy[: len(lags)].sum(axis=0), energy[len(lags) :].sum(axis=0)
     count, longest = rows.shape[1], max(pieces, key=lambda piece: len(piece[1]))[0]
     return [
@@ -90,7 +90,7 @@ def _programmed(u: Array, variance: float) -> bool:
     """
     depth = min(64, len(u) // 4)
     rows = delayed(u[:2000], range(depth, -1, -1))[:, depth:]
-    error = triangular(rows - rows.mean(axis=1, keepdims=True))[-1, -1]
+    error = r_factor(rows - rows.mean(axis=1, keepdims=True))[-1, -1]
     return bool(np.mean(u[1:] == u[:-1]) > 0.5 or error**2 < 0.1 * variance * rows.shape[1])
 
 

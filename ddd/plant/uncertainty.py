@@ -10,9 +10,9 @@ from scipy import special, stats
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant import colour, modes
-from ddd.plant.fits import Fit
-from ddd.plant.selection import Selection
+from ddd.plant.box_jenkins import modes, noise_model
+from ddd.plant.box_jenkins.fits import Fit
+from ddd.plant.box_jenkins.selection import Selection
 
 # What a parameter costs a structure's weight. The selection charges log(N), which is right for
 # picking one; at that price the richer rivals that a record cannot rule out would go unheard.
@@ -20,7 +20,7 @@ _PRICE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class SampledModels:
     """For each output, num (draws, inputs, length) and den (draws, length) in powers of z⁻¹."""
 
     rows: list[tuple[Array, Array]]
@@ -43,13 +43,13 @@ def draw_count(confidence: float) -> int:
     return max(256, 2 ** math.ceil(math.log2(12 / (1 - confidence))))
 
 
-def draw(outputs: Sequence[Selection], count: int, scales: Array) -> Ensemble:
+def draw(outputs: Sequence[Selection], count: int, scales: Array) -> SampledModels:
     """Draw from each output's fits. `scales` (outputs, inputs) restores the units."""
     rows = []
     for i, selection in enumerate(outputs):
         rng = np.random.default_rng(i)
         fits, shares = zip(*_rivals(selection, count), strict=True)
-        sobol = stats.qmc.Sobol(max(found.structure.plant_size for found in fits), seed=rng)
+        sobol = stats.qmc.Sobol(max(found.orders.plant_size for found in fits), seed=rng)
         normal = special.ndtri(np.clip(sobol.random(count), 1e-9, 1 - 1e-9))
         blocks = np.split(normal, np.cumsum(shares)[:-1])
         parts = [_around(found, block, rng) for found, block in zip(fits, blocks, strict=True)]
@@ -59,7 +59,7 @@ def draw(outputs: Sequence[Selection], count: int, scales: Array) -> Ensemble:
         )
         order = rng.permutation(count)
         rows.append((num[order] * scales[i, :, None], den[order]))
-    return Ensemble(rows)
+    return SampledModels(rows)
 
 
 def _rivals(selection: Selection, count: int) -> Iterator[tuple[Fit, int]]:
@@ -68,7 +68,7 @@ def _rivals(selection: Selection, count: int) -> Iterator[tuple[Fit, int]]:
     weights = (_weights(selection, wary=True) + _weights(selection, wary=False)) / 2
     for found, share in _shared(selection.fits, weights, count):
         thorough = share > count / 8
-        yield from _shared(*colour.variants(selection.pieces, found, thorough), share)
+        yield from _shared(*noise_model.variants(selection.pieces, found, thorough), share)
 
 
 def _shared(fits: Sequence[Fit], weights: Array, count: int) -> list[tuple[Fit, int]]:
@@ -109,7 +109,7 @@ def _implausible(found: Fit, parameters: Array) -> Array:
     b, f = np.split(parameters, [len(found.b)], axis=1)
     poles = modes.roots(np.hstack([np.ones((len(f), 1)), f]))
     radius, own = np.abs(poles), np.abs(found.poles)
-    drift = modes.drift_like(b, found.structure.taps, poles, found.length)
+    drift = modes.drift_like(b, found.orders.taps, poles, found.length)
     edge = 10 / found.length
     return (
         ((radius > 1 + edge).sum(axis=1) > np.sum(own > 1 - edge))

@@ -9,11 +9,11 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.limits import MAX_LAG
-from ddd.plant import first_guess
-from ddd.plant.filters import mirrored
-from ddd.plant.fits import Fit, Piece, Shape, Structure
-from ddd.plant.likelihood import evaluate, fit
-from ddd.plant.neighbours import MAX_ORDER, neighbours
+from ddd.plant.box_jenkins import initial
+from ddd.plant.box_jenkins.filters import mirrored
+from ddd.plant.box_jenkins.fits import Fit, Orders, Piece, Polynomials
+from ddd.plant.box_jenkins.neighbours import MAX_ORDER, neighbours
+from ddd.plant.box_jenkins.pem import evaluate, fit
 
 _MAX_DEAD_TIME = 60
 _ONE = np.ones(1)
@@ -43,7 +43,7 @@ class Selection:
             at_rest,
         )
         self._samples = sum(len(y) for _, y in pieces)
-        self._tried: dict[Structure, Fit | None] = {}
+        self._tried: dict[Orders, Fit | None] = {}
         self.best = math.inf
 
     @property
@@ -58,65 +58,65 @@ class Selection:
         If `wary`, a pole that looks like drift must also explain a tenth of the variance.
         """
         each = max(_DRIFT * math.log(self._samples), wary * 0.1 * self._samples)
-        charge = self._charge(found.structure, price) + _HOLE * found.noise_dip
+        charge = self._charge(found.orders, price) + _HOLE * found.noise_dip
         return found.misfit + charge + each * found.drift_like
 
-    def _charge(self, structure: Structure, price: float | None = None) -> float:
-        size = structure.plant_size + sum(structure.noise) + _STATE * structure.nuisances
+    def _charge(self, orders: Orders, price: float | None = None) -> float:
+        size = orders.plant_size + sum(orders.noise) + _STATE * orders.nuisances
         charge = size * (math.log(self._samples) if price is None else price)
         # Leaving samples out changes the misfit by chance, with this deviation.
-        charge += 1.5 * math.sqrt(2 * max(structure.skipped, 1))
-        for taps in structure.taps:
+        charge += 1.5 * math.sqrt(2 * max(orders.skipped, 1))
+        for taps in orders.taps:
             # The best of many dead times fits some noise, and few sampled plants have feedthrough.
             charge += math.log(taps[0]) if taps[0] else 3.0
         return charge
 
-    def attempt(self, structure: Structure, *starts: Shape) -> None:
-        """Fit a structure from the most promising start, unless it has done better before."""
-        structure = structure._replace(at_rest=self._at_rest)
-        known = self._tried.get(structure)
-        if structure.lag > self._max_lag or (known is None and structure in self._tried):
+    def attempt(self, orders: Orders, *starts: Polynomials) -> None:
+        """Fit a orders from the most promising start, unless it has done better before."""
+        orders = orders._replace(at_rest=self._at_rest)
+        known = self._tried.get(orders)
+        if orders.lag > self._max_lag or (known is None and orders in self._tried):
             return
-        if any(taps[0] < least for taps, least in zip(structure.taps, self.earliest, strict=True)):
+        if any(taps[0] < least for taps, least in zip(orders.taps, self.earliest, strict=True)):
             return
         progress("fitting the record")
         if known is not None and self.score(known) < self.best + 15:
             return
         if len(starts) > 1 or known is not None:
-            trials = (evaluate(self.pieces, structure, start) for start in starts)
+            trials = (evaluate(self.pieces, orders, start) for start in starts)
             first = min((t.fit for t in trials if t), key=lambda f: f.misfit, default=None)
             if first is None or (known is not None and first.misfit > known.misfit - 1):
                 return
-            starts = (first.shape,)
-        found = fit(self.pieces, structure, starts[0], self.best + 12 - self._charge(structure))
-        self._tried[structure] = found or known
+            starts = (first.monic,)
+        found = fit(self.pieces, orders, starts[0], self.best + 12 - self._charge(orders))
+        self._tried[orders] = found or known
         if found is not None:
             self.best = min(self.best, self.score(found))
 
-    def searched(self) -> "Selection":
-        self._sweep()
+    def explored(self) -> "Selection":
+        self._raise_order()
         self.climb()
         return self
 
-    def _sweep(self) -> None:
+    def _raise_order(self) -> None:
         """Raise the order until it stops paying, finding the dead times anew each time."""
         length = max(len(y) for _, y in self.pieces)
         for order in range(1, min(MAX_ORDER, self._max_lag) + 1):
             longest = min(_MAX_DEAD_TIME + 1, length // 3, self._max_lag - order + 1)
-            guesses = [Shape(np.poly([0.8] * min(order, 2)), _ONE, _ONE)]
-            guesses += [found.shape for found in self.fits[:1]]
+            guesses = [Polynomials(np.poly([0.8] * min(order, 2)), _ONE, _ONE)]
+            guesses += [found.monic for found in self.fits[:1]]
             for guess in guesses:
-                f, delays = first_guess.poles_and_delays(
+                f, delays = initial.poles_and_delays(
                     self.pieces, order, guess, self.earliest, longest, self._at_rest
                 )
                 self._from_poles(f, tuple(range(d, d + order) for d in delays))
-            if self.fits and order >= self.fits[0].structure.order + 2 + (order < 4):
+            if self.fits and order >= self.fits[0].orders.order + 2 + (order < 4):
                 break
         static = tuple(range(delay, delay + 1) for delay in self.earliest)
-        self.attempt(Structure(0, static, (0, 0)), _plain(_ONE))
+        self.attempt(Orders(0, static, (0, 0)), _plain(_ONE))
 
     def climb(self) -> None:
-        """Move to the best neighbouring structure for as long as there is a better one."""
+        """Move to the best neighbouring orders for as long as there is a better one."""
         visited = set()
         while self.fits:
             leaders = (min(self.fits, key=partial(self.score, wary=w)) for w in (True, False))
@@ -124,47 +124,47 @@ class Selection:
             if current is None:
                 break
             visited.add(current)
-            for structure, *starts in neighbours(current):
-                self.attempt(structure, *starts)
+            for orders, *starts in neighbours(current):
+                self.attempt(orders, *starts)
 
     def evidence(self) -> float:
         """By how much the best fit beats all explanations of the output that need no input."""
         if not self.fits:
             return -math.inf
         best = self.fits[0]
-        (order, _, (nc, nd), _), (f, c, d) = best.structure, best.shape
-        same = [(u[:0], y[best.structure.skipped :]) for u, y in self.pieces]
+        (order, _, (nc, nd), _), (f, c, d) = best.orders, best.monic
+        same = [(u[:0], y[best.orders.skipped :]) for u, y in self.pieces]
         alone = Selection([piece for piece in same if len(piece[1])], MAX_LAG, (), self._at_rest)
 
         def lead() -> float:
-            costs = (x.misfit + alone._charge(x.structure) for x in alone.fits)
-            own = best.misfit * alone._samples / self._samples + self._charge(best.structure)
+            costs = (x.misfit + alone._charge(x.orders) for x in alone.fits)
+            own = best.misfit * alone._samples / self._samples + self._charge(best.orders)
             return min(costs, default=math.inf) - own
 
-        alone.attempt(Structure(order, (), (nc, nd)), best.shape)
-        both = Shape(_ONE, np.convolve(c, mirrored(f, 0.95)), np.convolve(d, f))
-        alone.attempt(Structure(0, (), (nc + order, nd + order)), both)
+        alone.attempt(Orders(order, (), (nc, nd)), best.monic)
+        both = Polynomials(_ONE, np.convolve(c, mirrored(f, 0.95)), np.convolve(d, f))
+        alone.attempt(Orders(0, (), (nc + order, nd + order)), both)
         for degree in (1, 2):
             starts = (
-                Shape(_ONE, np.poly([r] * degree), np.poly([0.99] * degree)) for r in (0, 0.7)
+                Polynomials(_ONE, np.poly([r] * degree), np.poly([0.99] * degree)) for r in (0, 0.7)
             )
-            alone.attempt(Structure(0, (), (degree, degree)), *starts)
+            alone.attempt(Orders(0, (), (degree, degree)), *starts)
         if lead() < 3 * PLAIN:
             alone._from_poles(_ONE, ())
             alone.climb()
         return lead()
 
     def _from_poles(self, f: Array, taps: tuple[range, ...]) -> None:
-        white = Structure(len(f) - 1, taps, (0, 0), self._at_rest)
+        white = Orders(len(f) - 1, taps, (0, 0), self._at_rest)
         rough = evaluate(self.pieces, white, _plain(f))
         if rough is None:
             return
-        colour = first_guess.noise_colour(rough.residuals)
+        colour = initial.first_noise_model(rough.residuals)
         if colour is None:
             self.attempt(white, _plain(f))
         else:
-            self.attempt(white._replace(noise=(1, 1)), Shape(f, *colour))
+            self.attempt(white._replace(noise=(1, 1)), Polynomials(f, *colour))
 
 
-def _plain(f: Array) -> Shape:
-    return Shape(f, _ONE, _ONE)
+def _plain(f: Array) -> Polynomials:
+    return Polynomials(f, _ONE, _ONE)

@@ -1,4 +1,4 @@
-"""A model y = Σⱼ (Bⱼ/F) uⱼ + (C/D) e of one output: its structure, and its fitted values."""
+"""A model y = Σⱼ (Bⱼ/F) uⱼ + (C/D) e of one output: its orders, and its fitted values."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.plant import modes
-from ddd.plant.filters import triangular
+from ddd.plant.box_jenkins import modes
+from ddd.plant.box_jenkins.filters import r_factor
 
 Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 
 
-class Structure(NamedTuple):
+class Orders(NamedTuple):
     """The degree of F, the delays in each Bⱼ, and the degrees of C and D.
 
     `at_rest` takes each record to start in equilibrium at u = 0, so no initial state is fitted.
@@ -45,7 +45,7 @@ class Structure(NamedTuple):
         return 1 + max([self.order, *(len(taps) - 1 for taps in self.taps)]) + max(self.noise)
 
 
-class Shape(NamedTuple):
+class Polynomials(NamedTuple):
     """The monic polynomials in z⁻¹ that are iterated."""
 
     F: Array
@@ -55,8 +55,8 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    structure: Structure
-    shape: Shape
+    orders: Orders
+    monic: Polynomials
     b: Array
     # The samples in the longest record.
     length: int
@@ -69,8 +69,8 @@ class Fit:
     def polynomials(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """num (..., inputs, lag + 1) and den (..., lag + 1), for these or other (b, F)."""
         theta = self.parameters if parameters is None else parameters
-        order, taps = self.structure[:2]
-        lead, length = theta.shape[:-1], self.structure.lag + 1
+        order, taps = self.orders[:2]
+        lead, length = theta.shape[:-1], self.orders.lag + 1
         num, den = np.zeros((*lead, len(taps), length)), np.zeros((*lead, length))
         where = np.repeat(np.arange(len(taps)), list(map(len, taps)))
         num[..., where, np.concatenate(taps)] = theta[..., : len(self.b)]
@@ -79,16 +79,16 @@ class Fit:
 
     @property
     def parameters(self) -> Array:
-        return np.append(self.b, self.shape.F[1:])
+        return np.append(self.b, self.monic.F[1:])
 
     @cached_property
     def poles(self) -> Array:
-        return modes.roots(self.shape.F)
+        return modes.roots(self.monic.F)
 
     @cached_property
     def suspects(self) -> Array:
         """How much each pole looks like drift, from 0 to 1."""
-        return modes.drift_like(self.b, self.structure.taps, self.poles, self.length)
+        return modes.drift_like(self.b, self.orders.taps, self.poles, self.length)
 
     @cached_property
     def drift_like(self) -> float:
@@ -98,10 +98,10 @@ class Fit:
     @cached_property
     def noise_dip(self) -> float:
         """The logarithm of how far the noise spectrum falls towards zero frequency."""
-        if not sum(self.structure.noise):
+        if not sum(self.orders.noise):
             return 0.0
         z = np.exp(1j * np.pi / self.length * np.array([0.5, 2, 4, 8, 16]))
-        level = np.abs(np.polyval(self.shape.C, z) / np.polyval(self.shape.D, z))
+        level = np.abs(np.polyval(self.monic.C, z) / np.polyval(self.monic.D, z))
         return float(np.log(level.max() / level[0]))
 
     def spread(self) -> Array:
@@ -110,4 +110,4 @@ class Fit:
         size = np.linalg.norm(self.information, axis=0) + 1e-300
         _, sigma, vt = np.linalg.svd(self.information / size)
         full = vt.T / np.maximum(sigma, 1e-13) / size[:, None] * np.sqrt(self.variance)
-        return triangular(full[: self.structure.plant_size]).T
+        return r_factor(full[: self.orders.plant_size]).T

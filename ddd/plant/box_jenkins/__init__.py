@@ -1,0 +1,1 @@
+"""Box-Jenkins models, fitted by the prediction-error method and chosen by the BIC."""
