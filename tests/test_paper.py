@@ -282,6 +282,24 @@ def test_the_small_gain_matrix_changes_sign_where_the_norms_multiply_to_one():
     assert not paper.is_semidefinite(paper.small_gain_matrix(1.001 * a, gain))
 
 
+def test_without_the_check_order_l_plus_n_is_enough_and_less_is_not():
+    def gain(depth, nu):
+        return paper.l2_gain(*paper.zero_state_basis(DATA, depth, nu, check=False)).value
+
+    assert gain(L, 12) == pytest.approx(np.linalg.norm(operator(TANKS, L - 12), 2))
+    assert gain(160, NU) < 0.99 * np.linalg.norm(operator(TANKS, 158), 2)
+    assert gain(L, 1) == math.inf
+    with pytest.raises(SpecError, match="not below L"):
+        gain(5, 5)
+
+
+@pytest.mark.parametrize(("depth", "nu", "right"), [(L, 12, True), (112, 2, False), (60, 1, False)])
+def test_without_the_check_a_simulation_is_returned_right_or_wrong(depth, nu, right):
+    other = record(TANKS, depth, seed=1, x0=[5, -5])
+    predicted = paper.simulate(DATA, other.u[nu:], other[:nu], check=False)
+    assert np.allclose(predicted.y, other.y[nu:]) == right
+
+
 SINE = Trajectory(np.sin(0.3 * np.arange(400)), np.cos(0.3 * np.arange(400)))
 SIMO = control.ss(np.diag([0.9, 0.5, -0.4, 0.2]), np.ones((4, 1)), np.eye(4), 0, DT)
 GAIN = supply(1, 0, -1)

@@ -22,6 +22,7 @@ from ddd.paper.closed_loop import (
     is_well_posed,
     loop_matrix,
 )
+from ddd.paper.dc_iteration import Synthesis, synthesize
 from ddd.paper.dissipativity import (
     WorstCase,
     dissipativity_matrix,
@@ -43,6 +44,7 @@ from ddd.paper.willems import (
 
 __all__ = [
     "QMI",
+    "Synthesis",
     "WorstCase",
     "closed_loop_basis",
     "closed_loop_response",
@@ -62,6 +64,7 @@ __all__ = [
     "simulate",
     "small_gain_matrix",
     "supply_matrix",
+    "synthesize",
     "toeplitz",
     "zero_state_basis",
     "zero_state_kernel",

@@ -9,7 +9,7 @@ from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError, SpecError
 from ddd.paper._checks import count, dense, impulse_response, real
 from ddd.paper.matrices import toeplitz
-from ddd.paper.willems import SIGNIFICANT, zero_state_basis
+from ddd.paper.willems import SIGNIFICANT, UNSOLVED, zero_state_basis
 
 
 def feedthrough(data: Trajectory, nu: int) -> float:
@@ -125,7 +125,7 @@ def closed_loop_response(
         )
     r = np.broadcast_to(r, len(n_r))
     beta = np.linalg.lstsq(n_r, r)[0]
-    if linalg.norm(n_r @ beta - r) > 1e-6 * linalg.norm(r):
+    if linalg.norm(n_r @ beta - r) > UNSOLVED * linalg.norm(r):
         raise SpecError(
             f"the loop diverges so fast that rounding swamps its response within {len(r)} "
             "samples. Lower the controller's gain, or lower L."
@@ -133,14 +133,14 @@ def closed_loop_response(
     return n_out @ beta
 
 
-def siso_basis(data: Trajectory, depth: int, nu: int) -> tuple[Array, Array]:
+def siso_basis(data: Trajectory, depth: int, nu: int, check: bool = True) -> tuple[Array, Array]:
     """Return N_u and N_y of a plant that commutes with its controller, as (9) needs."""
     if isinstance(data, Trajectory) and (data.u.shape[1], data.y.shape[1]) != (1, 1):
         raise DataError(
             f"the record has {data.u.shape[1]} inputs and {data.y.shape[1]} outputs, but the "
             "paper's loop needs one of each, to swap plant and controller. Use ddd.Loop."
         )
-    return zero_state_basis(data, depth, nu)
+    return zero_state_basis(data, depth, nu, check=check)
 
 
 def _first_ratio(n_u: Array, n_y: Array) -> float:

@@ -208,11 +208,12 @@ def _passivity(n_a: Array, n_b: Array) -> tuple[float, Array, Array]:
         return math.inf, np.zeros(len(n_a)), n_b @ _dominant(n_b)
     coupling = a.T @ free
     if linalg.norm(coupling) > SIGNIFICANT * linalg.norm(n_b):
-        # b can grow against a while a stands still, so the ratio has no lower bound.
-        push = _dominant(coupling)
-        along = coupling @ push / linalg.norm(coupling @ push)
-        far = 1e6 * linalg.norm(b) / linalg.norm(coupling @ push)
-        return -math.inf, a @ along, b @ along - far * free @ push
+        # Some b with a = 0 can be added in any amount, so the ratio has no lower bound. The
+        # trajectory returned has a million times more of it than of the rest.
+        direction = _dominant(coupling)
+        along = coupling @ direction / linalg.norm(coupling @ direction)
+        amount = 1e6 * linalg.norm(b) / linalg.norm(coupling @ direction)
+        return -math.inf, a @ along, b @ along - amount * free @ direction
     product = a.T @ b
     values, vectors = linalg.eigh((product + product.T) / 2)
     return values[0], a @ vectors[:, 0], b @ vectors[:, 0]
@@ -226,6 +227,7 @@ def _split(n_a: Array, n_b: Array) -> tuple[Array, Array, Array]:
 
 
 def _dominant(matrix: Array) -> Array:
+    """The right singular vector of the largest singular value."""
     return linalg.svd(matrix, full_matrices=False)[2][0]
 
 

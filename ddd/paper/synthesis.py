@@ -14,6 +14,7 @@ from ddd.paper._checks import count, dense, real
 from ddd.paper.closed_loop import loop_matrix, siso_basis
 from ddd.paper.dissipativity import SupplyRate, is_semidefinite, supply_matrix
 from ddd.paper.matrices import toeplitz
+from ddd.paper.willems import ROUNDING, peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +33,16 @@ class QMI:
         Whether the block matrix of the V_ij is positive semidefinite, so that a Schur complement
         turns (13) into an LMI. Without a weight, the paper's Q + S + S' + R <= 0 ensures this for
         "z". For "e" it is Q <= 0, and for "u" it is Pi <= 0.
+    scale
+        The step in each parameter that `synthesize` counts as a distance of 1. `qmi` sets it so
+        that the units of u, y and time drop out: a PI's distance is that in kp and ki·dt.
     """
 
     q0: Array = field(repr=False)
     qi: Array = field(repr=False)
     qij: Array = field(repr=False)
     convex: bool
+    scale: Array | None = field(default=None, repr=False)
 
     def __call__(self, p: ArrayLike) -> Array:
         p = real(p, "p", (1,))
@@ -73,6 +78,7 @@ def qmi(
     *,
     weight: ArrayLike | None = None,
     delta: float = 0.0,
+    check: bool = True,
 ) -> QMI:
     """Return Q_0, Q_i and Q_ij of (13), so that Q(p) is minus the matrix in (12).
 
@@ -84,6 +90,8 @@ def qmi(
         "z", for which the paper prints the matrices, "e" or "u".
     weight, delta
         As for `dissipativity_matrix`.
+    check
+        As for `zero_state_kernel`.
 
     Examples
     --------
@@ -94,7 +102,8 @@ def qmi(
     >>> q.convex, is_semidefinite(-q([0.1551, 0.0084])), is_semidefinite(-q([2, 0.1]))
     (True, True, False)
     """
-    n = np.vstack(siso_basis(data, depth, nu))
+    n_u, n_y = siso_basis(data, depth, nu, check)
+    n = np.vstack([n_u, n_y])
     horizon, k = depth - nu, n.shape[1]
     responses = _first_columns(basis, horizon)
     d = len(responses)
@@ -121,7 +130,11 @@ def qmi(
     factor = linalg.qr(np.hstack(x).T, mode="r")[0][: len(pi)]
     curvature = -factor @ pi @ factor.T
     terms = linalg.norm(np.abs(factor) @ np.abs(pi) @ np.abs(factor).T)
-    return QMI(q0, qi, qij, is_semidefinite((curvature + curvature.T) / 2, scale=terms))
+    convex = is_semidefinite((curvature + curvature.T) / 2, scale=terms)
+    # A common factor brings the largest loop gain to about 1, where the solver is most accurate.
+    units = 1 / peak(responses.T)
+    gain = max(linalg.norm(toeplitz(a) @ n_y) for a in responses * units[:, None])
+    return QMI(q0, qi, qij, convex, units * (linalg.norm(n_u) / gain if gain else 1.0))
 
 
 def small_gain_matrix(a: ArrayLike, gain: float) -> Array:
@@ -157,7 +170,7 @@ def _first_columns(basis: ArrayLike, horizon: int) -> Array:
             f"{horizon}. Give matrices that are {horizon} by {horizon}."
         )
     for i, matrix in enumerate(matrices):
-        if np.abs(matrix - toeplitz(matrix[:, 0])).max() > 1e-12 * np.abs(matrix).max():
+        if np.abs(matrix - toeplitz(matrix[:, 0])).max() > ROUNDING * np.abs(matrix).max():
             raise SpecError(
                 f"basis matrix {i} is not lower triangular Toeplitz, so it is no causal, "
                 "time-invariant filter. Build it with toeplitz(impulse_response)."

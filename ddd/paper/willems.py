@@ -1,4 +1,4 @@
-"""Every trajectory from one: excitation, Willems' lemma and the start from rest (Section 3)."""
+"""Willems' fundamental lemma: excitation, simulation and trajectories from rest (Section 3)."""
 
 from bisect import bisect_left
 from dataclasses import replace
@@ -14,9 +14,15 @@ from ddd.limits import MAX_LAG
 from ddd.paper._checks import count, dense, real
 from ddd.paper.matrices import hankel
 
-# Relative sizes: below the first is rounding, above the second is not. Between them no error is
-# raised, so that data on the border get the benefit of the doubt.
+# Relative sizes. Machine precision times a Hankel matrix's condition number, up to about 1e5,
+# stays below the first. What exceeds the second is no rounding. Between them no error is raised.
 ROUNDING, SIGNIFICANT = 1e-10, 1e-8
+# A linear system whose relative residual is larger has no solution good to six digits.
+UNSOLVED = 1e-6
+# N_y's rows within the plant's delay are a few machine precisions of the output, and below this.
+_ZERO_OUTPUT = 1e-12
+# The equations to spare when a difference equation is fitted. With none, noise would fit too.
+_SPARE_EQUATIONS = 8
 
 
 def is_exciting(u: ArrayLike, order: int) -> bool:
@@ -31,7 +37,7 @@ def is_exciting(u: ArrayLike, order: int) -> bool:
     u, order = _input(u), count(order, "order")
     if len(u) - order + 1 < u.shape[1] * order:
         return False
-    h_u = hankel(u / _scale(u), order)
+    h_u = hankel(u / peak(u), order)
     return bool(np.linalg.matrix_rank(h_u, rtol=ROUNDING) == len(h_u))
 
 
@@ -49,7 +55,9 @@ def excitation_order(u: ArrayLike) -> int:
     return _order_up_to(u, len(u))
 
 
-def simulate(data: Trajectory, u: ArrayLike, initial: Trajectory) -> Trajectory:
+def simulate(
+    data: Trajectory, u: ArrayLike, initial: Trajectory, *, check: bool = True
+) -> Trajectory:
     """Continue a trajectory of the plant under the input u, by Willems' lemma (1).
 
     The rows of (1) that hold the inputs and the initial outputs are solved for alpha, which has
@@ -63,6 +71,8 @@ def simulate(data: Trajectory, u: ArrayLike, initial: Trajectory) -> Trajectory:
         The input to apply, (n,) or (n, m).
     initial
         The nu samples just before u starts. They fix the state if nu is at least the lag.
+    check
+        As for `zero_state_kernel`. Without it, alpha is the least-squares solution.
 
     Returns
     -------
@@ -87,13 +97,13 @@ def simulate(data: Trajectory, u: ArrayLike, initial: Trajectory) -> Trajectory:
             f"initial trajectory {initial.u.shape[1]} and {initial.y.shape[1]}. Make them agree."
         )
     depth = nu + len(u)
-    _require_assumptions(data, depth, nu)
-    u_scale, y_scale = _scale(data.u), _scale(data.y)
+    _require_assumptions(data, depth, nu, check)
+    u_scale, y_scale = peak(data.u), peak(data.y)
     h_u, h_y = hankel(data.u / u_scale, depth), hankel(data.y / y_scale, depth)
     rows = np.vstack([h_u, h_y[: p * nu]])
     known = np.concatenate([initial.u / u_scale, u / u_scale, initial.y / y_scale], axis=None)
     alpha = np.linalg.lstsq(rows, known)[0]
-    if linalg.norm(rows @ alpha - known) > 1e-6 * linalg.norm(known):
+    if check and linalg.norm(rows @ alpha - known) > UNSOLVED * linalg.norm(known):
         raise DataError(
             f"no combination of the record's windows starts with these {nu} initial samples. "
             "Take them from the same plant and free of noise, or give a longer record."
@@ -101,10 +111,11 @@ def simulate(data: Trajectory, u: ArrayLike, initial: Trajectory) -> Trajectory:
     return replace(data, u=u, y=(h_y[p * nu :] @ alpha).reshape(-1, p) * y_scale)
 
 
-def zero_state_kernel(data: Trajectory, depth: int, nu: int) -> Array:
+def zero_state_kernel(data: Trajectory, depth: int, nu: int, *, check: bool = True) -> Array:
     """Return V, the combinations of windows whose first nu samples are zero. See (4).
 
-    The paper allows any basis of that kernel. This one is orthonormal.
+    The paper allows any basis of that kernel. This one is orthonormal. `check=False` skips the
+    checks of lag and excitation, to show the wrong answers that they prevent.
 
     Raises
     ------
@@ -119,18 +130,21 @@ def zero_state_kernel(data: Trajectory, depth: int, nu: int) -> Array:
     >>> zero_state_kernel(two_tank.record(223), 110, 2).shape
     (114, 110)
     """
-    _require_assumptions(data, depth, nu)
+    _require_assumptions(data, depth, nu, check)
     # Scaling a row keeps the kernel, and keeps the units of u and y out of the rank decision.
     signals = np.hstack([data.u, data.y])
-    first_samples = hankel(signals / _scale(signals), depth)[: signals.shape[1] * nu]
+    first_samples = hankel(signals / peak(signals), depth)[: signals.shape[1] * nu]
     return linalg.null_space(first_samples)
 
 
-def zero_state_basis(data: Trajectory, depth: int, nu: int) -> tuple[Array, Array]:
+def zero_state_basis(
+    data: Trajectory, depth: int, nu: int, *, check: bool = True
+) -> tuple[Array, Array]:
     """Return N_u and N_y of Section 5, whose columns span the trajectories that start at rest.
 
     Each has L - nu samples per column. There are usually more columns than N_u has rows, so it
     has a null space. On exact data N_y vanishes there too. On noisy data it does not.
+    `check` is as for `zero_state_kernel`.
 
     Examples
     --------
@@ -139,15 +153,15 @@ def zero_state_basis(data: Trajectory, depth: int, nu: int) -> tuple[Array, Arra
     >>> n_u.shape, n_y.shape
     ((108, 110), (108, 110))
     """
-    v = zero_state_kernel(data, depth, nu)
+    v = zero_state_kernel(data, depth, nu, check=check)
     m, p = data.u.shape[1], data.y.shape[1]
     # nu zero samples force a zero state, because nu is at least the lag.
     n_u, n_y = hankel(data.u, depth)[m * nu :] @ v, hankel(data.y, depth)[p * nu :] @ v
     # Within the plant's delay the rows hold only rounding, which would pass for an output.
-    n_y[linalg.norm(n_y, axis=1) < 1e-12 * np.tile(_scale(data.y), depth - nu)] = 0
+    n_y[linalg.norm(n_y, axis=1) < _ZERO_OUTPUT * np.tile(peak(data.y), depth - nu)] = 0
     # Order L + nu is not always enough: with several outputs the plant's order can exceed nu.
-    rank = np.linalg.matrix_rank(n_u / np.tile(_scale(data.u), depth - nu)[:, None], rtol=ROUNDING)
-    if rank < len(n_u):
+    rank = np.linalg.matrix_rank(n_u / np.tile(peak(data.u), depth - nu)[:, None], rtol=ROUNDING)
+    if rank < (len(n_u) if check else 1):
         raise DataError(
             f"the trajectories from rest span only {rank} of the {len(n_u)} directions of the "
             f"input. Record at least {(m + 1) * (depth + p * nu) - 1} samples, or lower L."
@@ -160,8 +174,11 @@ def _require_trajectory(value: object, name: str) -> None:
         raise DataError(f"{name} is a {type(value).__name__}. Give a ddd.Trajectory(u, y, dt).")
 
 
-def _require_assumptions(data: Trajectory, depth: int, nu: int) -> None:
-    """Raise unless lag <= nu < L and the input is exciting of order L + nu."""
+def _require_assumptions(data: Trajectory, depth: int, nu: int, check: bool) -> None:
+    """Raise unless nu < L and, with `check`, lag <= nu and the input excites order L + nu.
+
+    The theorems need order L + n. The plant's order n is unknown, and nu is the bound on it.
+    """
     _require_trajectory(data, "data")
     depth, nu = count(depth, "L"), count(nu, "nu")
     if nu >= depth:
@@ -171,6 +188,8 @@ def _require_assumptions(data: Trajectory, depth: int, nu: int) -> None:
         )
     m, p, needed = data.u.shape[1], data.y.shape[1], depth + nu
     dense((m + p) * depth, len(data), "the data matrix", DataError)
+    if not check:
+        return
     order = _order_up_to(data.u, needed)
     if order < needed:
         least = (m + 1) * needed - 1
@@ -184,8 +203,7 @@ def _require_assumptions(data: Trajectory, depth: int, nu: int) -> None:
             f"the input is persistently exciting of order {order}, but L + nu = {needed} is "
             f"needed. {remedy}."
         )
-    # A recursion with as many coefficients as equations would fit noise too.
-    longest = min(MAX_LAG, (len(data) - m - 8) // (m + p + 1))
+    longest = min(MAX_LAG, (len(data) - m - _SPARE_EQUATIONS) // (m + p + 1))
     if nu < longest and _misfit(data, nu) > SIGNIFICANT and _misfit(data, longest) < ROUNDING:
         lag = bisect_left(range(longest), True, nu, key=lambda k: _misfit(data, k) < ROUNDING)
         raise SpecError(
@@ -197,7 +215,7 @@ def _require_assumptions(data: Trajectory, depth: int, nu: int) -> None:
 def _misfit(data: Trajectory, lag: int) -> float:
     """The share of an output that the `lag` samples before it and the input leave unexplained."""
     signals, p = np.hstack([data.u, data.y]), data.y.shape[1]
-    windows = hankel(signals / _scale(signals), lag + 1).T
+    windows = hankel(signals / peak(signals), lag + 1).T
     known, latest = windows[:, :-p], windows[:, -p:]
     residual = latest - known @ np.linalg.lstsq(known, latest)[0]
     return float(linalg.norm(residual, axis=0).max() / linalg.norm(windows, axis=0).max())
@@ -216,6 +234,7 @@ def _input(u: ArrayLike) -> Array:
     return samples.reshape(len(samples), -1)
 
 
-def _scale(signals: Array) -> Array:
-    peak = np.abs(signals).max(axis=0)
-    return np.where(peak > 0, peak, 1.0)
+def peak(signals: Array) -> Array:
+    """The largest magnitude in each column, or 1 where it is zero. Dividing by it drops units."""
+    largest = np.abs(signals).max(axis=0)
+    return np.where(largest > 0, largest, 1.0)
