@@ -152,3 +152,101 @@ def test_taps_that_nearly_cancel_keep_their_sum():
 def test_only_a_verdict_is_exported():
     with pytest.raises(ddd.SpecError, match="ddd.verify"):
         export(ddd.PI(1, 1))
+
+
+def converted(text, action, gain=1.0, time=1.0):
+    """The PID for a printed line, from the formulas in the forms' headings."""
+    values = {name: float(x) for name, x in re.findall(r"([\w/]+) = (-?\d[\d.e+-]*)", text)}
+    tf, b, c = time * values.get("tf", 0), values.get("b", 1), values.get("c", 1)
+    if "kp" in values:
+        kp, ki, kd = values["kp"], values["ki"] / time, values.get("kd", 0) * time
+        return ddd.PID(gain * kp, gain * ki, gain * kd, tf, b=b, c=c), None
+    sign = 1 if action.startswith("Reverse") else -1
+    k = gain * (values.get("Kp") or values.get("Kc") or sign * 100 / values["PB"])
+    ti, td = time * (values.get("Ti") or 1 / values["1/Ti"]), time * values.get("Td", 0)
+    # The series form's numerator over s·(tf·s + 1), in partial fractions.
+    square, middle, ki = k / ti * np.convolve([ti, 1], [td, 1])
+    kp = middle - ki * tf
+    series = ddd.PID(kp, ki, square - kp * tf, tf, b=b * k / kp if c == 0 else b, c=c)
+    return ddd.PID(k, k / ti, k * td, tf, b=b, c=c), series
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["parallel", "standard", "series"]),
+    st.sampled_from([("s", 1), ("min", 60), ("h", 3600)]),
+    st.sampled_from([None, (100, 250), (3, 0.7)]),
+    st.tuples(st.booleans(), st.booleans(), st.booleans(), st.booleans()),
+    st.floats(0.2, 0.6),
+)
+def test_every_form_converts_back_to_the_verified_controller(form, time, spans, flags, kp):
+    band, repeats, derivative, direct = flags
+    sign, record = -1 if direct else 1, TANK.data[0]
+    plant = ddd.Plant(replace(record, y=-record.y)) if direct else TANK
+    gains = sign * kp, sign * kp / 23.4567
+    pid = ddd.PID(*gains, sign * kp * 1.23456, tf=0.7, b=0.6, c=0) if derivative else ddd.PI(*gains)
+    # The bound leaves so little room that rounding to four digits often breaks it.
+    peak = ddd.verify(plant, pid, ddd.GainBound("e", 1)).level
+    specs = ddd.GainBound("e", (1 - 1e-8) / peak)
+    options = {"band": band and bool(spans), "repeats": repeats} if form != "parallel" else {}
+    verdict = ddd.verify(plant, pid, specs)
+    result = export(verdict, form=form, time_unit=time[0], spans=spans, **options)
+    assert result.action.startswith(
+        "Direct acting: u rises" if direct else "Reverse acting: u falls"
+    )
+    text, gain = getattr(result, form), spans[0] / spans[1] if spans else 1
+    back = converted(text, result.action, gain, time[1])[form == "series"]
+    assert ddd.verify(plant, back, specs).holds and text.splitlines()[0] in repr(result)
+    expected = [*gains, getattr(pid, "kd", 0), getattr(pid, "tf", 0), pid.b]
+    assert [back.kp, back.ki, back.kd, back.tf, back.b] == pytest.approx(expected, rel=3e-3)
+
+
+def test_a_textbook_series_controller_and_where_there_is_none():
+    # Kc = 0.2, Ti = 20, Td = 5 is Kp = Kc·(1 + Td/Ti), Ti + Td and Ti·Td/(Ti + Td).
+    result = exported(ddd.PID(0.25, 0.01, 1))
+    assert result.series == "Kc = 0.2 [u]/[y], Ti = 20 s, Td = 5 s, tf = 0 s"
+    assert result.standard == "Kp = 0.25 [u]/[y], Ti = 25 s, Td = 4 s, tf = 0 s"
+    assert "Series form, Kc·(1 + 1/(Ti·s))·(Td·s + 1)/(tf·s + 1)" in repr(result)
+    assert exported(ddd.PID(0.25, 0.01, 2)).series.startswith("none, because its zeros are complex")
+    assert exported(ddd.PID(0.25, 0.01, 1, b=0.5)).series.startswith("none, because it needs c = 0")
+
+
+@pytest.mark.parametrize(("b", "c"), [(0.6, 0), (0, 0.5), (1, 0)])
+def test_the_equation_weights_the_set_point(b, c):
+    result = exported(ddd.PID(0.5, 0.02, 1, tf=2, b=b, c=c))
+    r, y = ERROR.T
+    scope = {name: defaultdict(float) for name in "eidu"} | {"u_op": 0.0}
+    scope |= {"r": np.append(r, 0), "y": np.append(y, 0)}
+    for scope["k"] in range(len(r)):
+        exec(result.equation, scope)
+    expected = pid(b * r - y, 0.5, 0) + pid(r - y, 0, 0.02) + pid(c * r - y, 0, 0, 1, 2)
+    assert list(scope["u"].values()) == pytest.approx(expected)
+    assert result.standard.endswith(f"b = {b}, c = {c}")
+
+
+@pytest.mark.parametrize(
+    ("gains", "start"), [((0.1551, 0.0084), "CAUTION"), ((0.1, 0.1), "DO NOT")]
+)
+def test_doubts_travel_into_the_export_and_the_header(gains, start):
+    plant = ddd.Plant(replace(TANK.data[0], doubts=["the time unit was guessed."]))
+    result = exported(ddd.PI(*gains), plant)
+    assert repr(result).startswith(start) and "Verified" not in repr(result)
+    assert "the time unit was guessed." in repr(result)
+    assert "the time unit was guessed." in result.to_c("tank").partition("*/")[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"form": "ideal"}, "no form 'ideal'"),
+        ({"time_unit": "weeks"}, "cannot be converted"),
+        ({"band": True}, "Give the spans"),
+        ({"form": "parallel", "repeats": True}, "no repeats"),
+        ({"spans": 100}, "positive number"),
+        ({"spans": (100, 0)}, "positive number"),
+        ({"spans": ((0, 100), (0, 250))}, "width"),
+    ],
+)
+def test_bad_options_are_explained(options, words):
+    with pytest.raises(ddd.SpecError, match=words):
+        export(ddd.verify(TANK, ddd.PI(0.2, 0.01), SPECS), **options)

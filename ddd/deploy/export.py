@@ -1,26 +1,29 @@
-"""A verified controller in the forms that a rig takes."""
+"""A verified controller in the forms that a rig takes, each verified again as it is printed."""
 
+import functools
 import math
-import re
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
 from ddd.analysis.verify import Verdict, judge
 from ddd.analysis.wording import span
-from ddd.data.trajectory import Trajectory
-from ddd.deploy.equation import coefficients, difference_equation, symbols
+from ddd.deploy.c_source import header
+from ddd.deploy.forms import KINDS, Form, Settings, gains
+from ddd.deploy.program import coefficients, program
 from ddd.errors import SpecError
 
 _DIGITS = (4, 6, 9)
 _ALL_DIGITS = 13
+# Rounding may move a level by this share of it, which is the last of its three printed decimals.
+_SAME_LEVEL = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,55 +34,95 @@ class Export(Summarised):
     ----------
     verdict
         The verdict on the gains as they are printed.
-    parallel, standard
-        kp, ki, kd and Kp, Ti, Td with their units, a line for each pair of an input and an
-        output. Empty unless the controller is a PI or a PID.
+    parallel, standard, series
+        kp, ki, kd, then Kp, Ti, Td, then Kc, Ti, Td with their units, a line for each pair of an
+        input and an output. Empty unless the controller is a PI or a PID, and where another form
+        was asked for.
     equation
         The assignments to carry out at each sample.
+    action
+        Whether a PI or PID is direct or reverse acting, in words.
     """
 
     verdict: Verdict
     parallel: str
     standard: str
     equation: str
+    series: str = ""
+    action: str = ""
+    # The forms that the summary shows, and the loop before its gains were rounded for printing.
+    _forms: Sequence[Form] = ()
+    _unrounded: Loop | None = None
+
+    def to_c(self, name: str) -> str:
+        """A C99 header with `name_state`, `name_init` and `name_step`, for a single loop."""
+        loop = self._unrounded or self.verdict.loops[0]
+        return header(loop, name, "\n\n".join([*self._settings(), _signals(loop)]))
+
+    def _settings(self) -> list[str]:
+        controller = self.verdict.loops[0].controller
+        parts = [_headline(self.verdict)]
+        for form in self._forms:
+            parts += [_block(form.heading(isinstance(controller, PID)), getattr(self, form.kind))]
+        notes = [self.action]
+        if _weighted(controller):
+            derivative = ", and the derivative on c·r − y" * isinstance(controller, PID)
+            notes += [f"The proportional term acts on b·r − y{derivative}."]
+        if self._forms and (spans := self._forms[0].spans):
+            u, y = (", ".join(f"{x:g}" for x in side) for side in spans)
+            notes += [f"These forms are in percent of the spans: {u} for u, and {y} for y."]
+        return parts + ["\n".join(filter(None, notes))] * any(notes)
 
     def __repr__(self) -> str:
         loop = self.verdict.loops[0]
-        data, derivative = loop.plant.data[0], isinstance(loop.controller, PID)
-        parts = [_headline(self.verdict)]
-        if self.parallel:
-            parts += [
-                _block(
-                    "Parallel form, kp + ki/s" + " + kd·s/(tf·s + 1)" * derivative, self.parallel
-                ),
-                _block(
-                    "Standard form, Kp·(1 + 1/(Ti·s)" + " + Td·s/(tf·s + 1)" * derivative + ")",
-                    self.standard,
-                ),
-            ]
-        heading = f"Difference equation, to run every {data.dt:g} {data.time_unit}"
-        legend = (
-            f"r: set point. y: measured {_described(data.outputs, data.output_units)}. "
-            f"u: applied {_described(data.inputs, data.input_units)}.\n"
-            "u_op is the input at the operating point. Past values start at 0.\n"
-            "The verdict takes u as unlimited. Stop integrating while it is at a limit."
-        )
-        return "\n\n".join([*parts, _block(heading, self.equation), legend])
+        heading = f"Difference equation, to run every {loop.plant.dt:g} {loop.plant.time_unit}"
+        legend = [
+            _signals(loop),
+            "u_op is the input at the operating point. Past values start at 0.",
+        ]
+        if _weighted(loop.controller):
+            legend += ["Count r and y from the operating point, or the weights will cause a bump."]
+        legend += ["The verdict takes u as unlimited. Stop integrating while it is at a limit."]
+        return "\n\n".join([*self._settings(), _block(heading, self.equation), "\n".join(legend)])
 
 
 @calculation
-def export(verdict: Verdict) -> Export:
+def export(
+    verdict: Verdict,
+    *,
+    form: str | None = None,
+    time_unit: str | None = None,
+    spans: Any = None,
+    band: bool = False,
+    repeats: bool = False,
+) -> Export:
     """Write out the controller of a verdict, with as many digits as the verdict needs.
+
+    The options are for a PI or PID. The difference equation and the C code keep the record's units.
+
+    Parameters
+    ----------
+    form
+        "parallel", "standard" or "series". None gives all three.
+    time_unit
+        "ms", "s", "min" or "h", if it is not the record's.
+    spans
+        The widths of the actuator's and the measurement's ranges, for gains in percent of span.
+    band, repeats
+        A proportional band in place of the gain, and repeats per time unit in place of Ti.
 
     Examples
     --------
     >>> import ddd
     >>> plant = ddd.Plant(ddd.examples.two_tank.record(223))
     >>> specs = ddd.mixed_sensitivity(ddd.sensitivity_weight(0.03), 1 / 0.3)
-    >>> print(export(ddd.verify(plant, ddd.PI(0.1551, 0.0084), specs)).equation)
+    >>> verdict = ddd.verify(plant, ddd.PI(0.1551, 0.0084), specs)
+    >>> print(export(verdict).equation)
     e[k] = r[k] - y[k]
     i[k] = i[k-1] + 0.0042*e[k-1]
     u[k] = u_op + 0.1551*e[k] + i[k]
+    >>> export(verdict, time_unit="min", spans=(10, 50), band=True, repeats=True).standard
+    'PB = 128.9 %, 1/Ti = 3.25 repeats/min'
     """
     if not isinstance(verdict, Verdict):
         raise SpecError(
@@ -87,105 +130,160 @@ def export(verdict: Verdict) -> Export:
             "export() on a design."
         )
     loop = verdict.loops[0]
-    if not isinstance(loop.controller, PI | PID | FIR):
-        return Export(verdict, "", "", difference_equation(loop))
-    digits, printed = _shortest(verdict)
-    forms = ("", "") if isinstance(loop.controller, FIR) else _forms(loop, digits)
-    return Export(printed, *forms, difference_equation(printed.loops[0]))
+    own = Form(loop.plant.data[0])
+    parallel = replace(own, time_unit=time_unit, spans=spans)
+    forms = [parallel] if form is None else []
+    for kind in KINDS[1:] if form is None else [form]:
+        forms += [replace(parallel, kind=kind, band=bool(band), repeats=bool(repeats))]
+    if not isinstance(loop.controller, PI | PID):
+        if form or time_unit or spans is not None or repeats:
+            raise SpecError("only a PI or a PID has forms. Export this controller without options.")
+        printed = _shortest(verdict, [own])[1] if isinstance(loop.controller, FIR) else verdict
+        return Export(printed, "", "", str(program(printed.loops[0])), _unrounded=loop)
+    digits, printed = _shortest(verdict, [own, *(x for x in forms if x.kind != "series")])
+    derivative, texts = isinstance(loop.controller, PID), dict.fromkeys(KINDS, "")
+    for one in forms:
+        # Without a derivative, the series form has the numbers of the standard form.
+        apart = one.kind == "series" and (derivative or form is not None)
+        texts[one.kind] = _text(loop, one, _shortest(verdict, [one])[0] if apart else digits)
+    return Export(
+        printed,
+        equation=str(program(printed.loops[0])),
+        action=_action(loop),
+        _forms=forms if derivative else forms[:2],
+        _unrounded=loop,
+        **texts,
+    )
 
 
-def _shortest(verdict: Verdict) -> tuple[int, Verdict]:
-    """The fewest digits that leave the verdict as it is, in every form that is printed."""
-    loop = verdict.loops[0]
-    gains = coefficients(loop)
+def _shortest(verdict: Verdict, forms: list[Form]) -> tuple[int, Verdict]:
+    """The fewest digits that keep the verdict in all these forms, and the first form's verdict."""
     for digits in _DIGITS:
-        typed = [_rounded(gains, digits)]
-        if not isinstance(loop.controller, FIR):
-            kp, ti, *td = standard = _rounded(_standard(gains), digits)
-            back = np.array([kp, kp / ti, *(kp * x for x in td)])
-            typed.append(np.where(standard[0] != 0, back, typed[0]))
-        verdicts = [_if_alike(verdict, x) for x in typed]
-        if verdicts[0] is not None and None not in verdicts:
-            return digits, verdicts[0]
+        check = functools.partial(_typed_verdict, verdict, digits=digits)
+        first = check(forms[0])
+        if first is not None and all(check(form) is not None for form in forms[1:]):
+            return digits, first
     return _ALL_DIGITS, verdict
 
 
-def _if_alike(verdict: Verdict, gains: Array) -> Verdict | None:
+def _typed_verdict(verdict: Verdict, form: Form, digits: int) -> Verdict | None:
+    """The verdict on what is printed in this form, or None if it is another."""
+    loop = verdict.loops[0]
+    exact = coefficients(loop)
+    typed, controller = exact.copy(), loop.controller
+    if isinstance(controller, FIR):
+        typed = np.vectorize(_rounding(digits))(exact)
+    else:
+        for i, j in _pairs(loop):
+            try:
+                back = form.to_gains(_printed(loop, form, i, j, digits), i, j)
+            except SpecError:
+                continue
+            typed[:, i, j] = back[: len(typed)]
+            if isinstance(controller, PID) and not math.isclose(back.tf, controller.tf):
+                controller = replace(controller, tf=back.tf)
+    if controller is loop.controller and np.allclose(typed, exact, 1e-15, 0):
+        return verdict
     try:
-        loops = [Loop(loop.plant, loop.controller.filled(gains)) for loop in verdict.loops]
+        loops = [Loop(one.plant, controller.filled(typed)) for one in verdict.loops]
     except SpecError:
         return None
     other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
     same = (other.holds, other.stable) == (verdict.holds, verdict.stable)
-    return other if same and np.allclose(other.levels, verdict.levels, 1e-3, 0) else None
+    return other if same and np.allclose(other.levels, verdict.levels, _SAME_LEVEL, 0) else None
 
 
-def _rounded(values: Array, digits: int) -> Array:
-    return np.reshape([float(f"{x:.{digits}g}") for x in values.ravel()], values.shape)
+def _rounding(digits: int) -> Callable[[float], float]:
+    return lambda value: float(f"{value:.{digits}g}")
 
 
-def _standard(gains: Array) -> Array:
-    kp, ki, *kd = gains
-    return np.array([kp, kp / ki, *(x / kp for x in kd)])
+def _printed(loop: Loop, form: Form, i: int, j: int, digits: int) -> Settings:
+    """The form's settings, rounded. A filter time that needed no conversion keeps all digits."""
+    exact = gains(loop, i, j)
+    settings = form.to_form(exact, i, j)
+    rounded = Settings(*map(_rounding(digits), settings))
+    return rounded._replace(tf=exact.tf) if settings.tf == exact.tf else rounded
 
 
-def _forms(loop: Loop, digits: int) -> tuple[str, str]:
-    data, gains = loop.plant.data[0], coefficients(loop)
-    time, parallel, standard = data.time_unit, [], []
-    lag = f", tf = {loop.controller.tf:.13g} {time}" if isinstance(loop.controller, PID) else ""
-    for i, j in np.argwhere(gains.any(axis=0)) if gains.any() else [(0, 0)]:
-        pair = f"{data.inputs[i]} from {data.outputs[j]}: " if gains[0].size > 1 else ""
-        units, entry = gain_units(data, i, j), gains[:, i, j]
-        parallel.append(pair + _listed(("kp", "ki", "kd"), entry, units, digits) + lag)
-        if not entry[0]:
-            standard.append(pair + "none, because kp = 0. Use the parallel form.")
+def _pairs(loop: Loop) -> list[tuple[int, int]]:
+    """The inputs and outputs that the controller connects."""
+    return [(i, j) for i, j in np.argwhere(coefficients(loop).any(axis=0))] or [(0, 0)]
+
+
+def _pair_name(loop: Loop, i: int, j: int) -> str:
+    data = loop.plant.data[0]
+    return f"{data.inputs[i]} from {data.outputs[j]}: " * (loop.plant.shape != (1, 1))
+
+
+def _text(loop: Loop, form: Form, digits: int) -> str:
+    derivative, weighted, lines = isinstance(loop.controller, PID), _weighted(loop.controller), []
+    shown = True, True, derivative, derivative, weighted, weighted and derivative
+    for i, j in _pairs(loop):
+        try:
+            settings = _printed(loop, form, i, j, digits)
+        except SpecError as reason:
+            lines.append(f"{_pair_name(loop, i, j)}{reason}")
             continue
-        values = _standard(entry)
-        line = _listed(("Kp", "Ti", "Td"), values, (units[0], time, time), digits) + lag
-        if entry[0] < 0:
-            line += "\n  Kp is negative: u must fall when y is below its set point."
-        if (entry * entry[0] < 0).any():
+        # A band has no sign. The controller's action stands for it.
+        values = settings._replace(p=abs(settings.p)) if form.band else settings
+        line = ", ".join(
+            f"{name} = {x + 0.0:.13g} {unit}".rstrip() if math.isfinite(x) else f"{name} = ∞ (off)"
+            for name, x, unit, show in zip(form.names, values, form.units(i, j), shown, strict=True)
+            if show
+        )
+        if form.kind != "parallel" and values.p < 0:
+            line += f"\n  {form.names[0]} is negative: u must fall when y is below its set point."
+        if form.kind != "parallel" and min(values.i, values.d) < 0:
             line += "\n  A time is negative, which many controllers refuse. Use the parallel form."
-        standard.append(pair + line)
-    return "\n".join(parallel), "\n".join(standard)
+        lines.append(_pair_name(loop, i, j) + line)
+    return "\n".join(lines)
 
 
-def _listed(names: tuple[str, ...], values: Array, units: tuple[str, ...], digits: int) -> str:
-    return ", ".join(
-        f"{name} = {value + 0.0:.{digits}g} {unit}" if math.isfinite(value) else f"{name} = ∞ (off)"
-        for name, value, unit in zip(names, values, units, strict=False)
+def _action(loop: Loop) -> str:
+    data, lines = loop.plant.data[0], []
+    for i, j in _pairs(loop):
+        kp, ki, *_ = gains(loop, i, j)
+        if kp or ki:
+            kind, moves = ("Reverse", "falls") if (kp or ki) > 0 else ("Direct", "rises")
+            lines.append(f"{kind} acting: {data.inputs[i]} {moves} when {data.outputs[j]} rises.")
+    return "\n".join(lines)
+
+
+def _weighted(controller: Any) -> bool:
+    """Whether this is a PI or PID with set-point weights."""
+    return isinstance(controller, PI | PID) and (controller.b, getattr(controller, "c", 1)) != (
+        1,
+        1,
     )
-
-
-def gain_units(data: Trajectory, i: int, j: int) -> tuple[str, str, str]:
-    """Of kp, ki and kd. [u] and [y] stand for units that the record does not state."""
-    u, y = (
-        f"({unit})" if re.search(r"[/·* ]", unit) else unit or f"[{symbol}]"
-        for symbol, unit in [
-            (symbols("u", len(data.inputs))[i], data.input_units[i]),
-            (symbols("y", len(data.outputs))[j], data.output_units[j]),
-        ]
-    )
-    return f"{u}/{y}", f"{u}/({y}·{data.time_unit})", f"{u}·{data.time_unit}/{y}"
 
 
 def _headline(verdict: Verdict) -> str:
     figures = f"{verdict.level_summary()}, {verdict.stability_text()}"
     if not verdict.stable:
-        return f"DO NOT CONNECT this controller: {figures}"
-    if not verdict.holds:
+        head = f"DO NOT CONNECT this controller: {figures}"
+    elif not verdict.holds:
         fails = "does NOT meet" if verdict.exact else "is NOT SHOWN to meet"
-        return f"WARNING: this controller {fails} the specifications: {figures}"
-    if math.isfinite(verdict.horizon):
-        return (
+        head = f"WARNING: this controller {fails} the specifications: {figures}"
+    elif math.isfinite(verdict.horizon):
+        head = (
             f"CAUTION: verified only {span(verdict.horizon)}: {figures}\n"
             "Verify it without a horizon before it goes on the rig."
         )
-    return f"Verified for all time: {figures}"
+    elif verdict.doubts:
+        head = f"CAUTION: the verdict rests on a record that is in doubt: {figures}"
+    else:
+        head = f"Verified for all time: {figures}"
+    return "\n".join([head, *(f"  Doubt: {doubt}" for doubt in verdict.doubts)])
 
 
 def _block(heading: str, body: str) -> str:
     return f"{heading}\n{textwrap.indent(body, '  ')}"
+
+
+def _signals(loop: Loop) -> str:
+    data = loop.plant.data[0]
+    y, u = _described(data.outputs, data.output_units), _described(data.inputs, data.input_units)
+    return f"r: set point. y: measured {y}. u: applied {u}."
 
 
 def _described(names: Sequence[str], units: Sequence[str]) -> str:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ddd.analysis.verify import Verdict
-from ddd.deploy.equation import coefficients
+from ddd.deploy.program import coefficients
 from ddd.design.result import Design
 from ddd.display.style import GREEN, RED
 from ddd.workbench.view import note, table

@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
-from ddd.deploy.export import gain_units
+from ddd.deploy.forms import Form
 from ddd.plant.plant import Plant
 from ddd.workbench.view import field, reveal, row
 
@@ -51,7 +51,7 @@ class WishForm:
         data = plant.data[0]
         known = not self._several and data.input_units[0] and data.output_units[0]
         self.bandwidth.description = f"Bandwidth (rad/{plant.time_unit})"
-        self.effort.description = f"Effort ({gain_units(data, 0, 0)[0]})" if known else "Effort"
+        self.effort.description = f"Effort ({Form(data).units()[0]})" if known else "Effort"
         self.tf.description = f"Filter tf ({plant.time_unit})"
         _centre(self.tf, float(f"{max(plant.dt, 0.1 / bandwidth):.2g}"))
 
