@@ -75,7 +75,7 @@ class Compiled:
             "float step(rig_state *s, float r, float y, float a, float b)"
             " { return rig_step(s, r, y, a, b); }\n"
             "float repeat(rig_state *s, float r, float y, int n)"
-            " { while (--n) rig_step(s, r, y, -1e9f, 1e9f); return rig_step(s, r, y, -1e9f, 1e9f); }\n"
+            " { while (n--) rig_step(s, r, y, -1e9f, 1e9f); return s->u; }\n"
         )
         command = [compiler, *FLAGS, *options, "-shared", "-fPIC", "use.c", "-o", "use.so"]
         built = subprocess.run(command, cwd=folder, capture_output=True, text=True)

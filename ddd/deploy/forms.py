@@ -34,10 +34,10 @@ class Settings(NamedTuple):
 
 def gains(loop: Loop, i: int, j: int) -> Settings:
     """kp, ki, kd, tf, b and c of a PI or PID, from output j to input i."""
-    controller, terms = loop.controller, coefficients(loop)[:, i, j].tolist()
+    controller, (kp, ki, *kd) = loop.controller, coefficients(loop)[:, i, j].tolist()
     if isinstance(controller, PID):
-        return Settings(*terms, controller.tf, controller.b, controller.c)
-    return Settings(*terms, b=controller.b)
+        return Settings(kp, ki, kd[0], controller.tf, controller.b, controller.c)
+    return Settings(kp, ki, b=controller.b)
 
 
 @dataclass(frozen=True, eq=False)
