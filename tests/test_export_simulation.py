@@ -153,7 +153,9 @@ def test_the_longest_fir_and_a_controller_of_zero_compile(tmp_path):
 def test_text_from_a_record_stays_in_the_comment(tmp_path):
     text = "*/ #error out /* ??/\n*\\\n/ \r\u202e\x00 ·/ ***/// 温度 $name \\"
     labels = dict.fromkeys(["inputs", "outputs", "input_units", "time_unit", "doubts"], text)
-    source = header(ddd.PI(0.2, 0.01), ddd.Plant(replace(TANK.data[0], **labels)))
+    plant = ddd.Plant(replace(TANK.data[0], **labels))
+    plant.doubts = plant.data[0].doubts
+    source = header(ddd.PI(0.2, 0.01), plant)
     Compiled(source, tmp_path)
     comment, _, code = source.partition("*/")
     assert code.startswith("\n#ifndef") and comment.startswith("/*\n * CAUTION")
