@@ -12,7 +12,7 @@ unexport DDD_FIGURES
 REPEATABLE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
 	VECLIB_MAXIMUM_THREADS=1 DDD_PROGRESS=0
 
-.PHONY: figures test lab lint sync bench calibrate test-browser
+.PHONY: figures test lab lint sync bench batch calibrate test-browser
 
 figures: $(STAMP)
 	$(REPEATABLE) DDD_FIGURES="$(CURDIR)/figures" $(BIN)/python -m tools.notebooks run $(NOTEBOOKS)
@@ -38,6 +38,9 @@ sync: $(STAMP)
 
 bench: $(STAMP)
 	$(BIN)/python -m benchmarks.speed
+
+batch: $(STAMP)
+	$(REPEATABLE) $(BIN)/python -m benchmarks.batch
 
 calibrate: $(STAMP)
 	$(BIN)/python -m benchmarks.calibrate

@@ -75,7 +75,7 @@ class Process:
             y[k], x = c @ x, phi @ x + now * late[k + 1] + before * late[k]
         return y
 
-    def log(self, kind: str, seed: int = 0) -> ddd.Trajectory:
+    def log(self, kind: str, seed: Any = 0) -> ddd.Trajectory:
         """A simulated record. batch.json describes the noisy kinds, and "exact" has no noise."""
         rng, hold = np.random.default_rng(seed), self.hold
         if kind == "fast":

@@ -20,6 +20,7 @@ from ddd.design.gain_map import gain_map
 from ddd.design.suggest import suggest
 from ddd.design.synthesize import synthesize
 from ddd.design.trade_off import trade_off
+from ddd.design.tune import tune
 from ddd.errors import DataError, DataWarning, HorizonWarning, SpecError
 from ddd.plant.plant import Plant
 from ddd.workbench import workbench
@@ -53,6 +54,7 @@ __all__ = [
     "suggest",
     "synthesize",
     "trade_off",
+    "tune",
     "verify",
     "workbench",
 ]

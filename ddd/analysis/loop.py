@@ -1,16 +1,22 @@
 """The standard feedback loop around a measured plant."""
 
+import math
 from functools import cached_property
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
-from ddd.analysis.controllers import realised
+from ddd.analysis.controllers import realised, withheld
 from ddd.analysis.margins import Margins, margins
+from ddd.analysis.responses import LoadStep, load_step
+from ddd.data.trajectory import Trajectory
 from ddd.errors import SpecError
-from ddd.lti import feedback
-from ddd.lti.statespace import StateSpace, static
+from ddd.lti import feedback, worst_case
+from ddd.lti.statespace import StateSpace, stacked, static
 from ddd.plant.plant import Plant
 from ddd.plant.system import System, sample_count, squeezed
 
@@ -44,13 +50,34 @@ class Loop(Summarised):
 
     @property
     def stable(self) -> bool:
-        """Internal stability on the best model, hidden cancellations included."""
+        """Internal stability on the nominal model, hidden cancellations included."""
         return bool(self.nominal.stable)
 
     @cached_property
     def margins(self) -> Margins:
-        """Gain, phase and delay margins, overshoot and settling time, on the best model."""
-        return margins(self.nominal, self.plant.shape, self.plant.dt, self.plant.time_unit)
+        """Gain, phase and delay margins, overshoot and settling time, on the nominal model."""
+        plant, tracking = self.plant, self.between("r", "z")
+        return margins(self.nominal, tracking, plant.shape, plant.dt, plant.time_unit)
+
+    @cached_property
+    @calculation
+    def peak(self) -> float:
+        """The larger of Ms and Mt on the nominal model. It is infinite for an unstable loop."""
+        return max(worst_case.gain(self.channel(name).nominal, math.inf) for name in "ez")
+
+    @cached_property
+    @calculation
+    def load(self) -> LoadStep:
+        """What a unit step at the plant's input does to the output, on the nominal model."""
+        return load_step(self.between("d", "z"), self.plant.dt)
+
+    @property
+    def load_iae(self) -> float:
+        """The integrated absolute error after that step, summed over all loads and outputs.
+
+        It is infinite if the error does not die out.
+        """
+        return self.load.iae
 
     def channel(self, name: str) -> "Channel":
         """The system from the reference to the output "z", the error "e" or the input "u".
@@ -62,14 +89,62 @@ class Loop(Summarised):
 
     @calculation
     def step_response(self, n: int, channel: str = "z") -> Array:
-        """n samples after a unit step of the reference: (n,), or (n, signals, references)."""
-        return squeezed(self.channel(channel).nominal.markov(sample_count(n, "n")).cumsum(axis=0))
+        """n samples after a unit step of the set point: (n,), or (n, signals, set points).
+
+        The set-point weights of a PI or PID count here. The channel "load" steps the load.
+        """
+        system = self.between(*feedback.CHANNELS[checked_channel(channel)])
+        return squeezed(system.markov(sample_count(n, "n")).cumsum(axis=0))
+
+    @calculation
+    def load_response(self, n: int, channel: str = "z") -> Array:
+        """n samples after a unit step at the plant's input: (n,), or (n, signals, loads).
+
+        The channel "z" is the output, and "u" is the controller's answer, without the load.
+        """
+        system = self.between("d", feedback.CHANNELS[checked_channel(channel)][1])
+        return squeezed(system.markov(sample_count(n, "n")).cumsum(axis=0))
+
+    def simulate(
+        self, setpoint: ArrayLike, load: ArrayLike = 0, limits: tuple[Any, Any] | None = None
+    ) -> Trajectory:
+        """Run the loop from rest on the nominal model, in deviations from the operating point.
+
+        `setpoint` and `load` are signals, or numbers for steps. `limits` is (low, high) for the
+        controller's output, which then has anti-windup. This is a simulation, and no guarantee.
+        """
+        from ddd.deploy.simulation import simulate
+
+        return simulate(self, setpoint, load, limits)
+
+    def driven(self, source: str, confidence: float | None = None) -> StateSpace:
+        """From the set point "r" or the load "d" to the signals, as the rig would show them.
+
+        The set point passes through its weights, and u is the controller's output alone. With a
+        confidence, the result is a stack with a system for each sampled model.
+        """
+        closed = self.nominal if confidence is None else self.sampled_systems(confidence)
+        shape = self.plant.shape
+        direct = closed.part(slice(None), feedback.columns(shape)[source])
+        if source == "d":
+            u, d = (feedback.picker(name, shape) for name in "ud")
+            return direct.then(static(np.eye(u.shape[1]) - u.T @ d))
+        # What the weights keep from the controller acts like a load with the opposite sign.
+        kept = withheld(self.controller, self.plant.dt, shape)
+        if kept is None:
+            return direct
+        return stacked([static(np.eye(shape[0])), kept.scaled(-1.0)]).then(closed)
 
     def sampled_systems(self, confidence: float) -> StateSpace:
+        """The loop around each sampled model, from (r, d) to its signals."""
         if confidence not in self._stacks:
-            draws = self.plant.sampled_systems(confidence)
-            self._stacks[confidence] = feedback.closed(draws, self.realisation)
+            sampled = self.plant.sampled_systems(confidence)
+            self._stacks[confidence] = feedback.closed(sampled, self.realisation)
         return self._stacks[confidence]
+
+    def between(self, source: str, signal: str) -> StateSpace:
+        """The part of `driven` that ends in one signal."""
+        return self.driven(source).part(feedback.rows(self.plant.shape)[signal], slice(None))
 
     def __repr__(self) -> str:
         return f"Loop: stable\n{self.margins}" if self.stable else "Loop: not stable"

@@ -1,4 +1,4 @@
-"""The classical figures of a loop."""
+"""Classical stability margins from the Nyquist curve, and the figures of a set-point step."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,15 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import calculation
+from ddd.analysis.responses import settling_samples
 from ddd.lti import feedback, frequency
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import MARGIN
 
+# The usual band for a settling time, as a share of the final value.
 _BAND = 0.02
-_LONGEST_STEP = 200_000
+# A loop gain beyond this is an integrator's infinity, blurred by rounding.
+_INFINITE_GAIN = 1e7
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,8 +65,13 @@ class Margins:
 
 
 @calculation
-def margins(closed: StateSpace, shape: tuple[int, int], dt: float, time_unit: str) -> Margins:
-    """The figures of a loop from `feedback.closed`, around a plant of this shape."""
+def margins(
+    closed: StateSpace, tracking: StateSpace, shape: tuple[int, int], dt: float, time_unit: str
+) -> Margins:
+    """The figures of a loop from `feedback.closed`, around a plant of this shape.
+
+    `tracking` is the system from its set point to its output.
+    """
     if not closed.stable:
         nan = math.nan
         return Margins(nan, nan, nan, nan, nan, nan, nan, time_unit)
@@ -75,7 +84,7 @@ def margins(closed: StateSpace, shape: tuple[int, int], dt: float, time_unit: st
         sensitivity = closed.part(slice(at, at + 1), slice(p + i, p + i + 1))
         turning = _zeros(sensitivity, angles, imaginary=True)
         real = _loop_gain(sensitivity, np.append(turning, [0.0, np.pi])).real
-        factors += list(-1 / real[(real < -1e-9) & (real > -1e7)])
+        factors += list(-1 / real[(real < -MARGIN) & (real > -_INFINITE_GAIN)])
         crossing = _zeros(sensitivity, angles, imaginary=False)
         lags = np.angle(-_loop_gain(sensitivity, crossing))
         delays = lags % (2 * np.pi) / crossing * dt
@@ -87,7 +96,7 @@ def margins(closed: StateSpace, shape: tuple[int, int], dt: float, time_unit: st
         float(phase),
         float(crossover),
         float(min(delay for _, _, delay in phases)),
-        *_step_figures(closed.part(rows["z"], slice(p)), dt),
+        *step_figures(tracking, dt),
         time_unit,
     )
 
@@ -113,13 +122,13 @@ def _zeros(sensitivity: StateSpace, angles: Array, imaginary: bool) -> Array:
     return (left + right) / 2
 
 
-def _step_figures(tracking: StateSpace, dt: float) -> tuple[float, float]:
+def step_figures(tracking: StateSpace, dt: float) -> tuple[float, float]:
+    """Overshoot and settling time of a stable system from the set point to the output."""
     final = np.diag(tracking.response(np.ones(1))[0].real)
-    followed = np.abs(final) > 1e-9
+    followed = np.abs(final) > MARGIN
     if not followed.any():
         return math.nan, math.nan
-    decay = -math.log(max(float(tracking.radius), 0.1))
-    count = int(min(2 * tracking.order + 2 + 16 / decay, _LONGEST_STEP))
+    count = settling_samples(tracking)
     steps = np.diagonal(tracking.markov(count), axis1=1, axis2=2).cumsum(axis=0)
     error = steps[:, followed] / final[followed] - 1
     outside = np.flatnonzero(np.abs(error).max(axis=1) > _BAND).max(initial=-1) + 1

@@ -1,15 +1,38 @@
 """Step responses of a stable loop: their length, and their integrated absolute error (IAE)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import MARGIN, ROUNDING
 
 # A response is followed until its slowest mode has shrunk by e¹⁶, or seven digits.
 _TIME_CONSTANTS = 16
 LONGEST_RESPONSE = 200_000
+
+
+class LoadStep(NamedTuple):
+    """The IAE after a unit load step, and the size of the largest and of the lasting error."""
+
+    iae: float
+    largest: float
+    lasting: float
+
+
+def load_step(system: StateSpace, dt: float) -> LoadStep:
+    """The figures of the system from a load to the output. They are infinite if it is unstable."""
+    if not system.stable:
+        return LoadStep(math.inf, math.inf, math.inf)
+    samples = settling_samples(system)
+    largest = float(np.abs(system.markov(samples).cumsum(axis=0)).max())
+    lasting = float(np.abs(system.response(np.ones(1))).max())
+    # A slow pole magnifies the rounding in the final value.
+    if lasting > largest * (MARGIN + ROUNDING / (1 - system.radius)):
+        return LoadStep(math.inf, max(largest, lasting), lasting)
+    return LoadStep(dt * float(transient_area(system, samples)), largest, 0.0)
 
 
 def settling_samples(system: StateSpace, limit: int = LONGEST_RESPONSE) -> int:

@@ -1,4 +1,7 @@
-"""Does a controller meet the specifications? Every "feasible" that ddd reports comes from here."""
+"""Verification: the gains of the closed loop in state space, on nominal and sampled models.
+
+Every "feasible" that ddd reports comes from here. It shares no formula with the searches.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,15 +15,16 @@ from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.loop import Channel, Loop, checked_plant
+from ddd.analysis.peaks import PeakBound
 from ddd.analysis.specs import GainBound, SmallGain, Spec, checked_specs, in_level
-from ddd.analysis.uncertainty import interval, over_draws
+from ddd.analysis.uncertainty import interval, over_sampled_models
 from ddd.analysis.wording import between, level_text, span
 from ddd.errors import DataWarning, HorizonWarning, SpecError, warn
 from ddd.lti import worst_case
 from ddd.lti.statespace import stacked, static
 from ddd.lti.tolerances import MARGIN, NEGLIGIBLE, ROUNDING
 from ddd.lti.worst_case import Ratio
-from ddd.plant.confidence import checked, sure
+from ddd.plant.confidence import checked, sure, tail
 from ddd.plant.plant import Plant
 from ddd.plant.records import require_alike
 from ddd.plant.system import System, checked_horizon
@@ -30,6 +34,8 @@ if TYPE_CHECKING:
 
 # A bound that is met exactly, such as a gain of 1 under integral action, holds despite rounding.
 MET = 1 + MARGIN
+# A level within this share of the highest, or of its limit, is reported as binding.
+_BINDING = 0.995
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +67,7 @@ class Verdict(Summarised):
     confidence: float
     specs: tuple[Spec, ...]
     loops: tuple[Loop, ...]
-    # For each plant, (specifications, draws).
+    # For each plant, (specifications, sampled models).
     sampled_levels: tuple[Array, ...]
 
     @property
@@ -84,8 +90,21 @@ class Verdict(Summarised):
         return verdict_figure(self)
 
     def level_summary(self) -> str:
+        """The level and its interval in words, or the peak if the bounds are those of `tune`."""
+        if self.peaks:
+            return f"peak {self.with_bad_end(*self.peaks)}"
         spread = "" if self.exact else f", {between(self.interval, self.confidence, 3)}"
         return f"level {level_text(self.level)}{spread}"
+
+    @property
+    def peaks(self) -> tuple[float, float] | None:
+        """The larger of Ms and Mt and the bad end of its interval, if both are specifications."""
+        found = [
+            (spec.limit * level, spec.limit * high)
+            for spec, level, (_, high) in zip(self.specs, self.levels, self.intervals, strict=True)
+            if isinstance(spec, PeakBound) and spec.channel != "u"
+        ]
+        return tuple(np.max(found, axis=0).tolist()) if found else None
 
     def with_bad_end(self, level: float, high: float) -> str:
         return level_text(level) + ("" if self.exact else f" (up to {level_text(high)})")
@@ -96,13 +115,40 @@ class Verdict(Summarised):
         likely = all(loop.stable for loop in self.loops)
         return "loop NOT SURELY STABLE" if likely else "loop UNSTABLE"
 
-    def details(self) -> list[str]:
-        width, lines = max(len(spec.name) for spec in self.specs), []
+    @property
+    def joint_levels(self) -> Array:
+        """For each specification, its highest level on the models on which all must be met.
+
+        Each interval leaves out its own worst sampled models, but `holds` lets only that many
+        fail in all. So these can lie a little above the intervals' ends.
+        """
+        found = [np.array(self.levels)]
+        for levels in self.sampled_levels:
+            worst_first = np.argsort(-levels.max(axis=0))
+            found.append(
+                levels[:, worst_first[tail(len(worst_first), self.confidence) :]].max(axis=1)
+            )
+        return np.max(found, axis=0)
+
+    @property
+    def binding(self) -> Array:
+        """For each specification, whether it is what keeps the design from doing better."""
+        if self.peaks:
+            return self.joint_levels >= _BINDING
         ends, counted = np.array(self.intervals)[:, 1], in_level(self.specs)
-        binding = ends >= 0.995 * np.where(counted, ends[counted].max(), 1.0)
-        for spec, level, end, binds in zip(self.specs, self.levels, ends, binding, strict=True):
+        return ends >= _BINDING * np.where(counted, ends[counted].max(), 1.0)
+
+    def details(self) -> list[str]:
+        """A line for each specification, and the margins of each loop."""
+        width, lines = max(len(spec.name) for spec in self.specs), []
+        rows = zip(self.specs, self.levels, self.intervals, self.binding, strict=True)
+        for spec, level, (_, end), binds in rows:
             note = "not met" if end > _limit(spec) else "binding" * bool(binds)
-            lines.append(f"  {spec.name:{width}}  {self.with_bad_end(level, end)}  {note}".rstrip())
+            figures = self.with_bad_end(level, end)
+            if isinstance(spec, PeakBound):
+                figures = self.with_bad_end(spec.scale * level, spec.scale * end)
+                figures += f", limit {spec.scale:.4g}"
+            lines.append(f"  {spec.name:{width}}  {figures}  {note}".rstrip())
         for i, loop in enumerate(self.loops):
             which = f"plant {i + 1} " if len(self.loops) > 1 else ""
             if loop.stable or which:
@@ -116,7 +162,7 @@ class Verdict(Summarised):
 
     def __repr__(self) -> str:
         head = f"{self.outcome()}: {self.level_summary()}, {self.stability_text()}"
-        return "\n".join([head, *self.details()])
+        return "\n".join([head, *self.details(), *(f"CAUTION: {x}" for x in self.doubts)])
 
 
 @calculation
@@ -150,24 +196,24 @@ def judge(
     """`verify` for checked arguments, without its warnings."""
     counted, limits = in_level(specs), np.array([_limit(spec) for spec in specs])
     holds = stable = True
-    levels, ends, all_draws = [], [], []
+    levels, ends, all_sampled = [], [], []
     for loop in loops:
         found = [_level(loop, spec, horizon, confidence) for spec in specs]
-        best, draws = (np.array(column) for column in zip(*found, strict=True))
-        met = np.asarray((draws <= limits[:, None]).all(axis=0))
+        nominal, sampled = (np.array(column) for column in zip(*found, strict=True))
+        met = np.asarray((sampled <= limits[:, None]).all(axis=0))
         stable &= loop.stable
         if not loop.plant.exact:
             steady = loop.sampled_systems(confidence).stable
             stable &= sure(steady, confidence)
             met &= steady & loop.stable
-        holds &= bool((best <= limits).all()) and sure(met, confidence)
-        overall = float(best[counted].max()), draws[counted].max(axis=0)
+        holds &= bool((nominal <= limits).all()) and sure(met, confidence)
+        overall = float(nominal[counted].max()), sampled[counted].max(axis=0)
         ends.append([interval(*pair, confidence) for pair in (overall, *found)])
-        levels.append([overall[0], *best])
-        all_draws.append(draws)
+        levels.append([overall[0], *nominal])
+        all_sampled.append(sampled)
     level, *each = np.max(levels, axis=0).tolist()
     whole, *parts = ((low, high) for low, high in np.max(ends, axis=0).tolist())
-    rest = horizon, confidence, specs, tuple(loops), tuple(all_draws)
+    rest = horizon, confidence, specs, tuple(loops), tuple(all_sampled)
     return Verdict(holds, stable, level, whole, tuple(each), tuple(parts), *rest)
 
 
@@ -200,11 +246,11 @@ def _expiry(verdict: Verdict) -> str | None:
     if not verdict.stable:
         return "the loop is unstable. Do not connect this controller"
     try:
-        lasting = judge(verdict.loops, verdict.specs, math.inf, verdict.confidence)
+        for_ever = judge(verdict.loops, verdict.specs, math.inf, verdict.confidence)
     except SpecError:
         return "an unstable weight leaves open what happens later"
-    worst = max(high for _, high in lasting.intervals)
-    return None if lasting.holds else f"for all time the level reaches {level_text(worst)}"
+    worst = max(high for _, high in for_ever.intervals)
+    return None if for_ever.holds else f"for all time the level reaches {level_text(worst)}"
 
 
 def _limit(spec: Spec) -> float:
@@ -212,7 +258,7 @@ def _limit(spec: Spec) -> float:
 
 
 def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[float, Array]:
-    """The level on the best model, and on each draw."""
+    """The level on the nominal model, and on each sampled one."""
     plant = loop.plant
     system: System
     factor = 1.0
@@ -234,7 +280,7 @@ def _level(loop: Loop, spec: Spec, horizon: float, confidence: float) -> tuple[f
         denominator[: len(trace)] = np.where(trace > 0, trace, 1.0)
         ratio = Ratio(np.diag(numerator), np.diag(denominator))
     square = worst_case.supremum(system.nominal, ratio, horizon)
-    squares = np.append(square, over_draws(system, ratio, horizon, square, confidence))
+    squares = np.append(square, over_sampled_models(system, ratio, horizon, square, confidence))
     levels = np.nan_to_num(factor * np.sqrt(np.maximum(squares, 0)), nan=math.inf, posinf=math.inf)
     if math.isinf(horizon) and not loop.stable:
         levels[: 2 if plant.exact else 1] = math.inf

@@ -1,14 +1,15 @@
-"""What `synthesize` returns."""
+"""What `synthesize` and `tune` return, and how it is summarised."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from decimal import ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import signal
 
 from ddd._summary import Summarised
-from ddd.analysis.controllers import Structure
+from ddd.analysis.controllers import PI, PID, Default, Structure
 from ddd.analysis.margins import Margins
 from ddd.analysis.verify import MET, Verdict
 from ddd.analysis.wording import span
@@ -44,13 +45,20 @@ class Design(Summarised):
         The gains by name, and the structure with them filled in.
     lower_bound
         No controller of the structure has a lower level and meets the other specifications. For
-        noisy data this is about the most likely plant.
+        noisy data this is about the nominal model.
     box
         None if that bound covers all gains, else the (low, high) of each gain that it covers.
     verdict
         What `verify` says of the controller.
     history, reason
         The steps of the search, and why it stopped.
+    load_bound
+        From `tune`: no controller of the structure within the same bounds has a lower load IAE on
+        the nominal model. It is 0 where nothing is proved.
+    effort
+        From `tune`: the bound on KS that was used.
+    notes
+        From `tune`: what limits the design, and what else to know about it.
     """
 
     status: Status
@@ -65,6 +73,10 @@ class Design(Summarised):
     _shortfall: float
     # The controllers that the bound is about, in words.
     _rivals: str
+    _: KW_ONLY
+    load_bound: float = 0.0
+    effort: float = math.inf
+    notes: tuple[str, ...] = ()
 
     @property
     def level(self) -> float:
@@ -87,40 +99,87 @@ class Design(Summarised):
         """Those of the first plant. `verdict.loops` has each plant's."""
         return self.verdict.loops[0].margins
 
+    @property
+    def load_iae(self) -> float:
+        """The IAE after a unit load step on the nominal model; the worst of several plants."""
+        return max(loop.load_iae for loop in self.verdict.loops)
+
+    @property
+    def peak(self) -> float:
+        """The larger of Ms and Mt on the nominal model; the worst of several plants."""
+        known = self.verdict.peaks
+        return known[0] if known else max(loop.peak for loop in self.verdict.loops)
+
     def to_scipy(self) -> signal.dlti:
-        """The controller, from error to input: a transfer function, or state space for MIMO."""
+        """The controller, from error to input: a transfer function, or state space for MIMO.
+
+        This is the feedback part, which the set-point weights do not change.
+        """
         loop = self.verdict.loops[0]
         return to_scipy(loop.realisation, loop.plant.dt)
 
     def plot(self) -> "Figure":
-        """Draw the step response, the control effort, and the magnitudes against their bounds."""
-        return self.verdict.plot()
+        """Draw the responses to a set point and to a load, and the magnitudes with their bounds."""
+        from ddd.display.verdicts import design_figure
 
-    def export(self) -> "Export":
-        """The gains in the forms that rigs ask for, and the difference equation."""
+        return design_figure(self)
+
+    def export(self, **options: Any) -> "Export":
+        """The gains in the forms that rigs ask for, the difference equation, and C source.
+
+        The options choose the form, the unit of time and the spans: see `ddd.deploy.export`.
+        """
         from ddd.deploy.export import export
 
-        return export(self.verdict)
+        return export(self.verdict, **options)
+
+    @property
+    def gains(self) -> str:
+        """The parameters as one line of text."""
+        text = ", ".join(f"{key} = {_number(value)}" for key, value in self.parameters.items())
+        controller, unit = self.controller, self.verdict.loops[0].plant.time_unit
+        if not isinstance(controller, PI | PID):
+            return text
+        kp, ki, kd = (self.parameters.get(key) for key in ("kp", "ki", "kd"))
+        if isinstance(kp, float) and isinstance(ki, float) and kp * ki > 0:
+            derivative = f", Td = {kd / kp:.3g} {unit}" if kd else ""
+            text += f" (Ti = {kp / ki:.3g} {unit}{derivative})"
+        for name, suffix in {"tf": f" {unit}", "b": "", "c": ""}.items():
+            if not isinstance(value := getattr(controller, name, Default()), Default):
+                text += f", {name} = {value:.4g}{suffix}"
+        return text
 
     def __repr__(self) -> str:
         verdict, name = self.verdict, type(self.controller).__name__
         status = {"infeasible": "INFEASIBLE", "not_found": "NO FEASIBLE CONTROLLER FOUND"}
         bound = ""
         if self.lower_bound and math.isfinite(self.lower_bound):
-            where = " in the box" * bool(self.box) + " on the best fit" * (not verdict.exact)
+            where = " in the box" * bool(self.box) + " on the nominal model" * (not verdict.exact)
             bound = f" (no {self._rivals} does better than {_down(self.lower_bound)}{where})"
         head = (
             f"{status.get(self.status, self.status)} {span(self.horizon)}: "
             f"{verdict.level_summary()}{bound}, {verdict.stability_text()}"
         )
-        return "\n".join([f"{name}: {self._gains()}", head, *verdict.details(), *self._notes()])
+        # The load comes first where it is what was minimised.
+        figures = [*verdict.details(), *self._load()]
+        figures = [*self._load(), *verdict.details()] if verdict.peaks else figures
+        notes = self.notes if verdict.peaks else self._notes()
+        doubts = (f"CAUTION: {doubt}" for doubt in verdict.doubts)
+        return "\n".join([f"{name}: {self.gains}", head, *figures, *notes, *doubts])
 
-    def _gains(self) -> str:
-        text = ", ".join(f"{key} = {_number(value)}" for key, value in self.parameters.items())
-        kp, ki = (self.parameters.get(key) for key in ("kp", "ki"))
-        if isinstance(kp, float) and isinstance(ki, float) and kp * ki > 0:
-            text += f" (Ti = {kp / ki:.3g} {self.verdict.loops[0].plant.time_unit})"
-        return text
+    def _load(self) -> list[str]:
+        loops = self.verdict.loops
+        if not all(loop.stable for loop in loops):
+            return []
+        iae, largest, lasting = np.max([loop.load for loop in loops], axis=0)
+        if lasting:
+            return [f"unit load step: no integral action, so an error of {lasting:.3g} stays"]
+        text = f"unit load step: largest error {largest:.3g}, IAE {iae:.4g}"
+        if self.load_bound:
+            bound = Context(prec=4, rounding=ROUND_FLOOR).create_decimal(self.load_bound)
+            where = " on the nominal model" * (not self.verdict.exact)
+            text += f" (no {self._rivals} within the limits has less than {float(bound):g}{where})"
+        return [text]
 
     def _notes(self) -> list[str]:
         verdict, notes = self.verdict, []
@@ -137,14 +196,14 @@ class Design(Summarised):
             factor = f"at least {_down(self._shortfall)}" if measured else "more than 1"
             factor += f"; {_up(worst)} is enough" if math.isfinite(worst) else ""
             fault = "in conflict" if len(names) > 1 else "the obstacle"
-            where = "" if verdict.exact else " on the best fit"
+            where = "" if verdict.exact else " on the nominal model"
             notes.append(f"{fault}: {listed}. Relax {them} by a factor of {factor}{where}.")
         if self.status == "not_found":
             notes.append(f"not proved impossible: {self.reason}.")
         if not verdict.exact:
             notes.append(
                 'noisy data: the bad end of the interval is minimised; the bound and "infeasible" '
-                "refer to the best-fit plant."
+                "refer to the nominal model, the best-fit plant."
             )
         return notes
 

@@ -8,7 +8,7 @@ from scipy import signal
 
 from ddd._arrays import Array
 from ddd.errors import SpecError, warn
-from ddd.lti.reduction import balanced, triangular
+from ddd.lti.reduction import balanced, schur_form
 from ddd.lti.statespace import StateSpace, diagonal, from_polynomials, stacked, static
 
 # Two sampling times count as the same if they agree to the six digits that are printed.
@@ -139,7 +139,7 @@ def _conditioned(system: StateSpace) -> StateSpace:
     if system.order < 2:
         return system
     hidden = ((system.even().A == 0) & (system.A != 0)).any()
-    return system if hidden else triangular(system)
+    return system if hidden else schur_form(system)
 
 
 def _tustin(system: StateSpace, role: str) -> StateSpace:

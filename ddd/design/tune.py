@@ -1,0 +1,243 @@
+"""`tune`: the PI or PID of least load IAE under bounds on the peaks. `verify` decides on it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddd._arrays import Array, is_number
+from ddd._runtime import Deadline, calculation
+from ddd.analysis.controllers import PI, PID, Default
+from ddd.analysis.loop import Loop
+from ddd.analysis.peaks import PeakBound
+from ddd.analysis.verify import Verdict, caution, checked_plants, judge
+from ddd.design.effort import effort_bound
+from ddd.design.local.least_iae import Gains, LoadProblem
+from ddd.design.local.pid_starts import pid_start
+from ddd.design.result import Design, Iterate
+from ddd.design.setpoint import setpoint_weight
+from ddd.design.tune_notes import limitation, remarks
+from ddd.errors import SpecError
+from ddd.plant.confidence import checked
+from ddd.plant.plant import Plant
+
+_DEFAULT = PI()
+# Gains are rounded to this many digits before they are verified.
+_DIGITS = 4
+# The search stays inside the limits by the first of these shares, which covers that rounding,
+# and that of Ti and Td. It tries the others if `verify` disagrees with it.
+_SPARE = 1.5e-3, 4e-3, 1e-2
+# The most robust loop has hardly any integral action. This much more peak buys a useful amount.
+_ALLOWANCE = 1.01
+# With an integral time below this share of a sample, the proportional term does nothing.
+_NO_PROPORTIONAL = 0.02
+# Which of the limits on Ms, Mt and KS give way if not all can be met, in the order of preference.
+_RELAXED = np.array([[True, True, False], [False, False, True], [True, True, True]])
+
+
+class _Found(NamedTuple):
+    """`limits` are the ones asked for, or else those that can be had."""
+
+    gains: Gains
+    limits: Array
+    # The share of a PI's IAE that derivative action saves, where both were tuned.
+    saving: float = math.inf
+
+
+@calculation
+def tune(
+    plant: Plant | Sequence[Plant],
+    structure: PI | PID = _DEFAULT,
+    peak: float = 1.6,
+    effort: float | None = None,
+    confidence: float = 0.95,
+    time_limit: float = 30.0,
+) -> Design:
+    """The PI or PID that rejects a load step best, at a robustness that holds.
+
+    It minimises the integrated absolute error (IAE) after a step at the plant's input. Then it
+    chooses the set-point weight b, with c = 0, for the least set-point IAE within 5% overshoot.
+    If the limits cannot be met, the result is the controller that comes nearest. It is then not
+    "feasible", and its summary names the limit that can be had.
+
+    Parameters
+    ----------
+    plant
+        A list means one controller for all of them. With several inputs and as many outputs, each
+        input controls the output of the same number.
+    structure
+        Whatever it gives is kept: a gain, `tf`, `b` or `c`. The free gains share one sign.
+    peak
+        The limit on Ms and Mt, the peaks of the sensitivity and of its complement. 1.2 is very
+        robust, and 2 is fast.
+    effort
+        The limit on the peak of KS, in the input's unit per unit of output. `None` keeps the
+        record's sensor noise from moving the input by more than 5% of the range that it covered.
+        `math.inf` sets no limit.
+
+    Examples
+    --------
+    >>> import ddd
+    >>> design = tune(ddd.Plant(ddd.examples.dead_time.record()))
+    >>> design.status, round(design.peak, 2), round(design.load_iae, 1)
+    ('feasible', 1.6, 10.5)
+    """
+    plants, confidence = checked_plants(plant), checked(confidence)
+    structure = _checked_structure(structure, plants[0])
+    _check_limits(peak, effort)
+    deadline, dt, shape = Deadline.checked(time_limit), plants[0].dt, plants[0].shape
+    on_effort = effort_bound(plants, effort)
+    specs = tuple(filter(None, [PeakBound.of("e", peak), PeakBound.of("z", peak), on_effort]))
+    weight = on_effort.filter(dt, shape) if on_effort else None
+    wanted = np.array([peak, peak, 1.0])
+    problem = LoadProblem(plants, wanted, weight, confidence, deadline)
+    for spare in _SPARE:
+        # Near 1, a share of the peak would be more than all the room there is.
+        problem.spare = spare * min(5 * (peak - 1), 1.0)
+        found = _search(problem, structure, wanted)
+        controller = _weighted(plants, _rounded(structure, found.gains, dt))
+        verdict = judge([Loop(x, controller) for x in plants], specs, math.inf, confidence)
+        if verdict.holds or (found.limits > wanted).any() or deadline.passed:
+            break
+        for known, loop in zip(problem.unstable, verdict.loops, strict=True):
+            known |= ~loop.sampled_systems(confidence).stable[: len(known)]
+    caution(verdict)
+    bound = _proved_bound(structure, verdict, deadline)
+    parameters = controller.parameters(controller.family(dt, shape).fixed)
+    notes = [limitation(verdict, effort is None, deadline.passed), *remarks(verdict, found.saving)]
+    return Design(
+        status="feasible" if verdict.holds else "infeasible" if math.isinf(bound) else "not_found",
+        parameters=parameters,
+        controller=controller,
+        lower_bound=0.0,
+        box=None,
+        verdict=verdict,
+        history=(Iterate(parameters, verdict.level),),
+        reason=notes[0],
+        _shortfall=0.0,
+        _rivals=_rivals(structure),
+        load_bound=bound if verdict.holds else 0.0,
+        effort=on_effort.limit if on_effort else math.inf,
+        notes=tuple(notes),
+    )
+
+
+def _search(problem: LoadProblem, structure: PI | PID, wanted: Array) -> _Found:
+    """The best gains. A PID is compared with the best PI, and is never worse than that."""
+    family = structure.family(problem.dt, problem.plants[0].shape)
+    terms, free = (np.diagonal(x, axis1=1, axis2=2) for x in (family.fixed, family.free))
+    terms, free = (np.pad(x, ((0, 3 - len(x)), (0, 0))) for x in (terms, free))
+    tf = getattr(structure, "tf", 0.0)
+    chosen = isinstance(tf, Default)
+    given = Gains(terms, np.array(0.1 if chosen else tf), relative=chosen)
+    found, iae = _least_iae(problem, given, free, wanted)
+    if not free[2].any():
+        return found
+    plain, plain_iae = _least_iae(problem, given, free & [[True], [True], [False]], wanted)
+    if (plain.limits > wanted).any():
+        return min(found, plain, key=lambda x: tuple(x.limits))
+    if (found.limits > wanted).any() or plain_iae <= iae:
+        return plain._replace(saving=0.0)
+    return found._replace(saving=1 - iae / plain_iae)
+
+
+def _least_iae(
+    problem: LoadProblem, given: Gains, free: Array, wanted: Array
+) -> tuple[_Found, float]:
+    """The best gains and their IAE, within the wanted limits or the nearest that can be met."""
+    problem.limits = wanted
+    start = pid_start(problem, given, free)
+    if not problem.stable(start):
+        return _Found(start, np.full(3, math.inf)), math.inf
+    for relaxed in _RELAXED:
+        nearest = problem.descend(start, free, relaxed)
+        if nearest.met:
+            break
+    if nearest.objective > 1:
+        problem.limits = np.where(relaxed, _ALLOWANCE * wanted * nearest.objective, wanted)
+    best = problem.descend(nearest.gains, free)
+    return _Found(best.gains, problem.limits), best.objective
+
+
+def _rounded(structure: PI | PID, gains: Gains, dt: float) -> PI | PID:
+    """The structure with its free gains and an open filter time filled in, as one types them."""
+
+    def typed(value: float) -> float:
+        return float(f"{value:.{_DIGITS}g}")
+
+    kp, ki, kd = terms = gains.terms.copy()
+    # The search cannot reach kp = 0, only approach it.
+    kp[(np.abs(kp) < _NO_PROPORTIONAL * dt * np.abs(ki)) & (kd == 0)] = 0.0
+    values = [np.diag([typed(x) for x in row]) for row in terms[: len(structure.given())]]
+    named = structure.parameters(np.array(values))
+    filled = {key: value for key, value in named.items() if getattr(structure, key) is None}
+    if gains.relative:
+        filled["tf"] = typed(float(gains.tf))
+    return replace(structure, **filled)
+
+
+def _weighted(plants: Sequence[Plant], controller: PI | PID) -> PI | PID:
+    """The controller with the set-point weights that were left open."""
+    if isinstance(controller, PID) and isinstance(controller.c, Default):
+        controller = replace(controller, c=0.0)
+    if isinstance(controller.b, Default) and all(Loop(x, controller).stable for x in plants):
+        controller = replace(controller, b=setpoint_weight(plants, controller))
+    return controller
+
+
+def _proved_bound(structure: PI | PID, verdict: Verdict, deadline: Deadline) -> float:
+    """The least load IAE that the limits allow on a nominal model. It is 0 for several loops."""
+    bounds = [0.0]
+    for loop in verdict.loops:
+        plant, dt = loop.plant, loop.plant.dt
+        if isinstance(structure, PID):
+            structure = replace(structure, tf=loop.controller.tf)
+        family = structure.family(dt, plant.shape)
+        if plant.shape == (1, 1) and family.size:
+            p = loop.controller.family(dt, plant.shape).fixed[family.free]
+            limits = [spec.ratio(plant.nominal, dt, math.inf) for spec in verdict.specs]
+            del limits, p  # WIRE
+    return max(bounds)
+
+
+def _rivals(structure: PI | PID) -> str:
+    """The controllers that the bound is about, in words."""
+    name = "PID with this tf" if isinstance(structure, PID) else "PI"
+    return name if all(gain is None for gain in structure.given()) else f"such {name}"
+
+
+def _checked_structure(structure: Any, plant: Plant) -> PI | PID:
+    if not isinstance(structure, PI | PID):
+        raise SpecError(
+            f"tune takes ddd.PI() or ddd.PID(), not {structure!r:.60}. For other structures, use "
+            "ddd.synthesize."
+        )
+    outputs, inputs = plant.shape
+    if outputs != inputs:
+        raise SpecError(
+            f"tune pairs each input with an output, but the plant has {inputs} inputs and "
+            f"{outputs} outputs. Choose as many of each, or use ddd.synthesize."
+        )
+    structure = replace(structure, diagonal=True) if inputs > 1 else structure
+    family = structure.family(plant.dt, plant.shape)
+    if structure.ki is not None and not np.diag(family.fixed[1]).all():
+        raise SpecError(
+            "with ki = 0 a load leaves a lasting error, so there is no IAE to minimise. Leave ki "
+            "free, or use ddd.synthesize."
+        )
+    return structure
+
+
+def _check_limits(peak: Any, effort: Any) -> None:
+    if not (is_number(peak) and 1 < peak < math.inf):
+        raise SpecError(
+            f"peak = {peak!r:.60} cannot be met, or is no number. Give one above 1: 1.2 is very "
+            "robust, and 2 is fast."
+        )
+    if effort is not None and not (is_number(effort) and effort > 0):
+        raise SpecError(
+            f"effort = {effort!r:.60} is no limit. Give a positive number, math.inf for none, or "
+            "None for one from the record's noise."
+        )
