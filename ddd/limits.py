@@ -1,8 +1,15 @@
 """The sizes past which ddd refuses at once, before it allocates memory."""
 
+from ddd.errors import DataError
+
 MAX_SAMPLES = 10_000_000
 MAX_CHANNELS = 16
 MAX_FILE_BYTES = 200_000_000
+# Of a workbook. As doubles, they take as much memory as the largest file.
+MAX_CELLS = MAX_FILE_BYTES // 8
+# The share of a file's rows that may be left out for a broken line or time. More than that points
+# to a layout that was misunderstood, and not to a few accidents.
+MAX_DAMAGED = 1 / 8
 MAX_LAG = 100
 MAX_HORIZON = 10_000_000
 MAX_PARAMETERS = 500
@@ -16,3 +23,11 @@ MAX_DC_ROWS = 2_000
 MAX_DC_LIFTED = 40
 # A gain map takes time in proportion to a finite horizon.
 MAX_MAP_HORIZON = 10_000
+
+
+def check_size(size: int, what: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise DataError(
+            f"{what} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            "Save a part of the record, or only the columns that are needed."
+        )

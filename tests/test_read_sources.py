@@ -72,8 +72,9 @@ def test_workbook_times(stamp):
 
 @pytest.mark.parametrize("cell", [None, "#N/A", "=1+1"])
 def test_workbook_names_the_row_of_a_missing_value(cell):
-    with pytest.raises(ddd.DataError, match="sheet 'run', row 10, column 'y'"):
-        ddd.read(workbook(run=[["t", "u", "y"], *ROWS, [0.8, 1, cell]]))
+    with pytest.warns(ddd.DataWarning, match="'y' has 1 bad cell .*sheet 'run', row 10"):
+        data = ddd.read(workbook(run=[["t", "u", "y"], *ROWS, [0.8, 1, cell]]))
+    assert np.flatnonzero(data.missing).tolist() == [8]
 
 
 def test_workbook_with_two_records_says_which_it_read():
@@ -149,8 +150,8 @@ def test_frames():
     for index in (stamps, stamps - stamps[0]):
         check(ddd.read(frame[["u", "y"]].set_index(index)))
     frame.loc[3] = np.nan
-    with pytest.raises(ddd.DataError, match="row 3.*missing"):
-        ddd.read(frame)
+    with pytest.warns(ddd.DataWarning, match="missing.*row 3"):
+        assert np.flatnonzero(ddd.read(frame).missing).tolist() == [3]
 
 
 def test_an_open_file_is_left_as_it_was(tmp_path):
@@ -195,7 +196,7 @@ def test_size_limit(tmp_path):
 
 
 def test_size_limit_when_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("ddd.data.variables.MAX_FILE_BYTES", 50_000)
+    monkeypatch.setattr("ddd.limits.MAX_FILE_BYTES", 50_000)
     zeros = {"u": np.zeros(10_000)}
     np.savez_compressed(tmp_path / "a.npz", **zeros)
     scipy.io.savemat(tmp_path / "a.mat", zeros, do_compression=True)

@@ -98,7 +98,7 @@ def test_encodings_and_line_ends(encoding, end):
     data = read(text.encode(encoding))
     check(data)
     assert data.input_units + data.output_units == ("µA", "°C")
-    with pytest.raises(ddd.DataError, match="line 3,"):
+    with pytest.warns(ddd.DataWarning, match=r"line 3\b"):
         read(text.replace("21.5", "").encode(encoding))
 
 
@@ -201,8 +201,14 @@ def test_spellings_of_numbers(rows, expected):
 def test_a_bad_cell_is_reported_with_its_line(cell, column, row):
     rows = [line.split(",") for line in body().splitlines()]
     rows[row][column] = cell
-    with pytest.raises(ddd.DataError, match=rf"line {row + 4}\b"):
-        read("Title\n\nt,u,y\n" + "\n".join(map(",".join, rows)))
+    text = "Title\n\nt,u,y\n" + "\n".join(map(",".join, rows))
+    if column == 0:
+        # One time in six is too many to leave out.
+        with pytest.raises(ddd.DataError, match=rf"line {row + 4}\b"):
+            read(text)
+    else:
+        with pytest.warns(ddd.DataWarning, match=rf"line {row + 4}\b"):
+            assert np.flatnonzero(read(text).missing).tolist() == [row]
 
 
 @pytest.mark.parametrize(
@@ -213,14 +219,13 @@ def test_a_bad_cell_is_reported_with_its_line(cell, column, row):
         ("t,a,b\n" + body(), "0: 't', 1: 'a', 2: 'b'"),
         ("t,u,u\n" + body(), "which columns are the inputs"),
         ("x,u,y\n" + body(), "no time column and no dt"),
-        (CLEAN + CLEAN, "line 8"),
+        (CLEAN + CLEAN.replace("21.5", "7"), "line 10"),
         (CLEAN.replace("\n1,", "\nsensor lost\n1,"), "line 4"),
         (CLEAN.replace("\n0.5,", "\nsensor,is,lost\n0.5,"), "line 3"),
         ("t,u,y\nERR,ERR,ERR\n" + body(), "line 2"),
         (CLEAN + "NaN,NaN,NaN\n", "line 8"),
         (CLEAN.replace("21.5", "21,5"), "line 3 has 4 fields"),
         (CLEAN.replace("\n", ",\n").replace("21.5", "21,5"), "line 3 has 5 fields"),
-        ("t,u,y\n-0.5,ERR,ERR\n" + body(), "line 2"),
         ("t,u,y\n" + body(comma=True), "commas|fields"),
         ("t,u,y,z\n" + body("{t},{u},{y},1") + "3,1,2", "line 8 has 3 fields"),
         ("t u y z\n" + body("{t} {u} {y} 1").replace(" -1 ", " "), "line 3 has 3 fields"),
@@ -260,6 +265,7 @@ def test_wrong_choices(choice, message):
         (CLEAN + "Total,3.5,125\n", 8),
         ("Points,Rate,Channels\n6,2,2\n" + CLEAN, 2),
         ("t,u,y\nGain,10,10\n" + body(), 2),
+        (CLEAN + CLEAN, 8),
     ],
 )
 def test_numbers_that_are_left_out_are_warned_of(text, line):
@@ -278,7 +284,7 @@ def test_faults_far_down_a_long_file():
     rows[1500] = "1500;0;1,5"
     assert read("t;u;y\n" + "\n".join(rows)).y[1499:1502, 0].tolist() == [1499, 1.5, 1501]
     rows[1700] = "1700;;3"
-    with pytest.raises(ddd.DataError, match="line 1702, column 'u'"):
+    with pytest.warns(ddd.DataWarning, match="'u' has 1 bad cell .*line 1702"):
         read("t;u;y\n" + "\n".join(rows))
 
 

@@ -90,8 +90,6 @@ def test_two_fields_of_a_clock_need_their_unit():
 @pytest.mark.parametrize(
     ("times", "name", "message"),
     [
-        ([0, 1, 2, 4, 5, 6], "t", "gap of 2 s before line 5"),
-        ([k for k in range(99) if k % 8 != 3], "t", "gap of 2 s before line 5.*12 in all"),
         ([0, 1, 60], "t", "gap of 59 s before line 4"),
         ([0, 1, 2, 1, 2], "t", "backwards by 1 s at line 5"),
         ([0, 1, 1, 2], "t", "stands still at line 4"),
@@ -132,8 +130,10 @@ def test_rounded_times_leave_the_samples_alone():
 
 
 def test_a_change_of_rate_is_no_gap():
-    with pytest.warns(ddd.DataWarning, match="resampled"):
-        assert read([*range(80), *range(80, 121, 2)]).dt == 1.2
+    with pytest.warns(ddd.DataWarning, match="rate changes"):
+        data = read([*range(80), *range(80, 121, 2)])
+    assert data.dt == 1 and not data.missing.any() and data.doubts
+    assert data.y[78:85, 0].tolist() == [78, 79, 80, 80, 81, 81, 82]
 
 
 def test_uneven_sampling_is_resampled():

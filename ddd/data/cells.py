@@ -1,8 +1,10 @@
-"""Cells as people type them, to numbers."""
+"""A column of cells as people type them, and their conversion to numbers."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,16 +22,81 @@ _STYLES = {".": re.compile(_number(".", ",")), ",": re.compile(_number(",", ".")
 _PLAIN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-]\S*)")
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|<na>|nat|#[a-z/0]+[!?]|#n/a|#nv|")
+#: What programs, spreadsheets and historians write in place of a value.
+_MISSING = re.compile(
+    r"[+-]?(nan|inf|infinity)|n/?a|null|none|<na>|nat|#[a-z/0]+[!?]|#n/a|#nv|ovf|bad( \w+)?"
+    r"|(i/o )?timeout|no (data|sample)|comm fail|shutdown|pt created|unavailable|unknown|"
+)
 CLOCK = r"\d+:\d\d?(?::\d\d?)?(?:[.,]\d+|:\d{3})?(?: ?[AaPp]\.?[Mm]\.?)?"
 DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     r"|\d\d?[- .]+[A-Za-z]{3,9}[- .]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
-_MOMENT = re.compile(
+MOMENT = re.compile(
     rf"{DATE}|(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
     r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column, with its cells as the source has them."""
+
+    name: str
+    unit: str
+    cells: Array
+    #: The dotted name of the variable it belongs to, in a file of variables.
+    variable: str = ""
+    #: For a tag of a file in long format, the rows of the table that are its own.
+    tag_rows: Array | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def leaf(self) -> str:
+        return self.variable.rpartition(".")[2] or self.name
+
+    @property
+    def rows(self) -> Array:
+        return np.arange(len(self.cells)) if self.tag_rows is None else self.tag_rows
+
+    @property
+    def holds_moments(self) -> bool:
+        """Whether it holds dates or clock times, in spite of a bad cell at the top."""
+        return self.cells.dtype.kind in "mM" or any(is_moment(tidy(c)) for c in self.cells[:3])
+
+    @cached_property
+    def empty(self) -> Array:
+        import pandas as pd
+
+        return pd.isna(self.cells) | (self.cells.dtype.kind in "OU" and pd.Index(self.cells) == "")
+
+    @cached_property
+    def floats(self) -> Array:
+        """The cells that are plain numbers, and NaN for the rest: enough to guess a role."""
+        import pandas as pd
+
+        if self.cells.dtype.kind not in "biufOU" or self.holds_moments:
+            return np.full(len(self.cells), np.nan)
+        values = np.asarray(pd.to_numeric(self.cells, errors="coerce"), float)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @property
+    def is_monotonic(self) -> bool:
+        """Whether the numbers run one way as time does, repeated rows and a few faults apart."""
+        steps = np.diff(self.floats)
+        rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+        return max(rises, falls) >= max(4 * min(rises, falls), 0.4 * len(steps))
+
+    def goes_with(self, others: Sequence["Column"]) -> bool:
+        """Return whether this is another column from the same rows as the others."""
+        return all(
+            self.cells is not other.cells
+            and (len(self.cells) == len(other.cells) or self.variable == other.variable == "")
+            for other in others
+        )
 
 
 def tidy(cell: Any) -> str:
@@ -42,7 +109,7 @@ def tidy(cell: Any) -> str:
 
 def is_moment(cell: str) -> bool:
     """Return whether the cell is a date, a clock time or both."""
-    return bool(_MOMENT.fullmatch(cell))
+    return bool(MOMENT.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -67,11 +134,12 @@ def decimal_mark(cells: Iterable[Any]) -> str:
 
 
 def to_numbers(
-    cells: Array, mark: str, refuse: Callable[[int, str], Exception]
+    cells: Array, mark: str, decimal: str, refuse: Callable[[int, str], Exception]
 ) -> tuple[Array, str]:
-    """Return a column as finite floats, and the unit if one is typed beside every number.
+    """Return a column as floats, NaN for a bad cell, and the unit if one is typed beside them.
 
-    `mark` is the decimal mark of the whole table. It decides only where the column cannot.
+    `decimal` is the decimal mark that the user gave. `mark` is the one that the whole table
+    suggests, and decides only where the column cannot.
     """
     unit = ""
     if cells.dtype.kind in "biuf":
@@ -81,27 +149,28 @@ def to_numbers(
         values = np.full(len(cells), np.nan)
         values[typed] = cells[typed]
         rows = np.flatnonzero(~typed)
-        values[rows], unit = _parse(cells[rows], mark, lambda i, why: refuse(rows[i], why))
+        values[rows], unit = _parse(cells[rows], mark, decimal, lambda i, x: refuse(rows[i], x))
     else:
         raise refuse(0, "is not a real number. Choose another column.")
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        cause = "a missing value" if is_missing(tidy(cells[row])) else "not a number like the rest"
-        raise refuse(
-            row, f"is {cause}. Correct it, or cut the record there and give Plant the pieces."
-        )
-    return values, unit
+    return np.where(np.isfinite(values), values, np.nan), unit
 
 
-def _parse(cells: Array, mark: str, refuse: Callable[[int, str], Exception]) -> tuple[Array, str]:
+def _parse(
+    cells: Array, mark: str, decimal: str, refuse: Callable[[int, str], Exception]
+) -> tuple[Array, str]:
     parts = [_split(tidy(cell)) for cell in cells]
-    units = [unit for _, unit in parts]
+    units = [unit for text, unit in parts if text[-1:].isdigit()]
     unit = max(sorted(set(units)), key=units.count, default="")
+    for row in (i for i, (_, own) in enumerate(parts) if unit and own not in ("", unit)):
+        raise refuse(row, f"is not in {unit} like the rest. Save the column in one unit.")
     texts = [text if own == unit else "" for text, own in parts]
 
     def reading(mark: str) -> Array:
         fits, plain = _STYLES[mark].fullmatch, _PLAIN[mark]
         return np.array([float(t.translate(plain)) if fits(t) else np.nan for t in texts])
 
+    if decimal:
+        return reading(decimal), unit
     point, comma = reading("."), reading(",")
     lead = np.isnan(comma).sum() - np.isnan(point).sum()
     differ = np.flatnonzero((point > comma) | (point < comma))
@@ -110,11 +179,8 @@ def _parse(cells: Array, mark: str, refuse: Callable[[int, str], Exception]) -> 
     row = differ[0]
     if mark == "." or (mark or ".") in texts[row]:
         return (comma if mark == "," else point), unit
-    raise refuse(
-        row,
-        f"is ambiguous: {point[row]:g} or {comma[row]:g}. "
-        "Save the file with decimal points and without thousands separators.",
-    )
+    why = f"is ambiguous: {point[row]:g} or {comma[row]:g}."
+    raise refuse(row, f'{why} Give decimal="." or decimal=",".')
 
 
 def _split(text: str) -> tuple[str, str]:

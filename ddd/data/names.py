@@ -20,6 +20,14 @@ _TIME = re.compile(
     r"|zeit|uhrzeit|zeitstempel|datum|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"
 )
 _SIGNALS = {"inputs": "u|udat|udata|input|inputs", "outputs": "y|ydat|ydata|yout|output|outputs"}
+ACTUATORS = ("op", "co", "cv", "mv", "out", "output")
+SETPOINTS = ("sp", "sv", "setpoint", "reference", "ref")
+_LOOP_PART = re.compile(
+    rf"(?:(.*?)(?:[\W_]+|(?<=\d)))??(pv|set[ _-]point|{'|'.join(ACTUATORS + SETPOINTS)})"
+    # Some control systems end every name with a word for "current value".
+    r"(?:[ _]?(\d+))?(?:\.(?:cv|f_cv|value|val))?",
+    re.I,
+)
 _UNIT = re.compile(
     r"[kmμunc]?(v|a|w|n|m|g|l|pa|bar|hz|nm|ohm|ω|volts?|amps?|amperes?|watts?|rad)(/\w+\^?\d?)?"
     r"|(°|o|deg|degrees?) ?[cfk]?(/\w+)?|[cfk]|%\w*|-|rpm|psi|pct|percent|kelvin|celsius|ppm"
@@ -51,7 +59,10 @@ def split_label(label: str) -> tuple[str, str]:
         if not (name and unit.isdigit() and unit != "1"):
             return re.sub(r"\s*\([tk]\)$", "", name), unit
     match = re.fullmatch(r"(.+?)\s*(?:/|,| in )\s*(.+)", label)
-    return (match[1], match[2]) if match and is_unit(match[2]) else (label, "")
+    # The MV in FIC101/MV is an actuator, and not millivolts.
+    if match and is_unit(match[2]) and match[2] not in ("MV", "CV"):
+        return match[1], match[2]
+    return label, ""
 
 
 def time_unit(name: str) -> str:
@@ -77,6 +88,17 @@ def channel(name: str, role: str) -> int | None:
 def hints_at(name: str, role: str) -> bool:
     """Return whether a name starts like one of this role, as u_heater does."""
     return bool(re.match(rf"({_SIGNALS[role]})[ _]", name.casefold()))
+
+
+def loop_part(name: str) -> tuple[str, str]:
+    """Return the tag of a control loop, and the word for the part of it that a name stands for.
+
+    >>> loop_part("TIC101.PV"), loop_part("Set point 2"), loop_part("Heater 2")
+    (('TIC101', 'pv'), ('2', 'setpoint'), ('2', ''))
+    """
+    if name != "mV" and (match := _LOOP_PART.fullmatch(name)):
+        return (match[1] or "") + (match[3] or ""), key(match[2])
+    return name[len(name.rstrip("0123456789")) :], ""
 
 
 def has_role(label: str) -> bool:

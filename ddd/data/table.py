@@ -1,41 +1,20 @@
-"""The columns of a source, before any is chosen."""
+"""The columns of a source before any is chosen, and how a name finds its column."""
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import is_missing, is_moment, tidy, to_numbers
+from ddd.data.cells import Column, tidy, to_numbers
+from ddd.data.columns import Roles, find_loops, find_roles, find_setpoints, find_time, propose_time
 from ddd.errors import DataError
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One column, with its cells as the source has them."""
-
-    name: str
-    unit: str
-    cells: Array
-    #: The dotted name of the variable it belongs to, in a file of variables.
-    variable: str = ""
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-    @property
-    def leaf(self) -> str:
-        return self.variable.rpartition(".")[2] or self.name
-
-    @property
-    def holds_moments(self) -> bool:
-        return self.cells.dtype.kind in "mM" or is_moment(tidy(self.cells[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +25,18 @@ class Table:
     ----------
     lines, place
         The number of each row in the source, and what it is called there.
-    mark
-        The decimal mark, or "" if nothing shows it.
+    mark, decimal
+        The decimal mark that the cells suggest, and the one that the user gave. Either may be "".
     time_unit
         The unit of a time column that has none of its own, if a title states one.
     dt
         The sampling time, if the source stores one as a variable.
     note
         What to add when a column is not found, such as variables that could not be read.
+    sheet, sheets
+        For a workbook, the sheet that was read and all that hold a table.
+    content
+        The file as it came, so that it can be parsed with another sheet or decimal mark.
     """
 
     columns: tuple[Column, ...]
@@ -63,45 +46,47 @@ class Table:
     time_unit: str = ""
     dt: float | None = None
     note: str = ""
+    decimal: str = ""
+    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
+    content: bytes | str | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> list[str]:
         """The name of each column, with its unit."""
         return [column.label for column in self.columns]
 
+    @cached_property
+    def roles(self) -> Roles:
+        """What `read` chooses if it is given neither inputs nor outputs."""
+        return find_roles(self.columns, Roles([], []))
+
     @property
     def inputs(self) -> list[int]:
-        """The positions of the columns named like u: none if the names leave a doubt."""
-        return self._guess("inputs")
+        """The positions of the columns named like u or OP: none if the names leave a doubt."""
+        return list(self.roles.inputs)
 
     @property
     def outputs(self) -> list[int]:
-        """The positions of the columns named like y: none if the names leave a doubt."""
-        return self._guess("outputs")
+        """The positions of the columns named like y or PV: none if the names leave a doubt."""
+        return list(self.roles.outputs)
+
+    @property
+    def setpoint(self) -> list[int]:
+        """The position of the set point of each of `outputs`: none unless each has one."""
+        return find_setpoints(self.columns, self.outputs)
+
+    @property
+    def loops(self) -> dict[str, Roles]:
+        """The loops that have both a column like OP and one like PV, by their tag."""
+        return {tag: x for tag, x in find_loops(self.columns).items() if x.inputs and x.outputs}
 
     @property
     def time(self) -> int | None:
         """The position of the column that is most like time, if any is."""
-        return self.time_beside([self.columns[i] for i in self.inputs + self.outputs])
-
-    def time_beside(self, signals: Sequence[Column]) -> int | None:
-        """Return the position of the time column that goes with these signals."""
-        ranks = []
-        for i, column in enumerate(self.columns):
-            if any(column.cells is s.cells or len(column.cells) != len(s.cells) for s in signals):
-                continue
-            if all(is_missing(tidy(cell)) for cell in column.cells[:100]):
-                continue
-            named = names.is_time(column.leaf) and not _is_temperature(column)
-            parent = column.variable.rpartition(".")[0]
-            if parent and not all(s.variable.startswith(parent + ".") for s in signals):
-                continue
-            timed = names.key(column.unit) in names.SECONDS and _rises(column.cells)
-            if named or timed or column.holds_moments:
-                doubtful = column.leaf == "T" or names.key(column.leaf) in ("date", "datum")
-                # A counter of seconds is finer than a clock, and knows no summer time.
-                ranks.append(((not named, -len(parent), doubtful, column.holds_moments), i))
-        return min(ranks)[1] if ranks else None
+        signals = [self.columns[i] for i in self.inputs + self.outputs]
+        found = find_time(self.columns, signals)
+        return propose_time(self.columns, signals) if found is None else found
 
     def find(self, wanted: Any) -> list[Column]:
         """Return the column of this name or position, or all those of a matrix variable."""
@@ -121,20 +106,28 @@ class Table:
             raise self.choose(f"{wanted!r} is ambiguous: it fits {len(found)} columns.")
         return found
 
+    def position(self, column: Column) -> int:
+        """Return the position of a column that `find` returned, perhaps under another name."""
+        return next(i for i, own in enumerate(self.columns) if own.cells is column.cells)
+
     def numbers(self, column: Column) -> tuple[Array, str]:
-        """Return the values of a column, all finite, and their unit."""
-        values, unit = to_numbers(column.cells, self.mark, lambda *a: self.refuse(column, *a))
+        """Return the values of a column, with NaN where a cell holds none, and their unit."""
+        values, unit = to_numbers(
+            column.cells, self.mark, self.decimal, lambda i, why: self.refuse(column, i, why)
+        )
         return values, unit or column.unit
 
     def where(self, row: int) -> str:
         return f"{self.place} {row if self.lines is None else self.lines[row]}"
 
-    def refuse(self, column: Column, row: int, why: str) -> DataError:
-        cell = tidy(column.cells[row])[:60]
+    def refuse(self, column: Column, index: int, why: str) -> DataError:
+        """Return the error for one cell of a column."""
+        cell = tidy(column.cells[index])[:60]
         shown = "the cell" if cell in ("", "nan") else repr(cell)
-        return DataError(f"{self.where(row)}, column {column.name!r}: {shown} {why}")
+        return DataError(f"{self.where(column.rows[index])}, column {column.name!r}: {shown} {why}")
 
     def choose(self, cause: str) -> DataError:
+        """Return the error that lists the columns."""
         listed = [f"{i}: {label!r}" for i, label in enumerate(self.labels)]
         if len(listed) > 40 and self.columns[0].variable:
             listed = list(dict.fromkeys(repr(column.variable) for column in self.columns))
@@ -143,31 +136,6 @@ class Table:
             f"{cause} The columns are {shown}. Choose with inputs=, outputs= and time=, "
             f"by name or by position from 0. {self.note}".strip()
         )
-
-    def _guess(self, role: str) -> list[int]:
-        found = [(names.channel(c.leaf, role), i) for i, c in enumerate(self.columns)]
-        ranked = sorted((number, i) for number, i in found if number is not None)
-        if not ranked:
-            ranked = [(-1, i) for i, c in enumerate(self.columns) if names.hints_at(c.leaf, role)]
-        owners = {self.columns[i].variable or i: number for number, i in ranked}
-        numbers = list(owners.values())
-        if len(numbers) > 1 and (-1 in numbers or len(set(numbers)) < len(numbers)):
-            return []
-        return [i for _, i in ranked]
-
-
-def _is_temperature(column: Column) -> bool:
-    """Return whether a column named T, or Temps, shows by its unit or its values that it is."""
-    if names.key(column.leaf) not in ("t", "temps") or column.holds_moments:
-        return False
-    if column.unit:
-        return names.key(column.unit) not in names.SECONDS and names.is_unit(column.unit)
-    return column.leaf != "t" and column.cells.dtype.kind in "iuf" and not _rises(column.cells)
-
-
-def _rises(cells: Array) -> bool:
-    """Return whether the numbers grow as time does, a few faults apart."""
-    return cells.dtype.kind in "iuf" and bool(np.sum(cells[1:] <= cells[:-1]) <= len(cells) / 5)
 
 
 def _match(columns: Sequence[Column], wanted: str) -> list[Column]:

@@ -1,17 +1,19 @@
-"""A time column to seconds."""
+"""A time column to seconds: numbers by their unit, and clock times and dates by their form."""
 
 import contextlib
 import re
+from typing import Any
 
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import CLOCK, DATE, tidy
-from ddd.data.table import Column, Table
+from ddd.data.cells import CLOCK, DATE, Column, is_moment, tidy
+from ddd.data.table import Table
+from ddd.errors import DataError
 
 _DAY = 86400
-_UNREADABLE = "is missing, or not a time like the rest. Correct it, or give dt= in seconds."
+_GIVE_UNIT = 'Give time_unit="s", "ms", "us", "min", "h" or "d".'
 _CLOCK = re.compile(
     r"(?:(\d+) days? )?(\d+):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?"
     r"(?: ?([AaPp])\.?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?))?"
@@ -19,70 +21,133 @@ _CLOCK = re.compile(
 _STAMP = re.compile(rf"(?:[A-Za-z]{{3}},? )?({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
 
 
-def seconds(table: Table, column: Column, any_unit: bool = False) -> tuple[Array, float]:
-    """Return the time from the first sample in seconds, and the rounding error it carries.
+def checked_unit(unit: Any) -> str:
+    """Return the user's unit of time in its plain spelling, or "" for None."""
+    if unit is not None and not (isinstance(unit, str) and names.key(unit) in names.SECONDS):
+        raise DataError(f"time_unit = {unit!r} is not a unit of time. {_GIVE_UNIT}")
+    return names.key(unit or "")
 
+
+def seconds(
+    table: Table, column: Column, unit: str, any_unit: bool = False
+) -> tuple[Array, float, str]:
+    """Return the time in seconds, its rounding error, and a warning if its unit is a guess.
+
+    The time starts anywhere, and is NaN where a cell holds none. `unit` overrules the file's.
     With `any_unit`, a unit that is unknown or in doubt counts as seconds.
     """
     if not column.holds_moments:
-        return _counted(table, column, any_unit)
+        return _counted(table, column, unit, any_unit)
     if column.cells.dtype.kind in "mM":
-        time = (column.cells - column.cells[0]) / np.timedelta64(1, "s")
+        time = (column.cells - column.cells[_middle(~column.empty)]) / np.timedelta64(1, "s")
     else:
-        time = _written(table, column, any_unit)
-    for row in np.flatnonzero(np.isnan(time))[:1]:
-        raise table.refuse(column, row, _UNREADABLE)
-    return time - time[0], float(np.spacing(np.abs(time).max()))
+        time = _written(table, column, unit, any_unit)
+    return time, float(np.spacing(_size(time))), ""
 
 
-def _counted(table: Table, column: Column, any_unit: bool) -> tuple[Array, float]:
-    values, unit = table.numbers(column)
+def _middle(valid: Array) -> int:
+    """Return a valid row to count from. A stray time as the origin would cost the rest digits."""
+    return int(np.flatnonzero(valid)[valid.sum() // 2]) if valid.any() else 0
+
+
+def _size(values: Array) -> float:
+    """Return about the largest magnitude, which a few stray values do not change."""
+    known = np.abs(values[np.isfinite(values)])
+    return float(min(known.max(), 4 * np.quantile(known, 0.8))) if len(known) else 0.0
+
+
+def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Array, float, str]:
+    values, stated = table.numbers(column)
     odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
-    unit = names.key(unit or (odd[0] if odd else names.time_unit(column.leaf)) or table.time_unit)
+    unit = unit or stated.strip("-") or (odd[0] if odd else names.time_unit(column.leaf))
     # These say where time starts, as in "ms since start", and not how it is counted.
-    unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", unit)
-    remedy = f"Name its unit, as in '{column.leaf} (ms)': s, ms, us, min, h or d. Or give dt=."
+    unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", names.key(unit or table.time_unit))
     if unit and unit not in names.SECONDS and not any_unit:
-        raise table.refuse(column, 0, f"is in {unit!r}, which is not a unit of time. {remedy}")
-    scale = names.SECONDS.get(unit, 1.0)
-    if not unit and not any_unit and len(values) > 1:
+        raise table.refuse(column, 0, f"is in {unit!r}, which is not a unit of time. {_GIVE_UNIT}")
+    scale, warning = names.SECONDS.get(unit, 1.0), ""
+    distinct = np.unique(values[np.isfinite(values)])
+    if not unit and len(distinct) > 1:
         # Only Unix time in these units falls between the years 2001 and 2096.
-        scale = next((s for s in (1e-3, 1e-6, 1e-9) if 1e9 < values[0] * s < 4e9), 1.0)
-        step = np.median(np.diff(values))
-        in_days = 36526 < values[0] < 55000 or 730486 < values[0] < 750000
-        if in_days and 0 < step < 0.05 and abs(float(f"{step:.2g}") / step - 1) > 1e-4:
-            raise table.refuse(column, 0, f"may be seconds or a date's serial number. {remedy}")
+        scale = next((s for s in (1e-3, 1e-6, 1e-9) if 1e9 < np.median(distinct) * s < 4e9), 1.0)
+        if _may_be_days(distinct) and not any_unit:
+            why = 'may be seconds or the serial number of a date. Give time_unit="d" or "s".'
+            raise table.refuse(column, 0, why)
+        if scale == 1 and (step := _counter_step(distinct)):
+            warning = (
+                f"column {column.name!r} has no unit and is taken as seconds, but its steps of "
+                f"{step:,.0f} look like milliseconds or microseconds. "
+                'Give time_unit="ms", "us" or "s".'
+            )
     precision = np.float32 if column.cells.dtype == np.float32 else np.float64
-    error = float(np.spacing(precision(np.abs(values).max()))) * scale
-    return (values - values[0]) * scale, error
+    error = float(np.spacing(precision(_size(values)))) * scale
+    if scale == _DAY and (rounding := _rounding(distinct) * _DAY) < 5:
+        # Days that were rounded to a few decimals mostly stand for whole seconds.
+        error, whole = max(error, rounding), np.round(values * _DAY)
+        if not (np.abs(values * _DAY - whole) > error).any() and error < 0.5:
+            return whole, 0.0, ""
+    return (values - values[_middle(np.isfinite(values))]) * scale, error, warning
 
 
-def _written(table: Table, column: Column, any_unit: bool) -> Array:
+def _rounding(values: Array) -> float:
+    """Return half a unit of the last decimal that the values were written with."""
+    return next((0.501 / 10**n for n in range(10) if (np.round(values, n) == values).all()), 0.0)
+
+
+def _may_be_days(times: Array) -> bool:
+    """Return whether these could be dates of Excel or MATLAB from 2000 to 2050, and not seconds.
+
+    Seconds come in round steps: whole milliseconds, or a whole number per second without jitter.
+    """
+    middle, steps = np.median(times), np.diff(times)
+    step = float(np.quantile(steps, 0.5, method="lower"))
+    if not (36526 < middle < 55000 or 730486 < middle < 750000) or step >= 0.05:
+        return False
+    two_digits = abs(float(f"{step:.2g}") / step - 1) < 1e-4
+    whole_rate = np.ptp(steps[steps < 2.5 * step]) < 1e-9 and abs(1 / step - round(1 / step)) < 0.05
+    return not (two_digits and (abs(step - round(step, 3)) < 1e-9 or whole_rate))
+
+
+def _counter_step(times: Array) -> float:
+    """Return the step of what looks like a count of milli- or microseconds, or else 0.
+
+    A log in whole seconds has short steps, starts on one of them, or has steps of half minutes.
+    """
+    step = float(np.quantile(np.diff(times), 0.25, method="lower"))
+    unix = 1e9 < np.median(times) < 4e9 and step < 1000
+    if unix or (times % 1).any() or step % 30 == 0 and step % 1000:
+        return 0.0
+    return step if step >= 50 or step >= 10 and np.mean(times % step > 0) > 0.5 else 0.0
+
+
+def _written(table: Table, column: Column, unit: str, any_unit: bool) -> Array:
     import pandas as pd
 
     texts = _with_neighbour(table, column)
-    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", texts[0]):
+    first = next(filter(is_moment, texts), "")
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", first):
         # The usual form, which pandas reads far faster than the loops below.
         with contextlib.suppress(ValueError):
             stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
-            return np.asarray((stamps - stamps[0]).total_seconds())
-    if _STAMP.fullmatch(texts[0]):
+            return np.asarray((stamps - stamps[_middle(stamps.notna())]).total_seconds())
+    if _STAMP.fullmatch(first):
         parts = [m.groups("0:00") if (m := _STAMP.fullmatch(t)) else ("", "") for t in texts]
         clock = np.array([_clock(text) for _, text in parts])
         return _days(table, column, [date for date, _ in parts], clock) * _DAY + clock
-    short = texts[0].count(":") == 1 and not re.search("[Mm]", texts[0])
-    unit = names.key(column.unit)
+    short = first.count(":") == 1 and not re.search("[Mm]", first)
+    unit = unit or names.key(column.unit)
     minutes = short and (unit.startswith("m") or any(re.search("[.,]", t) for t in texts[:100]))
     if short and not (minutes or unit.startswith("h") or any_unit):
-        raise table.refuse(
-            column, 0, "may be hh:mm or mm:ss. Put one of the two in the header, or give dt=."
-        )
+        why = 'may be hh:mm or mm:ss. Give time_unit="h" or "min", the unit before the colon.'
+        raise table.refuse(column, 0, why)
     clock = np.array([_clock(text, minutes) for text in texts])
-    period = 3600 if minutes else _DAY
-    steps = np.diff(clock, prepend=clock[0])
-    # A jump back is midnight only if going forward through midnight is a short way.
-    wraps = (steps < -period / 2) & (steps > -period)
-    return clock + period * np.cumsum(wraps)
+    known, period = np.isfinite(clock), 3600 if minutes else _DAY
+    steps = np.diff(clock[known], prepend=clock[known][:1])
+    # A jump is midnight only if the way through midnight is short. It is a jump forwards where
+    # the rows run newest first, unless the clock shows that it counts on past 24 hours.
+    wraps = np.sign(steps) * ((np.abs(steps) > period / 2) & (np.abs(steps) < period))
+    wraps[(steps > 0) & (clock[known].max(initial=0) >= period)] = 0
+    clock[known] -= period * np.cumsum(wraps)
+    return clock
 
 
 def _with_neighbour(table: Table, column: Column) -> list[str]:
@@ -91,8 +156,9 @@ def _with_neighbour(table: Table, column: Column) -> list[str]:
     for dates, clocks in zip(cells, cells[1:], strict=False):
         if column.cells is dates or column.cells is clocks:
             # A spreadsheet's dates carry a time of midnight.
-            days = [tidy(cell).removesuffix("T00:00:00") for cell in (dates[0], dates[-1])]
-            if all(re.fullmatch(DATE, d) for d in days) and _CLOCK.fullmatch(tidy(clocks[0])):
+            days = [tidy(cell).removesuffix("T00:00:00") for cell in (*dates[:3], *dates[-3:])]
+            dated = sum(bool(re.fullmatch(DATE, day)) for day in days) > len(days) / 2
+            if dated and any(_CLOCK.fullmatch(tidy(cell)) for cell in clocks[:3]):
                 pairs = zip(map(tidy, dates), map(tidy, clocks), strict=False)
                 return [f"{date.removesuffix('T00:00:00')} {clock}" for date, clock in pairs]
     return list(map(tidy, column.cells))
@@ -112,21 +178,22 @@ def _clock(text: str, minutes_first: bool = False) -> float:
 
 
 def _days(table: Table, column: Column, dates: list[str], clock: Array) -> Array:
-    """Return days from the first, in the order of day and month that makes one record of them."""
+    """Return days from any one, in the order of day and month that makes one record of them."""
     import pandas as pd
 
     distinct, index = np.unique(dates, return_inverse=True)
     spelled = [re.sub(r"[-/.]", "/", date) for date in distinct]
     forms = ["%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
     readings = []
-    for form in ["mixed"] if re.search("[A-Za-z]", dates[0]) else forms:
+    middle = _middle(known := np.isfinite(clock))
+    for form in ["mixed"] if re.search("[A-Za-z]", dates[middle]) else forms:
         texts = distinct if form == "mixed" else spelled
         days = pd.to_datetime(texts, format=form, errors="coerce")
-        readings.append(np.asarray((days - days[index[0]]).days, dtype=float)[index])
-    valid = [days for days in readings if not np.isnan(days).any()]
-    if not valid:
-        return min(readings, key=lambda days: np.isnan(days).sum())
-    if np.ptp(clock) == 0 and any(not np.array_equal(days, valid[0]) for days in valid):
+        readings.append(np.asarray((days - days[index[middle]]).days, dtype=float)[index])
+    fewest = min(np.isnan(days).sum() for days in readings)
+    valid = [days for days in readings if np.isnan(days).sum() == fewest]
+    differ = any(not np.array_equal(days, valid[0], equal_nan=True) for days in valid)
+    if differ and np.ptp(clock[known]) == 0:
         raise table.refuse(column, 0, "may be day first or month first. Write dates as 2024-01-31.")
     # The wrong order turns a midnight into a jump of a month or a year.
-    return min(valid, key=lambda days: np.abs(np.diff(days)).sum())
+    return min(valid, key=lambda days: np.abs(np.diff(days[np.isfinite(days)])).sum())

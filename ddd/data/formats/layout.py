@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import is_missing, is_value
-from ddd.data.table import Column
+from ddd.data.cells import Column, is_missing, is_value
 from ddd.errors import DataError, DataWarning, warn
 
 Row = list[str]
 
 #: How many rows from the top are searched for the start of the data.
 HEAD = 500
+HEAD_LIMIT = f"The data must start within {HEAD} rows: remove the titles if there are more."
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std)\W*", re.I)
 _STATED_UNIT = re.compile(r"\b(?:time|t|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
 _UNIT_IN_NAME = re.compile(r"\b(?:time|t)\s*[(\[/_](\w+)", re.I)
@@ -30,6 +30,7 @@ def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, l
     if not runs:
         raise DataError(
             "no rows of numbers were found. Save one sample per row and one signal per column."
+            + f" {HEAD_LIMIT}" * (len(rows) >= HEAD)
         )
 
     def weight(run: list[int]) -> tuple[bool, int]:

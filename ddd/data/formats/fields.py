@@ -4,7 +4,7 @@ import csv
 import re
 
 from ddd.data.cells import CLOCK, DATE
-from ddd.data.layout import Row
+from ddd.data.formats.layout import Row
 from ddd.data.names import has_role, is_unit
 
 _MARKER = re.compile(r"^\s*(#+|%+|//)(?![,;\t])\s*((columns|fields)\s*:\s*)?", re.I)

@@ -9,18 +9,20 @@ import warnings
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.data import layout
 from ddd.data.cells import decimal_mark, is_value
-from ddd.data.fields import split, split_header
-from ddd.data.layout import Row
+from ddd.data.formats import layout, long, serial
+from ddd.data.formats.fields import split, split_header
+from ddd.data.formats.layout import Row
 from ddd.data.names import has_role, is_unit
 from ddd.data.table import Table
 from ddd.errors import DataError, DataWarning, warn
+from ddd.limits import MAX_DAMAGED
 
 #: In order of preference.
 _SEPARATORS = "\t;|, "
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|```)")
 _WRAPPED = re.compile(r'"[^"]*"')
+_MILLISECONDS = re.compile(r"(\d:\d\d:\d\d),(\d{3})(?=,|$)")
 _MAX_LINE = 100_000
 
 
@@ -43,12 +45,16 @@ def decode(raw: bytes) -> str:
     return raw.decode("latin-1")
 
 
-def parse(text: str) -> Table:
+def parse(content: bytes | str, decimal: str) -> Table:
     """Return the table in the text. Empty lines and comments among the rows are passed over."""
-    lines = _lines(text)
+    lines = _lines(content if isinstance(content, str) else decode(content))
     used = [i for i, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
     live = [i for i in used if not _COMMENT.match(lines[i])]
+    if serial.is_serial([lines[i] for i in live[len(live) // 2 :][:50]]):
+        return serial.parse(lines, decimal)
     sep = _separator([lines[i] for i in live[: layout.HEAD]][-100:])
+    if sep == "," and _has_comma_milliseconds([lines[i] for i in live[: layout.HEAD]]):
+        lines = [_MILLISECONDS.sub(r"\1.\2", line) for line in lines]
     rows = [split(lines[i], sep) for i in live[: layout.HEAD]]
     start, filled = layout.find_start(rows, lambda i: f"line {live[i] + 1}")
     tail = live[start:][-50:]
@@ -64,18 +70,20 @@ def parse(text: str) -> Table:
     if rows[0] == list(map(str, range(usual))) and not header and len(rows) > 2:
         _doubt_first_row(rows, body[0] + 1)
 
-    mark = decimal_mark(cell for row in rows for cell in row)
+    mark = decimal or decimal_mark(cell for row in rows for cell in row)
     # Semicolons are used where the comma is taken.
     if not mark and sep == ";" and any("," in lines[i] for i in body):
         mark = ","
     numbers, data = np.array(body) + 1, [lines[i] for i in body]
     named = max([filled[-1], *(i for i, name in enumerate(header) if name)]) + 1
-    _check_fields(data, numbers, sep, filled[-1] + 1, max(named, usual))
+    data = _blank_broken(data, numbers, sep, filled[-1] + 1, max(named, usual))
     width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
-    cells = _cells(data, numbers, sep, mark, width)
+    cells = _cells(data, numbers, sep, decimal or ("," if mark == "," != sep else "."), width)
     columns = layout.label_columns(cells, header, units)
     unit = layout.stated_time_unit(above.values(), header)
-    return Table(columns, numbers, "line", mark, unit, note=note)
+    if not header and len(live) > layout.HEAD and any(cell[:1].isalpha() for cell in rows[-1]):
+        note = f"{note} {layout.HEAD_LIMIT}".strip()
+    return long.pivot(Table(columns, numbers, "line", mark, unit, note=note))
 
 
 def _lines(text: str) -> list[str]:
@@ -124,6 +132,19 @@ def _separator(lines: list[str]) -> str:
     return min(common, key=lambda sep: statistics.median(debris[sep]))
 
 
+def _has_comma_milliseconds(lines: list[str]) -> bool:
+    """Return whether the three digits after "08:00:00," belong to the time, and are no column."""
+    found = {i: match for i, line in enumerate(lines) if (match := _MILLISECONDS.search(line))}
+    if not found or len(found) < 0.9 * (len(lines) - min(found)):
+        return False
+    first = min(found)
+    names, fields = lines[first - 1].count(",") if first else 0, lines[first].count(",")
+    if names in (fields - 1, fields):
+        return names < fields
+    seconds, fractions = zip(*(match.groups() for match in found.values()), strict=True)
+    return min(fractions) < "100" or len(set(seconds)) < len(seconds)
+
+
 def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tuple[Row, Row, str]:
     """Return the names, the units, and a note on why there are none."""
     rows = {n: split_header(line, sep, data, filled) for n, line in above.items()}
@@ -157,19 +178,23 @@ def _doubt_first_row(rows: list[Row], line: int) -> None:
         )
 
 
-def _check_fields(lines: list[str], numbers: Array, sep: str, least: int, most: int) -> None:
-    """Refuse a row that has lost or gained a field, as its values may have changed columns."""
-    for line, number in zip(lines, numbers.tolist(), strict=True):
+def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: int) -> list[str]:
+    """Mark as missing the rows that lost or gained a field, as their values may have moved."""
+    broken = {}
+    for i, line in enumerate(lines):
         count = len(line.split()) if sep == " " else line.count(sep) + 1
-        if least <= count <= most and '"' not in line:
-            continue
-        row = split(line, sep)
-        if len(row) < least or len(row) > most and is_value(row[least]):
-            raise DataError(
-                f"line {number} has {len(row)} fields where {least if len(row) < least else most} "
-                f"are expected, so a value is missing or out of place: {line[:60]!r}. "
-                "Correct that line, or cut the record there."
-            )
+        if not least <= count <= most or '"' in line:
+            row = split(line, sep)
+            if len(row) < least or len(row) > most and is_value(row[least]):
+                broken[i] = len(row)
+    if len(broken) > MAX_DAMAGED * len(lines):
+        i, count = next(iter(broken.items()))
+        raise DataError(
+            f"line {numbers[i]} has {count} fields where {least if count < least else most} are "
+            f"expected, so a value is missing or out of place: {lines[i][:60]!r}. "
+            + (layout.HEAD_LIMIT if numbers[i] > layout.HEAD else "Correct that line.")
+        )
+    return [sep.join(["NULL"] * most) if i in broken else line for i, line in enumerate(lines)]
 
 
 def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) -> list[Array]:
@@ -187,7 +212,10 @@ def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) ->
                 sep=r"\s+" if sep == " " else sep,
                 usecols=range(width),
                 index_col=False,
-                decimal="," if mark == "," and sep != "," else ".",
+                decimal=mark,
+                # An empty cell may mean "unchanged", and must stay apart from NULL and the like.
+                keep_default_na=False,
+                na_values=[""],
                 skipinitialspace=True,
                 skip_blank_lines=False,
             )

@@ -11,22 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ddd.data.cells import Column
 from ddd.data.names import key
-from ddd.data.table import Column, Table
+from ddd.data.table import Table
 from ddd.errors import DataError
-from ddd.limits import MAX_FILE_BYTES
+from ddd.limits import check_size
 
 #: A matrix with more rows and columns than this is no record.
 _WIDEST = 256
 _STEP_NAMES = ("dt", "ts", "sampletime", "samplingtime")
-
-
-def check_size(size: int, what: str) -> None:
-    if size > MAX_FILE_BYTES:
-        raise DataError(
-            f"{what} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
-            "Save a part of the record, or only the columns that are needed."
-        )
 
 
 def parse_mat(raw: bytes) -> Table:

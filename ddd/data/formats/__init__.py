@@ -1,0 +1,117 @@
+"""A source to a `Table`. The first bytes decide the format, and the file's name plays no part."""
+
+import gzip
+import io
+import os
+import re
+import stat
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ddd.data.formats import matlab, text, workbooks
+from ddd.data.table import Table
+from ddd.errors import DataError
+from ddd.limits import MAX_FILE_BYTES, check_size
+
+_OTHER_FORMATS = {
+    b"PAR1": "a Parquet file",
+    b"TDSm": "a TDMS file",
+    b"%PDF": "a PDF document",
+    b"\x80\x04": "a pickle, which could run code",
+    b"\x80\x05": "a pickle, which could run code",
+}
+_SAVE_AS = "Save the data as CSV, .xlsx, .mat or .npz."
+
+
+def parse(source: Any, decimal: str, sheet: Any) -> Table:
+    """Return the table of a path, an open file, a DataFrame or an array."""
+    if isinstance(source, np.ndarray) and not np.ma.is_masked(source):
+        return matlab.parse_variables({"data": np.asarray(source)})
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return replace(workbooks.parse_frame(source), decimal=decimal)
+    return parse_content(_content(source), decimal, sheet)
+
+
+def parse_content(content: bytes | str, decimal: str, sheet: Any) -> Table:
+    check_size(len(content), "the file")
+    table = None
+    try:
+        if content[:2] == b"\x1f\x8b" and isinstance(content, bytes):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_FILE_BYTES + 1)
+            check_size(len(content), "the unpacked file")
+        if isinstance(content, bytes):
+            table = _parse_binary(content, sheet)
+    except (DataError, ImportError, Warning):
+        raise
+    except Exception as error:
+        # The libraries raise errors of a dozen types for a damaged file.
+        raise DataError(f"the file is damaged or cut short ({error}). Save it again.") from error
+    if not content.strip():
+        raise DataError("the file is empty. Export it again.")
+    table = table or text.parse(content, decimal)
+    return replace(table, decimal=decimal, content=content)
+
+
+def _content(source: Any) -> bytes | str:
+    if isinstance(source, str | os.PathLike):
+        if re.match(r"\w\w+://", str(source)):
+            raise DataError(f"{source} is a URL, which is never fetched. Download the file first.")
+        path = os.path.expanduser(source)
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise DataError(f"{path} is a folder or a device. Give the path of a file.")
+        check_size(status.st_size, "the file")
+        with open(path, "rb") as file:
+            return file.read(MAX_FILE_BYTES + 1)
+    if not hasattr(source, "read"):
+        raise DataError(
+            f"a {type(source).__name__} cannot be read. Give a path, an open file or a DataFrame; "
+            "wrap bytes in io.BytesIO."
+        )
+    try:
+        position = source.tell() if source.seekable() else None
+    except (AttributeError, OSError, ValueError):
+        position = None
+    try:
+        if position is not None:
+            source.seek(0)
+        return source.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise DataError(
+            f"the open file cannot be read ({error}). Give its path, or open it with mode 'rb'."
+        ) from None
+    finally:
+        if position is not None:
+            source.seek(position)
+
+
+def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
+    """Return the table of a binary format, or None for what should be text."""
+    if raw.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        # zipfile never unpacks more than the size that is stated.
+        check_size(sum(m.file_size for m in archive.infolist()), "the unpacked file")
+        if any(re.fullmatch(r"xl/workbook\w*\.xml", name) for name in archive.namelist()):
+            return workbooks.choose_sheet(*workbooks.read_xlsx(raw), sheet)
+        if "content.xml" in archive.namelist():
+            workbooks.check_ods(archive.read("content.xml"))
+            return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
+        if any(name.endswith(".npy") for name in archive.namelist()):
+            return matlab.parse_npz(archive)
+        raise DataError("the file is a zip archive, but neither a workbook nor .npz. Unpack it.")
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
+    if b"\x89HDF" in (raw[:4], raw[512:516]):
+        return matlab.parse_hdf5(raw)
+    version_4 = raw[:20].count(0) > 11 and re.match(rb"[A-Za-z]\w*\0", raw[20:100])
+    if raw[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
+        return matlab.parse_mat(raw)
+    if raw.startswith(b"\x93NUMPY"):
+        return matlab.parse_variables({"data": matlab.npy(raw)})
+    for start, kind in _OTHER_FORMATS.items():
+        if raw.startswith(start):
+            raise DataError(f"the file is {kind}, and is not read. {_SAVE_AS}")
+    return None
