@@ -13,7 +13,9 @@ import runpy
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ddd
+from benchmarks.processes import BATCH, Process
 from benchmarks.timing import Row, Timer, duration, faster, megabytes, require, slower
 from ddd.examples import two_tank
 
@@ -30,6 +33,8 @@ SPECS = ddd.mixed_sensitivity(ddd.sensitivity_weight(two_tank.bandwidth), 1 / tw
 DATA = two_tank.record(223)
 # The least levels on the true model, by horizon.
 OPTIMUM = {108: 0.82698, math.inf: 0.88235}
+
+Job = Callable[[], Any]
 
 
 def design(data: ddd.Trajectory, horizon: float) -> None:
@@ -102,6 +107,42 @@ def noisy(timer: Timer) -> Iterator[Row]:
         yield slower(work, "the exact example", times, 15)
 
 
+def _tuned(plant: ddd.Plant, peak: float = 1.6) -> None:
+    found = ddd.tune(plant, peak=peak, effort=math.inf)
+    require(found.status == "feasible" and found.load_bound > 0, f"no proved PI:\n{found}")
+
+
+def _from_log(data: ddd.Trajectory) -> None:
+    _tuned(ddd.Plant(data))
+
+
+def _over_the_batch(
+    timer: Timer, jobs: Callable[[Process], tuple[Job, Job]]
+) -> tuple[float, float]:
+    """The median times of two jobs over every sixth process. Each job runs twice, and counts once."""
+    with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
+        times = [replace(timer, repeats=1).pair(*jobs(x)) for x in list(BATCH.values())[::6]]
+    return tuple(np.median(times, axis=0))
+
+
+def tuning(timer: Timer) -> Iterator[Row]:
+    example = partial(design, DATA, math.inf)
+    times = _over_the_batch(timer, lambda x: (partial(_from_log, x.log("steps")), example))
+    yield slower("`tune` from a bump test, with proof", "the exact example", times, 6)
+    times = _over_the_batch(
+        timer, lambda x: (partial(_tuned, ddd.Plant(x.log("steps")), 1.4), example)
+    )
+    yield slower("`tune` again, for another peak", "the exact example", times, 2)
+
+
+def fast(timer: Timer) -> Iterator[Row]:
+    def jobs(process: Process) -> tuple[Job, Job]:
+        return partial(_from_log, process.log("fast")), partial(_from_log, process.log("steps"))
+
+    times = _over_the_batch(timer, jobs)
+    yield slower("`tune` from a test logged ten times as fast", "the slower log", times, 3)
+
+
 def sliders(timer: Timer) -> Iterator[Row]:
     for number in range(1, 5):
         [path] = NOTEBOOKS.glob(f"0{number}_*.py")
@@ -130,7 +171,10 @@ def _moves(panel: Any, name: str, timer: Timer) -> Iterator[float]:
                 yield seconds
 
 
-ROWS = {row.__name__: row for row in (finite, lasting, gain, horizon, samples, noisy, sliders)}
+ROWS = {
+    row.__name__: row
+    for row in (finite, lasting, gain, horizon, samples, noisy, tuning, fast, sliders)
+}
 
 
 def main() -> int:

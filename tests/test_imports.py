@@ -49,11 +49,31 @@ def test_imports_point_back_along_the_flow_of_data():
     layers = ["lti", "data", "plant", "analysis", "design"]
     for i, layer in enumerate(layers):
         later = tuple(f"ddd.{name}." for name in layers[i + 1 :])
-        paths = list((PACKAGE / layer).glob("*.py"))
+        paths = list((PACKAGE / layer).rglob("*.py"))
         assert paths
         assert [
             (x.name, name) for x in paths for name in imports(x) if name.startswith(later)
         ] == []
+
+
+def test_the_papers_core_imports_nothing_from_the_plant_onwards():
+    later = "plant", "analysis", "design", "deploy", "display", "workbench"
+    names = [name for path in (PACKAGE / "paper").rglob("*.py") for name in imports(path)]
+    own = {name.split(".")[1] for name in names if name.startswith("ddd.")}
+    assert "data" in own and not own & {*later, *ddd.__all__}
+
+
+def test_no_underscore_attribute_is_used_outside_the_folder_that_defines_it():
+    defined, used = {}, set()
+    for path in PACKAGE.rglob("*.py"):
+        folder = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            name = getattr(node, "attr", getattr(node, "name", getattr(node, "id", None)))
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Load):
+                used.add((name, folder))
+            elif isinstance(name, str) and name.startswith("_") and not name.endswith("_"):
+                defined.setdefault(name, set()).add(folder)
+    assert defined and [x for x in sorted(used) if x[1] not in defined.get(x[0], [x[1]])] == []
 
 
 def test_every_exported_name_exists():
