@@ -14,7 +14,7 @@ import statistics
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -119,7 +119,7 @@ def _from_log(data: ddd.Trajectory) -> None:
 def _over_the_batch(
     timer: Timer, jobs: Callable[[Process], tuple[Job, Job]]
 ) -> tuple[float, float]:
-    """The median times of two jobs over every sixth process. Each job runs twice, and counts once."""
+    """The median times of two jobs over every sixth process. Each job's second run counts."""
     with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
         times = [replace(timer, repeats=1).pair(*jobs(x)) for x in list(BATCH.values())[::6]]
     return tuple(np.median(times, axis=0))
