@@ -148,16 +148,15 @@ def _least_iae(
 ) -> tuple[_Found, float]:
     """The best gains and their IAE, within the wanted limits or the nearest that can be met."""
     problem.limits = wanted
-    start = pid_start(problem, given, free)
-    if not problem.stable(start):
+    start, level = pid_start(problem, given, free)
+    if math.isinf(level):
         return _Found(start, np.full(3, math.inf)), math.inf
-    for relaxed in _RELAXED:
-        nearest = problem.descend(start, free, relaxed)
-        if nearest.met:
+    for relaxed in _RELAXED if level > 1 else ():
+        if (nearest := problem.descend(start, free, relaxed)).met:
+            start, excess = nearest.gains, nearest.objective
+            problem.limits = np.where(relaxed & (excess > 1), _ALLOWANCE * excess * wanted, wanted)
             break
-    if nearest.objective > 1:
-        problem.limits = np.where(relaxed, _ALLOWANCE * wanted * nearest.objective, wanted)
-    best = problem.descend(nearest.gains, free)
+    best = problem.descend(start, free)
     return _Found(best.gains, problem.limits), best.objective
 
 

@@ -18,7 +18,7 @@ from ddd._runtime import Deadline, progress
 from ddd.analysis.controllers import pid_filters
 from ddd.analysis.responses import settling_samples, transient_area
 from ddd.lti import feedback, frequency
-from ddd.lti.statespace import StateSpace
+from ddd.lti.statespace import StateSpace, diagonal
 from ddd.lti.tolerances import TINY
 from ddd.plant.confidence import tail
 from ddd.plant.plant import Plant
@@ -63,11 +63,14 @@ class Gains:
         return self.filter * times.min(axis=-1)
 
     def system(self, dt: float) -> StateSpace:
-        bank, (*lead, _, m) = pid_filters(dt, self.tf), self.terms.shape
-        mixed = self.terms.mT @ bank.C, self.terms.mT @ bank.D
-        a, b = (np.kron(np.eye(m), x) for x in (bank.A, bank.B))
-        c, d = ((np.eye(m)[..., None] * x[..., None, :]).reshape(*lead, m, -1) for x in mixed)
-        return StateSpace(a, b, c, d)
+        bank = pid_filters(dt, self.tf)
+        # One row of C and D for each loop.
+        c, d = self.terms.mT @ bank.C, self.terms.mT @ bank.D
+        loops = [
+            StateSpace(bank.A, bank.B, c[..., i : i + 1, :], d[..., i : i + 1, :])
+            for i in range(self.terms.shape[-1])
+        ]
+        return diagonal(loops) if len(loops) > 1 else loops[0]
 
     def response(self, z: Array, dt: float) -> Array:
         """The diagonal at the points z, (..., points, loops)."""
@@ -122,11 +125,14 @@ class LoadProblem:
     def levels(self, gains: Gains, models: Array, at: slice = slice(None)) -> Array:
         """|S|, |T| and |W·KS| over their limits at these points, (..., 3, models, points)."""
         k = gains.response(np.exp(1j * self.angles[at]), self.dt)[..., None, :, :]
-        difference = np.eye(k.shape[-1]) + models[:, at] * k[..., None, :]
-        s = 1 / difference if k.shape[-1] == 1 else np.linalg.inv(difference)
-        maps = s, np.eye(k.shape[-1]) - s, (self._weights[at] * k)[..., None] * s
-        sizes = np.stack([frequency.largest_gain(x) for x in maps], axis=-3)
-        return sizes / ((1 - self.spare) * self.limits[:, None, None])
+        loop, effort = models[:, at] * k[..., None, :], (self._weights[at] * k)[..., None]
+        if k.shape[-1] == 1:
+            size = 1 / np.abs(1 + loop)
+            sizes = [x[..., 0, 0] for x in (size, np.abs(loop) * size, np.abs(effort) * size)]
+        else:
+            s = np.linalg.inv(np.eye(k.shape[-1]) + loop)
+            sizes = [frequency.largest_gain(x) for x in (s, np.eye(k.shape[-1]) - s, effort * s)]
+        return np.stack(sizes, axis=-3) / ((1 - self.spare) * self.limits[:, None, None])
 
     def loops(self, gains: Gains) -> list[StateSpace]:
         """From the load to the output of each nominal model."""
@@ -148,10 +154,11 @@ class LoadProblem:
         curves, nearest, excused = [], [], []
         for models, unstable in zip(self._responses, self.unstable, strict=True):
             levels = self.levels(gains, models)
-            worst = np.where(unstable, np.inf, levels[:, 1:].max(axis=(0, 2)))
+            peaks = levels.max(axis=2)
+            worst = np.where(unstable, np.inf, peaks[:, 1:].max(axis=0))
             beyond, within = np.split(1 + np.argsort(-worst), [tail(len(worst), self._confidence)])
             counted = np.append(0, within)
-            each_bound = counted[levels[:, counted].max(axis=2).argmax(axis=1)]
+            each_bound = counted[peaks[:, counted].argmax(axis=1)]
             curves.append(levels[:, counted].max(axis=1))
             nearest.append(np.union1d(counted[: 1 + _JOINING], each_bound))
             excused.append(beyond)
@@ -169,7 +176,7 @@ class LoadProblem:
         for run in range(_RUNS):
             progress("tuning")
             curves, nearest, excused = self.examine(gains)
-            if (run or relaxed is None) and self._refine(curves):
+            if run and self._refine(curves):
                 curves, nearest, excused = self.examine(gains)
             objective = curves[~bounded].max() if relaxed is not None else self.iae(gains)
             level = float(curves[bounded].max(initial=0.0))
@@ -216,13 +223,15 @@ class LoadProblem:
             """Of objectives, then levels, at x and its nudges. Also the number of objectives."""
             stack = moved(x + nudges)
             levels = self.levels(stack, models).max(axis=2) + TINY
-            objectives = levels[:, ~bounded].reshape(len(nudges), -1)
-            loops = self.loops(stack)
+            loops, wall = self.loops(stack), 0
             if bounded.all():
                 objectives = np.column_stack([transient_area(loop, samples) for loop in loops])
+            else:
+                objectives = levels[:, ~bounded].reshape(len(nudges), -1)
+                # Unlike the IAE, a peak can be low for an unstable loop. High values make the
+                # line search step back from it.
+                wall = 0 if all(loop[0].stable for loop in loops) else 5
             values = np.log(np.hstack([objectives, levels[:, bounded].reshape(len(nudges), -1)]))
-            # High values make the line search step back from an unstable loop.
-            wall = 0 if all(loop[0].stable for loop in loops) else 5
             return np.nan_to_num(values, nan=50, posinf=50) + wall, objectives.shape[1]
 
         first, count = logarithms(np.zeros(len(box)))

@@ -14,14 +14,16 @@ _INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0
 _DERIVATIVE = 0.2, 0.8, 2.5
 # Crossovers lie this factor apart.
 _SPACING = 1.6
+# No PID crosses over stably where the plant has lost more phase than this.
+_MOST_LAG = 1.5 * np.pi
 # The stable candidates that are tried on the sampled models, before the best of them is taken.
 _TRIED = 40
 
 
-def pid_start(problem: LoadProblem, given: Gains, free: Array) -> Gains:
+def pid_start(problem: LoadProblem, given: Gains, free: Array) -> tuple[Gains, float]:
     """The stable candidate with the most integral action within the bounds, or else the nearest.
 
-    If no candidate is stable, the result is not.
+    Also return its highest level, which is infinite if no candidate is stable.
     """
     candidates = _candidates(problem, given, free)
     # Every third frequency is enough to rank them.
@@ -36,15 +38,18 @@ def pid_start(problem: LoadProblem, given: Gains, free: Array) -> Gains:
             hopeless = levels[i] > max(min(tried)[0], 1)
             if tried[-1][0] <= 1 or hopeless or len(tried) == _TRIED or problem.deadline.passed:
                 break
-    return candidates[min(tried)[1] if tried else int(levels.argmin())]
+    level, best = min(tried, default=(np.inf, int(levels.argmin())))
+    return candidates[best], level
 
 
 def _candidates(problem: LoadProblem, given: Gains, free: Array) -> Gains:
     """Each has a loop gain of 1 at some frequency, as far as its fixed gains allow."""
     steps = np.floor(np.log(problem.angles) / np.log(_SPACING))
     at = np.unique(steps, return_index=True)[1][1:]
-    omega = problem.angles[at] / problem.dt
-    plant = np.abs(np.diagonal(problem.nominal[0, at], axis1=1, axis2=2))
+    plant = np.diagonal(problem.nominal[0], axis1=1, axis2=2)
+    phase = np.unwrap(np.angle(plant), axis=0)
+    at = at[(phase[0] - phase[at]).min(axis=1) < _MOST_LAG]
+    omega, plant = problem.angles[at] / problem.dt, np.abs(plant[at])
     derivative = _DERIVATIVE if free[2].any() else (0.0,)
     shapes = np.array(list(itertools.product([1.0], _INTEGRAL, derivative)))
     sizes = shapes / np.abs(shapes @ [1, -1j, 1j])[:, None]
