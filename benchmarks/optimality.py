@@ -61,9 +61,16 @@ class Task(NamedTuple):
         if np.abs(poles).max() >= 1 - 1e-9:
             return math.inf
         near = np.abs(np.angle(poles)) + np.outer(np.linspace(-2, 2, 41), 1 - np.abs(poles))
-        w = np.exp(-1j * np.concatenate([[0], np.geomspace(1e-7, np.pi, 1000), near.ravel()]))
-        x, b, a = ([np.polyval(p[::-1], w) for p in part] for part in zip(*channels, strict=True))
-        return float(np.abs(np.array(x) * b / a / np.polyval(loop[::-1], w)).max())
+        angles = np.unique(np.concatenate([[0], np.geomspace(1e-7, np.pi, 1000), near.ravel()]))
+
+        def curve(angles: Array) -> Array:
+            w = np.exp(-1j * angles)
+            x, b, a = ([np.polyval(p[::-1], w) for p in x] for x in zip(*channels, strict=True))
+            return np.abs(np.array(x) * b / a / np.polyval(loop[::-1], w)).max(axis=0)
+
+        values = curve(angles)
+        around = angles[max(values.argmax() - 1, 0) : values.argmax() + 2]
+        return float(max(values.max(), curve(np.linspace(around[0], around[-1], 41)).max()))
 
     def searched(self, sizes: Array, points: int) -> float:
         """The lowest level found around gains of these sizes."""

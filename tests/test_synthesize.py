@@ -251,12 +251,56 @@ def test_small_gain_for_all_time_leaves_a_proportional_controller():
     assert design.status == "feasible" and design.parameters["ki"] == 0
 
 
-def test_a_flat_level_does_not_hide_the_peak_of_another():
+def test_small_gain_does_not_give_way_to_the_objective():
     plant = task("dead_time")[0]
     specs = [*wish(0.05, 2), ddd.SmallGain()]
     design = ddd.synthesize(plant, ddd.PI(), specs)
-    scan = [max(ddd.verify(plant, ddd.PI(kp, 0), specs).levels) for kp in np.linspace(1.5, 2.2, 15)]
-    assert design.status == "infeasible" and max(design.verdict.levels) <= min(scan)
+    scan = [ddd.verify(plant, ddd.PI(kp, 0), specs).level for kp in np.linspace(0.5, 0.99, 8)]
+    assert design.status == "infeasible" and design.verdict.levels[2] < 1
+    assert 0.99 * design.level <= design.lower_bound <= design.level <= min(scan)
+
+
+def too_fast(peak, factor=1.0):
+    """An objective above 1 for the two tanks, relaxed by a factor, and a constraint on Ms."""
+    weight = ddd.sensitivity_weight(0.3)
+    objective = ddd.mixed_sensitivity(ct.tf(weight.num / factor, weight.den), 0.2 / factor)
+    return [*objective, ddd.Dissipative("e", ddd.Supply.gain(peak))]
+
+
+@pytest.mark.parametrize("horizon", [60, math.inf])
+@pytest.mark.parametrize("structure, peak", [(ddd.PI(), 1.4), (ddd.FIR(4, integrator=True), 1.3)])
+def test_a_bound_on_ms_does_not_give_way_to_an_objective_above_1(structure, peak, horizon):
+    plant, _, model = task("two_tank")
+    specs = [*wish(0.5, 2), ddd.Dissipative("e", ddd.Supply.gain(peak))]
+    designs = [ddd.synthesize(plant, structure, x, horizon) for x in (specs[:2], specs)]
+    controllers = (ct.ss(ct.tf(k.num, k.den, k.dt)) for k in (x.to_scipy() for x in designs))
+    free, held = (truth.gain(truth.channels(model, k)["e"], horizon) for k in controllers)
+    assert 0.995 * peak < held <= peak < free
+    assert 1 < designs[0].level < designs[1].level and designs[1].status != "feasible"
+
+
+def test_a_bound_on_ms_holds_at_the_bad_end_although_the_objective_is_infeasible():
+    plant = ddd.Plant(examples.two_tank.record(600, noise=0.05))
+    design = ddd.synthesize(plant, ddd.PI(), too_fast(1.4))
+    assert design.status == "infeasible" and 0.99 < design.verdict.intervals[2][1] <= 1
+
+
+def test_with_a_constraint_the_stated_factor_is_necessary_and_enough():
+    plant = task("two_tank")[0]
+    design = ddd.synthesize(plant, ddd.PI(), too_fast(1.4))
+    assert design.status == "infeasible" and design.lower_bound > 0.99 * design.level
+    assert f"at least {math.floor(1000 * design.lower_bound) / 1000:.3f}" in repr(design)
+    for factor, status in [(1.001 * design.level, "feasible"), (design.lower_bound, "infeasible")]:
+        assert ddd.synthesize(plant, ddd.PI(), too_fast(1.4, factor)).status == status
+
+
+@pytest.mark.parametrize("horizon", [60, math.inf])
+def test_a_constraint_that_cannot_be_met_is_proved_so_and_violated_least(horizon):
+    # Before the plant answers the error is the reference, so Ms is at least 1.
+    design = ddd.synthesize(task("two_tank")[0], ddd.PI(), too_fast(0.8, 1000), horizon)
+    assert design.status == "infeasible" and "obstacle: e dissipative" in repr(design)
+    assert design.verdict.levels[2] == pytest.approx(1.25, rel=2e-3)
+    assert "at least 1.24" in repr(design)
 
 
 def test_outputs_in_very_different_units_get_a_warning():

@@ -1,7 +1,7 @@
 """The two methods of `synthesize`, each from a problem to a verified controller and a bound."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,104 +11,145 @@ from ddd._arrays import Array
 from ddd._runtime import Deadline
 from ddd.analysis.verify import MET, Verdict
 from ddd.design.dc import iteration as dc
-from ddd.design.local import scenarios as robust
-from ddd.design.local.frequency_levels import Sinusoids
-from ddd.design.local.horizon_levels import LONGEST, Transients
-from ddd.design.problem import Problem
-from ddd.design.proof.branch_and_bound import Bound, provable
-from ddd.design.proof.limitations import least_level
-from ddd.design.search import Found, lasting, search
+from ddd.design.local.descent import Descent
+from ddd.design.local.frequency_levels import FrequencyLevels
+from ddd.design.local.horizon_levels import LONGEST, HorizonLevels
+from ddd.design.local.multistart import local_optimum
+from ddd.design.local.scenarios import Candidate, Judge, robust_optimum
+from ddd.design.problem import Point, Problem
+from ddd.design.proof.branch_and_bound import Bound, provable, prove
+from ddd.design.proof.limitations import least_levels
+from ddd.lti.tolerances import TINY
 
-# The horizon of the DC iteration with which a design for all time begins.
+# The horizon of the DC iteration with which a design for an infinite horizon begins.
 _DC_HORIZON = 200
-
-Judge = Callable[[Array], Verdict]
+# A longer horizon starts from the optimum for an infinite one, whose steps are far cheaper.
+_LONG = 1000
 
 
 class Run(NamedTuple):
-    """Each of the `steps` has its parameters, its merit and, in the DC algorithm, its residual."""
+    """Each of the `steps` has its parameters, its level and, in the DC algorithm, its residual.
 
-    p: Array
-    verdict: Verdict
+    `infeasible` says that the bound, or else the DC algorithm, proves the problem to be so.
+    """
+
+    best: Candidate
     bound: Bound
+    infeasible: bool
     steps: Sequence[tuple[Array, float, float | None]]
     reason: str
 
 
 def optimal(problem: Problem, start: Array | None, judged: Judge, deadline: Deadline) -> Run:
+    """The optimum on the nominal models, its bound, and for noisy data the lowest bad end."""
     if not problem.family.size:
-        verdict = judged(p := np.zeros(0))
-        bound = Bound(verdict.level, min(max(verdict.levels), 1e9))
-        return Run(p, verdict, bound, [(p, verdict.level, None)], "no parameter is free")
-    found = search(problem, start, deadline)
-    trials = [(found.best.p, verdict := judged(found.best.p))]
-    if not problem.lasting and (problem.horizon > LONGEST or not (verdict.exact or verdict.stable)):
-        p = lasting(problem, [], deadline)
-        trials.append((p, judged(p)))
-    if not verdict.exact and found.bound.everywhere <= MET:
-        trials += robust.harden(problem, min(trials, key=robust.rank), judged, deadline)
-    p, verdict = min(trials, key=robust.rank)
-    steps = [(x, merit, None) for x, merit in found.history if x is not p]
-    reason = _reason(found, verdict, deadline)
-    return Run(p, verdict, found.bound, [*steps, (p, verdict.level, None)], reason)
+        p, verdict = best = judged(np.zeros(0))
+        bound = Bound(verdict.level, min(verdict.level, 1e9), min(max(verdict.levels), 1e9))
+        return Run(
+            best, bound, bound.infeasible, [(p, verdict.level, None)], "no parameter is free"
+        )
+    descent = Descent(problem, deadline)
+    nominal, bound = _search(descent, start)
+    best = judged(nominal.p)
+    if not problem.infinite_horizon and (problem.horizon > LONGEST or best.unsafe):
+        best = min(best, judged(_for_all_time(problem, [], deadline)), key=Candidate.rank)
+    # Constraints that the nominal model allows must hold at the bad end too, whatever the level.
+    constrained = problem.is_constraint.any() and not nominal.score.violation
+    if not best.verdict.exact and (constrained or not bound.infeasible):
+        best = robust_optimum(problem, best, judged, deadline)
+    steps = [(p, score.level, None) for p, score in descent.history if p is not best.p]
+    steps.append((best.p, best.verdict.level, None))
+    reason = _reason(nominal, bound, best.verdict, deadline)
+    return Run(best, bound, bound.infeasible, steps, reason)
 
 
 def first_feasible(
     problem: Problem, start: Array | None, solver: str, judged: Judge, deadline: Deadline
 ) -> Run:
     """The paper's DC algorithm, with the bound that `optimal` would give."""
-    family, horizon = problem.family, problem.horizon
-    if problem.lasting:
-        horizon = _DC_HORIZON // max(problem.cases[0][0].shape)
-    start = np.zeros(family.size) if start is None else start
-    outcome = dc.iterate(problem.cases, family, int(horizon), start, solver, deadline)
-    merits = map(Transients(replace(problem, horizon=horizon)).merit, outcome.points)
-    steps = list(zip(outcome.points, merits, outcome.residuals, strict=True))
-    p = outcome.points[-1]
-    if not math.isfinite(steps[-1][1]):
-        p = min(steps, key=lambda step: step[1])[0]
-    verdict = judged(p)
-    # The algorithm stops on the edge of a finite, exact problem. To promise more takes some room.
-    carry_on = problem.lasting or not verdict.exact
-    if verdict.holds or not (carry_on or provable(problem)):
-        run = Run(p, verdict, _bound(problem, p, deadline), steps, outcome.reason)
+    horizon = (
+        _DC_HORIZON // max(problem.shape) if problem.infinite_horizon else int(problem.horizon)
+    )
+    start = np.zeros(problem.family.size) if start is None else start
+    cases = [(case.model, case.ratios) for case in problem.cases]
+    outcome = dc.iterate(cases, problem.family, horizon, start, solver, deadline)
+    scores = list(map(HorizonLevels(replace(problem, horizon=horizon)).score, outcome.points))
+    steps = list(zip(outcome.points, (x.level for x in scores), outcome.residuals, strict=True))
+    last = judged(
+        outcome.points[-1 if math.isfinite(scores[-1].level) else scores.index(min(scores))]
+    )
+    # The algorithm ends on the edge of what a finite horizon allows on the nominal model, which
+    # seldom holds for all time or for the sampled models.
+    carry_on = not last.verdict.holds and (problem.infinite_horizon or not last.verdict.exact)
+    if not (carry_on or provable(problem)):
+        bound = _with_limitations(Bound(), FrequencyLevels.covering(problem))
+    elif last.verdict.holds:
+        bound = _search(Descent(problem, deadline), last.p)[1]
     else:
-        best = optimal(problem, p, judged, deadline)
-        if carry_on or outcome.infeasible or best.bound.everywhere > MET:
-            reason = outcome.reason if outcome.infeasible else best.reason
-            run = best._replace(steps=[*steps, *best.steps], reason=reason)
-        else:
-            hint = '. method="optimal" finds one' * best.verdict.holds
-            run = Run(p, verdict, best.bound, steps, outcome.reason + hint)
-    if outcome.infeasible and run.bound.everywhere <= MET:
-        run = run._replace(bound=run.bound._replace(everywhere=MET**2))
-    return run
+        run = optimal(problem, last.p, judged, deadline)
+        if carry_on or outcome.infeasible or run.infeasible:
+            reason = outcome.reason if outcome.infeasible else run.reason
+            infeasible = outcome.infeasible or run.infeasible
+            return Run(run.best, run.bound, infeasible, [*steps, *run.steps], reason)
+        hint = '. method="optimal" finds one' * run.best.verdict.holds
+        return Run(last, run.bound, False, steps, outcome.reason + hint)
+    return Run(last, bound, outcome.infeasible or bound.infeasible, steps, outcome.reason)
 
 
-def _bound(problem: Problem, start: Array, deadline: Deadline) -> Bound:
+def _search(descent: Descent, start: Array | None) -> tuple[Point, Bound]:
+    """The best controller for the problem's own models, and what no controller can beat."""
+    problem, given = descent.problem, [] if start is None else [start]
+    if _LONG < problem.horizon < math.inf:
+        best = local_optimum(descent, [_for_all_time(problem, given, descent.deadline)])
+    elif provable(problem):
+        # One start will do, since the proof finds any better optimum by itself.
+        best = local_optimum(descent, given, 1)
+    else:
+        # There are fewer starts where each descent is costly.
+        count = (4 if problem.infinite_horizon else 2) // (1 if problem.family.size < 30 else 2)
+        best = local_optimum(descent, given, count)
+    bound = Bound()
     if provable(problem):
-        return search(problem, start, deadline).bound
-    cheap = least_level(Sinusoids.covering(problem))
-    return Bound(cheap, cheap)
+        if problem.infinite_horizon and best.score > (0, 2):
+            # While its aim is high, the proof is slower to find a better optimum than starts are.
+            best = local_optimum(descent, [best.p], 6)
+        best, bound = prove(descent, best)
+    tight = bound.everywhere >= 0.99 * best.score.level and not best.score.violation
+    return best, bound if tight else _with_limitations(bound, descent.grid)
 
 
-def _reason(found: Found, verdict: Verdict, deadline: Deadline) -> str:
+def _with_limitations(bound: Bound, grid: FrequencyLevels) -> Bound:
+    """The bound, raised to the level that no controller of any structure can beat."""
+    least, conflict = least_levels(grid)
+    bound = bound._replace(
+        everywhere=max(bound.everywhere, least), conflict=max(bound.conflict, conflict)
+    )
+    return bound if bound.level > least else bound._replace(level=least, reach=None)
+
+
+def _for_all_time(problem: Problem, given: list[Array], deadline: Deadline) -> Array:
+    """A local optimum of the same specifications for an infinite horizon."""
+    return local_optimum(Descent(replace(problem, horizon=math.inf), deadline), given, 1).p
+
+
+def _reason(nominal: Point, bound: Bound, verdict: Verdict, deadline: Deadline) -> str:
     if deadline.passed:
         return "the time limit was reached. Raise time_limit"
-    if not verdict.holds and not verdict.exact and found.best.merit <= 1:
+    if not verdict.holds and not verdict.exact and nominal.score <= (0, 1):
         return (
             "the best-fit plant allows it, but the record is too uncertain. Log a longer or "
             "stronger run, or relax the specifications"
         )
-    if found.bound.reach is not None:
+    if math.isinf(nominal.score.level) and not bound.infeasible:
+        return "no stable loop was found. Try a richer structure, or give a start"
+    if nominal.score.violation:
+        return "no controller was found that meets the constraints. Relax them, or give a start"
+    if bound.reach is not None:
         return "the search covered a box of gains"
-    gap = 1 - found.bound.level / max(found.best.merit, 1e-300)
-    if gap < 0.05 and not verdict.holds and found.bound.level <= MET:
+    gap = 1 - bound.level / max(nominal.score.level, TINY)
+    if gap < 0.05 and not verdict.holds and bound.level <= MET:
         return "the best level is too close to 1 to decide. Relax the specifications a little"
     if gap < 0.05:
         return f"the optimum is proved to within {max(gap, 0.001):.1%}"
-    if verdict.holds:
-        return "the search ended in a local optimum"
-    if math.isinf(found.best.merit):
-        return "no stable loop was found. Try a richer structure, or give a start"
-    return "the search ended in a local optimum. Give another start, or relax the specifications"
+    advice = ". Give another start, or relax the specifications" * (not verdict.holds)
+    return "the search ended in a local optimum" + advice

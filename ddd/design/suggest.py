@@ -128,7 +128,7 @@ def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
 
 def _natural_bandwidth(plant: Plant) -> float:
     # What is slower than a noisy record is long cannot be told from an integrator.
-    lowest = 1e-5 if plant.exact else 1 / max(map(len, plant.data))
+    lowest = 1e-5 if plant.exact else plant.dt / max(len(x) * x.dt for x in plant.data)
     angles = frequency.grid(plant.nominal.poles, per_decade=100, lowest=lowest)[:-1]
     angles = np.append(lowest, angles[angles > lowest])
     response = plant.nominal.response(np.exp(1j * angles))

@@ -5,16 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
-from ddd.analysis.verify import MET, Verdict, caution, checked_plants, judge
+from ddd.analysis.verify import caution, checked_plants, judge
 from ddd.design import methods
 from ddd.design.dc.solver import choose
-from ddd.design.problem import Problem
+from ddd.design.local.scenarios import Candidate
+from ddd.design.problem import Case, Problem, Score
 from ddd.design.result import Design, Iterate
 from ddd.errors import DataWarning, SpecError, warn
 from ddd.lti.convert import numbers
@@ -41,6 +44,9 @@ def synthesize(
     ----------
     plant
         A list means one controller for all of them.
+    specs
+        The gain bounds are the objective, and the others are constraints, which never give way to
+        it. Without a gain bound, all make up the objective.
     method
         "optimal" minimises the level, or for noisy data the bad end of its interval. "dc" is the
         paper's algorithm, which stops at the first controller that meets the specifications. For
@@ -71,12 +77,11 @@ def synthesize(
     dt = plants[0].dt
     family = structure.family(dt, plants[0].shape)
     first = None if start is None else _start(start, structure, family, dt)
-    cases = [(x.nominal, [spec.ratio(x.nominal, dt, horizon) for spec in wanted]) for x in plants]
-    problem = Problem(cases, family, horizon, ~in_level(wanted), math.isinf(horizon))
+    problem = Problem([Case.of(x.nominal, wanted, dt, horizon) for x in plants], family, horizon)
 
-    def judged(p: Array) -> Verdict:
-        controller = structure.filled(family.coefficients(p))
-        return judge([Loop(x, controller) for x in plants], wanted, horizon, confidence)
+    def judged(p: Array) -> Candidate:
+        loops = [Loop(x, structure.filled(family.coefficients(p))) for x in plants]
+        return Candidate(p, judge(loops, wanted, horizon, confidence))
 
     def named(p: Array) -> dict[str, Any]:
         return structure.parameters(family.coefficients(p))
@@ -85,7 +90,8 @@ def synthesize(
         run = methods.first_feasible(problem, first, solver, judged, deadline)
     else:
         run = methods.optimal(problem, first, judged, deadline)
-    verdict, (level, everywhere, reach) = run.verdict, run.bound
+    (p, verdict), (level, everywhere, conflict, reach) = run.best, run.bound
+    violated = Score.of(np.array(verdict.levels), ~in_level(wanted)).violation
     caution(verdict)
     _warn_of_units(plants[0])
     box = None
@@ -94,22 +100,23 @@ def synthesize(
         box = {key: (lows[key], highs[key]) for key in lows}
     whole = isinstance(structure, PI) and bool(family.free.all())
     return Design(
-        status="feasible" if verdict.holds else "infeasible" if everywhere > MET else "not_found",
-        parameters=named(run.p),
+        status="feasible" if verdict.holds else "infeasible" if run.infeasible else "not_found",
+        parameters=named(p),
         controller=verdict.loops[0].controller,
-        # A controller that breaks one of the other specifications may undercut the bound.
-        lower_bound=min(level, verdict.level) if problem.hard.any() else level,
+        # A controller that violates a constraint may undercut the bound.
+        lower_bound=min(level, verdict.level) if violated else level,
         box=box,
         verdict=verdict,
-        history=tuple(Iterate(named(p), value, residual) for p, value, residual in run.steps),
+        history=tuple(Iterate(named(x), value, residual) for x, value, residual in run.steps),
         reason=run.reason,
-        _shortfall=everywhere,
+        # A bound on the objective says nothing about a problem whose constraints are relaxed too.
+        _shortfall=conflict if violated else everywhere,
         _rivals=("" if whole else "such ") + type(structure).__name__,
     )
 
 
 def _warn_of_units(plant: Plant) -> None:
-    sizes, names = plant._records.y_scale, plant.data[0].outputs
+    sizes, names = plant.output_scale, plant.data[0].outputs
     if sizes.max() > 100 * sizes.min():
         most, least = names[int(sizes.argmax())], names[int(sizes.argmin())]
         warn(

@@ -3,6 +3,8 @@
 Its sources are the reference r and the load d. Its signals are stacked as (r, e, u, z, d).
 """
 
+import functools
+
 import numpy as np
 
 from ddd._arrays import Array
@@ -25,9 +27,12 @@ def columns(shape: tuple[int, int]) -> dict[str, slice]:
     return {"r": slice(0, shape[0]), "d": slice(shape[0], sum(shape))}
 
 
+@functools.cache
 def picker(name: str, shape: tuple[int, int]) -> Array:
     """The matrix that takes one signal from the stack."""
-    return np.eye(3 * shape[0] + 2 * shape[1])[rows(shape)[name]]
+    matrix = np.eye(3 * shape[0] + 2 * shape[1])[rows(shape)[name]]
+    matrix.flags.writeable = False
+    return matrix
 
 
 def well_posed(plant: StateSpace, controller: StateSpace) -> bool:

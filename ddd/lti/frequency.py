@@ -22,20 +22,37 @@ def grid(poles: Array, per_decade: int = 20, lowest: float = 1e-3) -> Array:
     return np.unique(np.concatenate([smooth, even, near[(near > low) & (near < np.pi)]]))
 
 
-def peaks(curve: Callable[[Array], Array], angles: Array, count: int = 4) -> tuple[Array, Array]:
-    """The angles and heights of the highest local maxima of `curve`, by repeated zooming."""
-    values = np.nan_to_num(curve(angles), nan=-np.inf, posinf=np.inf)
+def local_maxima(values: Array, count: int) -> Array:
+    """Where the highest local maxima lie. Either end can be one."""
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
-    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    tops = tops[np.argsort(-values[tops])[:count]]
-    left, right = angles[np.maximum(tops - 1, 0)], angles[np.minimum(tops + 1, len(angles) - 1)]
-    rows, steps = np.arange(len(tops)), np.linspace(0, 1, 33)
-    for _ in range(4):
-        zoom = left[:, None] + (right - left)[:, None] * steps
-        values = np.nan_to_num(curve(zoom.ravel()), nan=-np.inf, posinf=np.inf).reshape(zoom.shape)
-        best = values.argmax(axis=1)
-        left, right = zoom[rows, np.maximum(best - 1, 0)], zoom[rows, np.minimum(best + 1, 32)]
-    return zoom[rows, best], values[rows, best]
+    at = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    return at[np.argsort(-values[at])[:count]]
+
+
+def zoom(
+    curve: Callable[[Array], Array], angles: Array, at: Array, passes: int = 4, points: int = 33
+) -> tuple[Array, Array]:
+    """Refine a grid around the angles `at` these indices, each time around the highest value.
+
+    `curve` takes one row of angles for each index. The results are all those angles and their
+    values, (passes, len(at), points). Of equal values, the first counts as the highest.
+    """
+    rows, steps = np.arange(len(at)), np.linspace(0, 1, points)
+    fine = np.broadcast_to(angles, (len(at), len(angles)))
+    tried, values = np.empty((2, passes, len(at), points))
+    for i in range(passes):
+        left, right = (fine[rows, np.clip(at + side, 0, fine.shape[1] - 1)] for side in (-1, 1))
+        tried[i] = fine = left[:, None] + (right - left)[:, None] * steps
+        values[i] = np.fmax(curve(fine), -np.inf)
+        at = values[i].argmax(axis=1)
+    return tried, values
+
+
+def peaks(curve: Callable[[Array], Array], angles: Array, count: int = 4) -> tuple[Array, Array]:
+    """The angles and heights of the highest local maxima of `curve`."""
+    at = local_maxima(np.fmax(curve(angles), -np.inf), count)
+    tried, values = zoom(lambda x: curve(x.ravel()).reshape(x.shape), angles, at)
+    return tried[-1, np.arange(len(at)), values[-1].argmax(axis=1)], values[-1].max(axis=1)
 
 
 def largest_gain(matrices: Array) -> Array:

@@ -1,24 +1,33 @@
-"""Local minimisation of the merit: SLSQP on the largest levels, with their exact slopes."""
+"""Sequential quadratic programming (SLSQP) on the levels, with their exact gradients.
+
+The problem is put in epigraph form: minimise t, such that every level of the objective is at most
+t and every level of a constraint is at most 1.
+"""
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
-from ddd.design.local.frequency_levels import Sinusoids
-from ddd.design.local.horizon_levels import Transients
-from ddd.design.problem import Point, Problem, merit
-from ddd.design.proof.cuts import Cuts
-from ddd.lti.statespace import STABLE_RADIUS
+from ddd.design.local.frequency_levels import FrequencyLevels
+from ddd.design.local.horizon_levels import HorizonLevels
+from ddd.design.problem import LEAST_LEVEL, Point, Problem, Score, best_of
 
-# Hard demands are met with this much to spare, since a peak can lie between two test signals.
+Levels = FrequencyLevels | HorizonLevels
+
+# The parameters are scaled so that a unit step changes the levels by about this share.
+_STEP = 0.4
+# Constraints are met with this share of a step to spare, since a peak can lie between two
+# frequencies of the grid.
 _SPARE = 1e-4
-# Below this level nothing is left to gain, and the gains may be on their way to infinity.
-NEGLIGIBLE = 1e-6
+# A level that a whole step changes by less than this is taken as fixed.
+_FIXED = 1e-3
+# Two or three runs of SLSQP usually suffice.
+_RESTARTS = 12
+# Past this many parameters, a horizon's largest singular values form a cluster.
 _MANY = 12
 
 
@@ -27,167 +36,145 @@ class _StopError(Exception):
 
 
 class Descent:
-    """Evaluates and improves controllers for one problem. `history` lists its best so far."""
+    """Scores and improves controllers for one problem. `history` lists its best points so far."""
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.problem, self.deadline = problem, deadline
-        self.sinusoids = Sinusoids.covering(problem)
-        self.transients = None if problem.lasting else Transients(problem)
+        self.grid = FrequencyLevels.covering(problem)
+        self.levels: Levels = self.grid if problem.infinite_horizon else HorizonLevels(problem)
         self.history: list[Point] = []
 
     def point(self, p: Array) -> Point:
+        allowed = self.problem.allows(p)
+        return Point(p, self.levels.refined(p).score(p) if allowed else self.problem.worst_score)
+
+    def record(self, point: Point) -> None:
+        if not self.history or point.score < self.history[-1].score:
+            self.history.append(point)
+
+    def minimise(self, p: Array, tolerance: float) -> Point:
+        """The local optimum. Where the constraints cannot be met, that is their least violation."""
+        levels, tolerance = self.levels, max(tolerance, self.levels.accuracy)
+        best = Point(p, self.problem.worst_score)
         if not self.problem.allows(p):
-            return Point(p, math.inf)
-        if self.transients:
-            return Point(p, self.transients.merit(p))
-        return Point(p, self.sinusoids.sharpened(p, self.problem.poles(p)).merit(p))
-
-    def probe(self, p: Array) -> tuple[float, Cuts]:
-        """The merit of p, and cuts that show it."""
-        if self.transients:
-            return self.transients.probe(p)
-        poles = self.problem.poles(p)
-        outside = poles[(np.abs(poles) >= STABLE_RADIUS) & (poles.imag >= 0)]
-        if len(outside):
-            z = np.where(np.isfinite(outside), outside / np.minimum(np.abs(outside), 1.0), 1e9)
-            return math.inf, Sinusoids(self.problem, z).cuts()
-        fine = self.sinusoids.sharpened(p, poles)
-        levels = fine.levels(p)
-        peaks = fine.z[levels.reshape(-1, len(fine.z)).argmax(axis=1)]
-        return float(merit(levels, fine.hard)), Sinusoids(self.problem, peaks).cuts()
-
-    def improve(self, p: Array, tolerance: float = 1e-7) -> Point:
-        """The local optimum. Where integral action gains nothing, it is left out."""
-        best = self._descend(p, np.ones(len(p), bool), tolerance)
-        integrating = self.problem.integrating
-        if self.problem.stabilise and best.p[integrating].any():
-            plain = np.where(integrating, 0.0, best.p)
-            # The level jumps where the integrator's pole drops out, so no descent gets there.
-            near = self.sinusoids.merit(plain) < 1.5 * self.sinusoids.merit(best.p)
-            if near and self.problem.allows(plain):
-                rival = self._descend(plain, ~integrating, tolerance)
-                if rival.merit <= best.merit * (1 + 1e-4) and not best.merit <= 1 < rival.merit:
-                    return rival
-        return best
-
-    def _descend(self, p: Array, free: Array, tolerance: float) -> Point:
-        best, grid = Point(p, math.inf), self.sinusoids
-        tolerance = max(tolerance, self.transients.accuracy) if self.transients else tolerance
-        if self.transients and len(p) > _MANY:
-            p = min(p, self._smoothed(self.transients, p, free), key=lambda x: self.point(x).merit)
-        for _ in range(12):
-            start, found = self._run(self.transients or grid, p, free, tolerance)
-            p = found.p
-            if math.isinf(found.merit):
-                break
-            checked = found
-            if not self.transients:
-                grid = grid.sharpened(p, self.problem.poles(p))
-                checked = Point(p, grid.merit(p))
-            if checked.merit < best.merit:
-                best = checked
-            # After a long way the scaling is stale, and SLSQP may have stopped short.
-            moved = found.merit < 0.6 * start or (self.problem.hard.any() and start > 1 >= found[1])
-            slipped = checked.merit > found.merit * (1 + 30 * tolerance)
-            if not (moved or slipped) or self.deadline.passed or best.merit < NEGLIGIBLE:
+            return best
+        if levels is not self.grid and len(p) > _MANY:
+            p = best_of(self.point(p), self.point(self._smoothed(p))).p
+        for _ in range(_RESTARTS):
+            path = self._slsqp(levels, p, tolerance)
+            if path[-1].score.violation:
+                path += self._slsqp(levels, path[-1].p, tolerance, constraints_only=True)
+            (p, reached), coarse = path[-1], levels
+            levels = coarse.refined(p)
+            score = reached if levels is coarse else levels.score(p)
+            best = best_of(best, Point(p, score))
+            # The grid and the scaling were chosen for the start. A run is final if they still fit
+            # at its end: a finer grid shows the same score, and that is within one step.
+            final = np.allclose([reached, path[0].score], score, [[30 * tolerance], [_STEP]], 0)
+            if final or self.deadline.passed or best.score < (0, LEAST_LEVEL):
                 break
         return best
 
-    def _run(
-        self, oracle: Sinusoids | Transients, p: Array, free: Array, tolerance: float
-    ) -> tuple[float, Point]:
-        """One run of SLSQP: the merit at its start, and the best point on its way."""
-        if not self.problem.allows(p):
-            return math.inf, Point(p, math.inf)
-        levels, slopes = oracle.slopes(p)
-        best = Point(p, float(merit(levels, oracle.hard)))
-        self._note(best)
-        start = best.merit
-        if not (NEGLIGIBLE < start < math.inf and free.any()):
-            return start, best
-        # Until all is met, every level counts alike. After that the hard ones are only bounded.
-        bounded = oracle.hard & (start < 1 + 100 * _SPARE) & (levels[~oracle.hard].max() <= 1)
-        unit = levels[~bounded].max() or 1.0
-        steps = self._steps(p, free)
-        grip = np.minimum(np.linalg.norm(slopes @ steps, axis=1), 1.0)
-        limits, weights = bounded * (1 - _SPARE * grip), ~bounded * unit
-        # Integral action pins some levels to 1 at low frequencies. Their neighbours must give way.
-        rows = (grip > 1e-3) | (np.abs(levels - 1) > 1e-2) | (grip.max() <= 1e-3)
-        seen, idle = {bytes(8 * steps.shape[1]): (levels, slopes)}, 0
+    def _slsqp(
+        self, levels: Levels, p: Array, tolerance: float, constraints_only: bool = False
+    ) -> list[Point]:
+        """One run: the best point after each evaluation.
 
-        def at(x: Array) -> tuple[Array, Array]:
-            nonlocal best, idle
-            if (key := x[:-1].tobytes()) not in seen:
-                stalled = idle > 12 + 2 * len(x)
-                if stalled or self.deadline.passed or best.merit < max(start / 30, NEGLIGIBLE):
+        `constraints_only` minimises the constraints' levels instead, until they are met.
+        """
+        values, gradients = levels.gradients(p)
+        path = [Point(p, Score.of(values, levels.is_constraint))]
+        self.record(path[0])
+        minimised = levels.is_constraint == constraints_only
+        enough = Score(0, math.inf if constraints_only else LEAST_LEVEL)
+        if path[0].score < enough or not (np.isfinite(values).all() and len(p)):
+            return path
+        steps, unit, wall = self._steps(p), values[minimised].max() or 1.0, 10 * values.max()
+        slopes = np.minimum(np.linalg.norm(gradients @ steps, axis=1), 1.0)
+        # Integral action fixes |T| at 1 at the lowest frequencies. Such a level would leave SLSQP
+        # no direction in which all levels fall, so it is left out. The score still counts it.
+        fixed = (slopes <= _FIXED) & (np.abs(values - 1) <= 10 * _FIXED) & (slopes.max() > _FIXED)
+        rows = (minimised | levels.is_constraint) & ~fixed
+        scales, limits = np.where(minimised, unit, 1.0), ~minimised * (1 - _SPARE * slopes)
+        latest = {bytes(8 * len(p)): (values, gradients)}
+
+        def evaluated(x: Array) -> tuple[Array, Array]:
+            if (key := x[:-1].tobytes()) not in latest:
+                if self.deadline.passed or path[-1].score < enough or _stalled(path, tolerance):
                     raise _StopError
-                progress(f"tuning, level {self.history[-1].merit:.4g} so far")
-                trial = p + steps @ x[:-1]
-                # A wall of high levels makes the line search step back from an unstable loop.
-                found = np.full(len(levels), np.inf), 0 * slopes
-                if np.isfinite(trial).all() and self.problem.allows(trial):
-                    found = oracle.slopes(trial)
-                value = float(merit(found[0], oracle.hard))
-                idle = 0 if value < best.merit * (1 - 10 * tolerance) else idle + 1
-                if value < best.merit:
-                    best = Point(trial, value)
-                    self._note(best)
-                seen.clear()
-                seen[key] = np.fmin(found[0], 10 * max(start, levels.max())), found[1]
-            return seen[key]
+                progress(f"tuning, level {self.history[-1].score.level:.4g} so far")
+                q, found = p + steps @ x[:-1], (np.full(len(values), np.inf), 0 * gradients)
+                if np.isfinite(q).all() and self.problem.allows(q):
+                    found = levels.gradients(q)
+                path.append(best_of(path[-1], Point(q, Score.of(found[0], levels.is_constraint))))
+                self.record(path[-1])
+                latest.clear()
+                # High but finite levels make the line search step back from an unstable loop.
+                latest[key] = np.fmin(found[0], wall), found[1]
+            return latest[key]
 
-        sizes = np.where(bounded, 1.0, unit)
-        constraint = {
-            "type": "ineq",
-            "fun": lambda x: ((limits + weights * x[-1] - at(x)[0]) / sizes)[rows],
-            "jac": lambda x: (np.column_stack([-at(x)[1] @ steps, weights]) / sizes[:, None])[rows],
-        }
-        last = np.eye(steps.shape[1] + 1)[-1]
+        def slack(x: Array) -> Array:
+            return (limits + minimised * x[-1] - evaluated(x)[0] / scales)[rows]
+
+        def jacobian(x: Array) -> Array:
+            return np.column_stack([-evaluated(x)[1] @ steps / scales[:, None], minimised])[rows]
+
+        t = np.eye(len(p) + 1)[-1]
         with contextlib.suppress(_StopError):
             optimize.minimize(
                 lambda x: x[-1],
-                last,
-                jac=lambda x: last.copy(),
+                t,
+                jac=lambda x: t.copy(),
                 method="SLSQP",
-                constraints=constraint,
-                options={"ftol": tolerance, "maxiter": 25 + 10 * min(len(last), 25)},
+                constraints={"type": "ineq", "fun": slack, "jac": jacobian},
+                options={"ftol": tolerance, "maxiter": 25 + 10 * min(len(t), 25)},
             )
-        return start, best
+        return path
 
-    def _smoothed(self, oracle: Transients, p: Array, free: Array) -> Array:
-        """Minimise ever higher norms of the levels.
+    def _smoothed(self, p: Array) -> Array:
+        """Minimise ever higher norms of the levels by L-BFGS, which copes with a cluster."""
 
-        Many parameters flatten the singular values into a cluster, across which SLSQP only crawls.
-        """
+        def log_norm(
+            x: Array, p: Array, steps: Array, scales: Array, power: int
+        ) -> tuple[float, Array]:
+            progress("tuning")
+            values, gradients = self.levels.gradients(p + steps @ x)
+            values = values * scales
+            largest = values.max()
+            if self.deadline.passed or not (0 < largest < math.inf):
+                return 1e3, 0 * x
+            shares = (values / largest) ** (power - 1)
+            total = shares @ values
+            value = math.log(largest) + math.log(total / largest) / power
+            penalty = 0 if self.problem.allows(p + steps @ x) else 10
+            return value + penalty, shares * scales @ gradients @ steps / total
+
+        options = {"maxfun": 80, "maxcor": 40, "ftol": 1e-6}
         for power in (16, 64, 256, 1024):
-            steps = self._steps(p, free)
-
-            def norm(x: Array, p: Array = p, steps: Array = steps, power: int = power) -> Any:
-                progress("tuning")
-                levels, slopes = oracle.slopes(p + steps @ x)
-                top = levels.max()
-                if self.deadline.passed or not (0 < top < math.inf):
-                    return 1e3, 0 * x
-                shares = (levels / top) ** (power - 1)
-                total = shares @ levels
-                value = math.log(top) + math.log(total / top) / power
-                wall = 0 if self.problem.allows(p + steps @ x) else 10
-                return value + wall, shares @ slopes @ steps / total
-
-            x, options = np.zeros(steps.shape[1]), {"maxfun": 80, "maxcor": 40, "ftol": 1e-6}
-            found = optimize.minimize(norm, x, jac=True, method="L-BFGS-B", options=options)
+            # A constraint at its limit counts as much as the objective at its present level.
+            scales = np.where(self.levels.is_constraint, self.levels.score(p).level, 1.0)
+            steps = self._steps(p)
+            fixed = p, steps, scales, power
+            found = optimize.minimize(log_norm, 0 * p, fixed, "L-BFGS-B", True, options=options)
             p = p + steps @ found.x
         return p
 
-    def _steps(self, p: Array, free: Array) -> Array:
+    def _steps(self, p: Array) -> Array:
         """Steps that each change the levels by about as much, whatever the parameters' units."""
-        metric = self.sinusoids.metric(p)[np.ix_(free, free)]
+        metric = self.grid.metric(p)
         sizes = np.sqrt(np.diag(metric))
         sizes = np.where(sizes > 0, sizes, np.inf)
         values, vectors = np.linalg.eigh(np.nan_to_num(metric / np.outer(sizes, sizes), posinf=0))
-        steps = 0.4 * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]
-        return np.eye(len(p))[:, free] @ steps
+        # The floor keeps a step that hardly changes any level from being over 10⁴ times as long.
+        return _STEP * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]
 
-    def _note(self, point: Point) -> None:
-        if not self.history or point.merit < self.history[-1].merit:
-            self.history.append(point)
+
+def _stalled(path: list[Point], tolerance: float) -> bool:
+    """Whether a line search and a step or two for each parameter have gained nothing.
+
+    Where the levels have a kink, SLSQP would otherwise go on until its limit on iterations.
+    """
+    patience = 15 + 2 * len(path[0].p)
+    return len(path) > patience and path[-1].score >= path[-1 - patience].score.times(
+        1 - 10 * tolerance
+    )

@@ -1,4 +1,4 @@
-"""Quadratic inequalities in x = (1, p) that every good controller obeys."""
+"""Cuts: quadratic inequalities in x = (1, p) that every good controller obeys."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,46 +7,56 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.verify import MET
-from ddd.design.problem import Problem
+from ddd.design.problem import Problem, Score
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import NEGLIGIBLE, TINY
 
 
 class Cuts(NamedTuple):
-    """A stack of inequalities xᵀ·top·x ≤ γ²·xᵀ·bottom·x, one for each test signal and demand.
+    """Inequalities xᵀ·numerator·x ≤ γ²·xᵀ·denominator·x, one for each ratio and free signal.
 
-    They hold for every controller of merit γ or less. For a `hard` one γ is at least 1.
+    Each holds for every controller that gives its ratio a level of γ or less.
     """
 
-    top: Array
-    bottom: Array
-    hard: Array
+    numerator: Array
+    denominator: Array
+    is_constraint: Array
 
     @staticmethod
-    def of(top: Array, bottom: Array, hard: Array) -> "Cuts":
-        """From the two signals of each demand, (cuts, samples, entries of x), real or complex."""
-        a, b = ((x.conj().mT @ x).real for x in (top, bottom))
+    def of(numerator: Array, denominator: Array, is_constraint: Array) -> "Cuts":
+        """From the two signals of each ratio, (cuts, samples, entries of x), real or complex."""
+        a, b = ((x.conj().mT @ x).real for x in (numerator, denominator))
         size = np.trace(a + b, axis1=1, axis2=2)
-        kept = np.isfinite(size) & (size > 1e-250)
+        kept = np.isfinite(size) & (size > TINY)
         size = size[kept, None, None]
-        return Cuts(a[kept] / size, b[kept] / size, hard[kept])
+        return Cuts(a[kept] / size, b[kept] / size, is_constraint[kept])
+
+    @staticmethod
+    def none(parameters: int) -> "Cuts":
+        forms = np.zeros((0, parameters + 1, parameters + 1))
+        return Cuts(forms, forms, np.zeros(0, bool))
 
     @staticmethod
     def joined(parts: Sequence["Cuts"]) -> "Cuts":
         return Cuts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def forms(self, level: float) -> tuple[Array, Array]:
-        """Q with xᵀQx ≤ 0 at this level, and the size of the terms that make up each entry."""
-        square = np.where(self.hard, max(level, MET), level)[:, None, None] ** 2
-        roots = np.sqrt(np.diagonal(self.top + square * self.bottom, axis1=1, axis2=2))
-        return self.top - square * self.bottom, roots[:, :, None] * roots[:, None, :]
+    def forms(self, aim: Score) -> tuple[Array, Array]:
+        """Q with xᵀQx ≤ 0 for a score up to the aim, and the size of the terms in each entry."""
+        above, below = self._sides(aim)
+        roots = np.sqrt(np.diagonal(above + below, axis1=1, axis2=2))
+        return above - below, roots[:, :, None] * roots[:, None, :]
 
-    def least_merit(self, x: Array) -> Array:
-        """For each row of x, the merit that these cuts force on it."""
-        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
-        top, bottom = (squares @ f.reshape(len(f), x.shape[1] ** 2).T for f in self[:2])
-        ratios = top / np.maximum(bottom, 1e-300)
-        ratios[:, self.hard] *= ratios[:, self.hard] > MET
-        return np.sqrt(ratios.max(axis=1, initial=0.0))
+    def excess(self, x: Array, aim: Score) -> Array:
+        """For each row of x, the factor by which the cuts show it to miss the aim, if above 1."""
+        size = x.shape[1] ** 2
+        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), size)
+        above, below = (squares @ side.reshape(len(side), size).T for side in self._sides(aim))
+        return np.sqrt((above / np.maximum(below, TINY**2)).max(axis=1, initial=0.0))
+
+    def _sides(self, aim: Score) -> tuple[Array, Array]:
+        limits = np.where(self.is_constraint, max(aim.violation, MET), aim.level)
+        kept = np.isfinite(limits)
+        return self.numerator[kept], limits[kept, None, None] ** 2 * self.denominator[kept]
 
 
 def stability_forms(problem: Problem) -> tuple[Array, Array]:
@@ -54,16 +64,17 @@ def stability_forms(problem: Problem) -> tuple[Array, Array]:
 
     The characteristic polynomial χ of degree n is linear in x, and so is its leading coefficient
     c. With no root outside the unit circle, χ(1) and (−1)ⁿχ(−1) have the sign of c, and |χ(z)| is
-    at most (1 + |z|)ⁿ|c|. The second result is the first plant's form for χ(1), on its own.
+    at most (1 + |z|)ⁿ|c|. The second result is the first model's form for χ(1), on its own: it
+    vanishes at ki = 0, where stability ends.
     """
     bank, directions = problem.family.bank, problem.family.directions[:, :, 0, 0]
     first, forms = np.eye(len(directions))[0], []
-    if bank.radius > 1 + 1e-12:
-        # Where the coefficient of such a filter is zero, χ keeps a root that the loop has not.
+    # An unstable filter whose coefficient is zero leaves χ a root that the loop has not.
+    if not problem.infinite_horizon or bank.radius > 1 + NEGLIGIBLE:
         return np.zeros((0, len(first), len(first))), np.zeros((len(first), len(first)))
     # An integrator that is never used leaves nothing of χ(1) but rounding.
     signed = bool(bank.stable or problem.integrating.any())
-    for plant, _ in problem.cases:
+    for plant, _, _ in problem.cases:
         n = plant.order + bank.order
         points = np.array([1, -1, 1j, np.exp(0.3j), 0, *np.array([1, -1, 1j]) / (n + 1), 2j])
         (num, den), (filters, shared) = (_polynomials(x, points) for x in (plant, bank))

@@ -1,4 +1,4 @@
-"""A partition of the whole parameter space, out to infinity, and the test that rules a cell out."""
+"""A simplicial partition of all parameters, out to infinity, and the test that rules a part out."""
 
 import itertools
 from dataclasses import dataclass
@@ -7,17 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from ddd._arrays import Array
-
-# A cut counts only where it fails by more than this share of its terms, far above any rounding.
-_MARGIN = 1e-9
+from ddd.lti.tolerances import MARGIN
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """Each cell is {ρ·u: low ≤ ρ ≤ high}, with u in a simplex of directions on the sphere Σ|u| = 1.
+class Partition:
+    """Regions {ρ·u: low ≤ ρ ≤ high}, each with u in a simplex of directions with Σ|u| = 1.
 
-    In homogeneous coordinates x = (1, p), a cell is the set of non-negative mixtures of its
-    corners, even when it reaches to infinity. No cell crosses an axis.
+    In homogeneous coordinates x = (1, p), a region is the set of non-negative mixtures of its
+    corners, even when it reaches to infinity. No region crosses an axis.
     """
 
     directions: Array
@@ -25,23 +23,23 @@ class Cells:
     high: Array
 
     @staticmethod
-    def everything(size: int) -> "Cells":
+    def everything(size: int) -> "Partition":
         signs = np.array(list(itertools.product([1.0, -1.0], repeat=size)))
         edges = np.array([0, 0.5, 1, 2, 4, np.inf])
         orthants = np.repeat(signs[:, None] * np.eye(size), len(edges) - 1, axis=0)
-        return Cells(orthants, np.tile(edges[:-1], len(signs)), np.tile(edges[1:], len(signs)))
+        return Partition(orthants, np.tile(edges[:-1], len(signs)), np.tile(edges[1:], len(signs)))
 
     def __len__(self) -> int:
         return len(self.low)
 
-    def __getitem__(self, index: Array | slice) -> "Cells":
-        return Cells(self.directions[index], self.low[index], self.high[index])
+    def __getitem__(self, index: Array | slice) -> "Partition":
+        return Partition(self.directions[index], self.low[index], self.high[index])
 
-    def __add__(self, other: "Cells") -> "Cells":
+    def __add__(self, other: "Partition") -> "Partition":
         parts = (
             [getattr(x, name) for x in (self, other)] for name in ("directions", "low", "high")
         )
-        return Cells(*map(np.concatenate, parts))
+        return Partition(*map(np.concatenate, parts))
 
     @cached_property
     def _middle(self) -> Array:
@@ -50,7 +48,7 @@ class Cells:
 
     @property
     def centres(self) -> Array:
-        """One x for each cell."""
+        """One x for each region."""
         p = self._middle[:, None] * self.directions.mean(axis=1)
         return np.column_stack([np.ones(len(self)), p])
 
@@ -63,8 +61,8 @@ class Cells:
     def widths(self) -> Array:
         return self._edges.max(axis=1, initial=0.0)
 
-    def split(self, farthest: float) -> "Cells":
-        """Halve each cell across its longest extent. An outermost cell stops moving out there."""
+    def split(self, farthest: float) -> "Partition":
+        """Halve each region across its longest extent, but at no radius beyond `farthest`."""
         open_ended = (self.low == 0) | np.isinf(self.high)
         depths = np.where(
             open_ended, 3 / (1 + np.abs(np.log(self._middle))), np.log(self.high / self.low)
@@ -74,19 +72,20 @@ class Cells:
         i, j = np.divmod(self._edges[rows].argmax(axis=1), size)
         first, second = self.directions.copy(), self.directions.copy()
         first[rows, i] = second[rows, j] = (first[rows, i] + first[rows, j]) / 2
-        return Cells(
+        return Partition(
             np.concatenate([first, second]),
             np.concatenate([self.low, np.where(radial, self._middle, self.low)]),
             np.concatenate([np.where(radial, self._middle, self.high), self.high]),
         )
 
     def ruled_out(self, forms: Array, sizes: Array) -> Array:
-        """Whether xᵀQx > 0 throughout each cell, for one of the forms Q.
+        """Whether xᵀQx > 0 throughout each region, for one of the forms Q.
 
-        That is so if vᵀQw > 0 for every two corners v and w. `sizes` bounds the terms in each Q.
+        That is so if vᵀQw > 0 for every two corners v and w. It must exceed the MARGIN's share of
+        its terms, whose `sizes` are given, so that rounding proves nothing.
         """
         upper = np.triu_indices(forms.shape[1])
-        table = np.vstack([forms[:, *upper].T, -_MARGIN * sizes[:, *upper].T])
+        table = np.vstack([forms[:, *upper].T, -MARGIN * sizes[:, *upper].T])
         step, results = max(20_000 // max(len(forms), 1), 1), [np.zeros(0, bool)]
         for start in range(0, len(self), step):
             pairs = self._pairs[:, start : start + step]
@@ -95,13 +94,13 @@ class Cells:
         return np.concatenate(results)
 
     def beyond(self, form: Array) -> Array:
-        """Whether xᵀQx > 0 inside each cell, if not on its boundary."""
+        """Whether xᵀQx > 0 inside each region, if not on its boundary."""
         values = self._pairs @ form[np.triu_indices(len(form))]
         return (values.min(axis=0) >= 0) & (values.max(axis=0) > 0)
 
     @cached_property
     def _pairs(self) -> Array:
-        """(pairs of corners, cells, upper entries of Q): what each entry adds to vᵀQw."""
+        """(pairs of corners, regions, upper entries of Q): what each entry adds to vᵀQw."""
         count, size, _ = self.directions.shape
         corners = np.empty((2, size, count, size + 1))
         for corner, radius in zip(corners, (self.low, self.high), strict=True):
