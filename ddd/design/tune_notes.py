@@ -29,6 +29,8 @@ def limitation(verdict: Verdict, by_noise: bool, late: bool) -> str:
         return f"The {effort} limit {verb}." + why * by_noise
     if verdict.holds and verdict.binding.any():
         return "The peak binds: a higher one gives a faster and less robust loop."
+    if verdict.holds and any(loop.plant.nominal.D.any() for loop in verdict.loops):
+        return "No limit binds. The plant answers at once, so its gains may need an effort limit."
     if verdict.holds:
         return "No limit binds: more gain would only make the loop oscillate."
     if not verdict.stable or math.isinf(verdict.joint_levels.max()):
