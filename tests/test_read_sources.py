@@ -1,10 +1,12 @@
 """Workbooks, MATLAB and NumPy files, DataFrames, open files, limits and measured records."""
 
 import datetime
+import gzip
 import io
 import pickle
 import subprocess
 import sys
+import zipfile
 
 import h5py
 import numpy as np
@@ -12,6 +14,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
+import xlwt
 
 import ddd
 from ddd.data.reader import load
@@ -246,3 +249,73 @@ def test_measured_records(records, name, options, shape, dt, first):
     assert data.u.shape == data.y.shape == shape
     assert data.dt == pytest.approx(dt)
     assert data.y[0].tolist() == pytest.approx(first)
+
+
+def formatted(times, form, epoch=openpyxl.utils.datetime.WINDOWS_EPOCH):
+    """A workbook whose first column has this number format."""
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.epoch = epoch
+    book.active.append(["time", "u", "y"])
+    for number, (time, row) in enumerate(zip(times, ROWS, strict=True), 2):
+        book.active.append([float(time), *row[1:]])
+        book.active.cell(number, 1).number_format = form
+    book.save(file)
+    return file
+
+
+@pytest.mark.parametrize("form", ['0" ms"', r"0.0\ \m\s", '#,##0 "ms";-#,##0 "ms"'])
+def test_a_unit_in_a_number_format(form):
+    check(ddd.read(formatted(100 * np.arange(8), form)))
+
+
+@pytest.mark.parametrize("epoch", [datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)])
+@pytest.mark.parametrize("dt", [0.0025, 0.1, 3600])
+@pytest.mark.parametrize(("midnight", "form"), [(1, "hh:mm:ss.000"), (45000, "yyyy-mm-dd hh:mm")])
+def test_workbook_times_across_midnight(epoch, dt, midnight, form):
+    data = ddd.read(formatted(midnight + np.arange(-3, 5) * dt / 86400, form, epoch))
+    assert (data.dt, data.y.tolist()) == (dt, Y[:, :1].tolist())
+
+
+def saved(kind, **sheets):
+    file = io.BytesIO()
+    if kind == "xls":
+        book, stamp = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm:ss")
+        for title, frame in sheets.items():
+            sheet = book.add_sheet(title)
+            for (i, j), cell in np.ndenumerate(np.vstack([frame.columns, frame.astype(object)])):
+                sheet.write(i, j, cell, *[stamp] * isinstance(cell, datetime.datetime))
+        book.save(file)
+    else:
+        with pd.ExcelWriter(file, engine={"ods": "odf", "xlsx": "openpyxl"}[kind]) as writer:
+            for title, frame in sheets.items():
+                frame.to_excel(writer, sheet_name=title, index=False)
+    return file
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods", "xlsx"])
+def test_kinds_of_workbook_and_their_sheets(kind):
+    dated = FRAME.assign(t=pd.date_range("2024-03-05 23:59:57", periods=8, freq="s"))
+    file = saved(kind, Dated=dated, Run=FRAME)
+    check(ddd.read(file, sheet="run"))
+    table = load(file, sheet=0)
+    assert (table.sheet, table.sheets, ddd.read(table).dt) == ("Dated", ("Dated", "Run"), 1)
+    check(ddd.read(table, sheet=1))
+    with pytest.raises(ddd.DataError, match="no sheet 'x'.*0: 'Dated', 1: 'Run'"):
+        ddd.read(file, sheet="x")
+
+
+def test_packed_content_keeps_to_the_limits(monkeypatch):
+    packed = gzip.compress(TEXT.encode())
+    check(ddd.read(io.BytesIO(packed)))
+    with pytest.raises(ddd.DataError, match="damaged"):
+        ddd.read(io.BytesIO(packed[:-20]))
+    repeated = io.BytesIO()
+    with zipfile.ZipFile(saved("ods", run=FRAME)) as old, zipfile.ZipFile(repeated, "w") as new:
+        row = b'<table:table-row table:number-rows-repeated="1000000">'
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"<table:table-row>", row))
+    with pytest.raises(ddd.DataError, match="limit of 25,000,000 cells"):
+        ddd.read(repeated)
+    monkeypatch.setattr("ddd.limits.MAX_FILE_BYTES", 50_000)
+    with pytest.raises(ddd.DataError, match="unpacked file is larger"):
+        ddd.read(io.BytesIO(gzip.compress(TEXT.encode() * 1000)))

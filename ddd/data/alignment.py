@@ -1,7 +1,7 @@
 """Logged signals onto one grid: put in order, held or interpolated, and filled where missing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Aligned:
     """Signals on a grid, with NaN where a sample is missing."""
 
     base: TimeBase
+    #: The time of each row of the table, or NaN if the row was left out for it.
+    stamps: Array
     #: The time in the file that each sample stands for, and whether it falls into a gap.
     times: Array
     in_gap: Array
@@ -48,10 +50,27 @@ class Aligned:
     signals: list[Array] = field(default_factory=list)
     #: The outputs that were logged more slowly than the grid runs.
     slow: list[str] = field(default_factory=list)
+    #: Whether the signals had times of their own.
+    sparse: bool = False
 
 
-def align(table: Table, time: Array, error: float, signals: Sequence[Signal]) -> Aligned:
-    """Align signals that share their rows. `time` is NaN in a row that is to be left out."""
+def as_they_stand(signals: Sequence[Signal], dt: float, newest_first: bool) -> Aligned:
+    """Take each row for one sample."""
+    rows = np.arange(len(signals[0].values))[:: -1 if newest_first else 1]
+    if any(signal.is_sparse for signal in signals):
+        return _align_sparse(dt * rows, 0, signals, dt)
+    aligned = _grid(dt * rows, rows, TimeBase("even", dt, np.ones(len(rows) - 1), rows[1:] < 0))
+    return replace(aligned, signals=[signal.values[rows] for signal in signals])
+
+
+def by_time(
+    table: Table, clock: Column, time: Array, error: float, signals: list[Signal], dt: float | None
+) -> Aligned:
+    """Place the rows by their times. Only signals with times of their own can be given a dt."""
+    time = _without_strays(table, clock, time)
+    time -= np.nanmin(time)
+    if any(signal.is_sparse for signal in signals):
+        return _align_sparse(time, error, signals, dt)
     values = np.column_stack([signal.values for signal in signals])
     rows = _in_order(table, time, values)
     # A row may have been written because a column changed that was not chosen.
@@ -64,7 +83,9 @@ def align(table: Table, time: Array, error: float, signals: Sequence[Signal]) ->
     return aligned
 
 
-def align_sparse(time: Array, error: float, signals: Sequence[Signal], dt: float | None) -> Aligned:
+def _align_sparse(
+    time: Array, error: float, signals: Sequence[Signal], dt: float | None
+) -> Aligned:
     """Align signals that each have times of their own, on the grid of the one with the most."""
     events = [events_of(signal, time) for signal in signals]
     lead = max(reversed(range(len(signals))), key=lambda i: len(events[i][0]))
@@ -72,7 +93,9 @@ def align_sparse(time: Array, error: float, signals: Sequence[Signal], dt: float
         raise DataError("one sample has no sampling time. Give a longer record.")
     step = np.median(np.diff(time[events[lead][0]]))
     bases: list[TimeBase] = []
-    for signal, (rows, values) in zip(signals, events, strict=True):
+    for signal, (rows, _) in zip(signals, events, strict=True):
+        # Signals that are written together were written if any of them changed.
+        values = np.column_stack([v for own, v in events if np.array_equal(time[own], time[rows])])
         on_change = signal.is_input or any(base.kind == "on change" for base in bases)
         bases.append(_own_base(time[rows], values, error, step, signal.is_input, on_change))
 
@@ -83,6 +106,9 @@ def align_sparse(time: Array, error: float, signals: Sequence[Signal], dt: float
     _span(aligned, start, max(ends), dt)
     for i, ((rows, values), base) in enumerate(zip(events, bases, strict=True)):
         column, is_input = signals[i].column, signals[i].is_input
+        if base.kind == "uneven" and column.tag_rows is None and not is_input and i != lead:
+            # Cells that are filled neither at a rate nor on change have lost those between them.
+            base = replace(base, gaps=np.diff(time[rows]) > 2 * aligned.base.dt)
         sampled = _sample(time[rows], values, base.gaps, aligned, is_input, i == lead)
         if base.kind != "on change":
             last_step = base.dt * base.lengths[-1:].max() if not base.gaps[-1] else base.dt
@@ -91,7 +117,7 @@ def align_sparse(time: Array, error: float, signals: Sequence[Signal], dt: float
                 aligned.slow.append(column.name)
         aligned.signals.append(sampled)
         aligned.after_gaps = np.union1d(aligned.after_gaps, rows[1:][base.gaps])
-    return aligned
+    return replace(aligned, sparse=True)
 
 
 def events_of(signal: Signal, time: Array) -> tuple[Array, Array]:
@@ -126,7 +152,7 @@ def is_newest_first(time: Array) -> bool:
     return bool(np.sum(steps < 0) > 2 * np.sum(steps > 0))
 
 
-def without_strays(table: Table, clock: Column, time: Array) -> Array:
+def _without_strays(table: Table, clock: Column, time: Array) -> Array:
     """Return the time with NaN for a lone stamp further from the rest than the record is long."""
     distinct = np.unique(time[np.isfinite(time)])
     stray = np.isnan(time)
@@ -197,7 +223,7 @@ def _grid(time: Array, rows: Array, base: TimeBase) -> Aligned:
     samples = _count(positions[-1], base.dt)
     times = np.interp(samples, positions, time[rows])
     in_gap = _in_gaps(time[rows], base.gaps, times, JITTER * base.dt)
-    return Aligned(base, times, in_gap, rows, rows[1:][base.gaps])
+    return Aligned(base, time, times, in_gap, rows, rows[1:][base.gaps])
 
 
 def _span(aligned: Aligned, start: float, end: float, dt: float | None) -> None:
@@ -209,7 +235,7 @@ def _span(aligned: Aligned, start: float, end: float, dt: float | None) -> None:
         aligned.times = np.concatenate([before, times[times >= start - JITTER * base.dt], after])
     else:
         aligned.times = start + dt * _count((end - start) / dt, dt)
-        aligned.base = TimeBase(base.kind, dt, base.lengths, base.gaps)
+        aligned.base = replace(base, dt=dt)
     aligned.in_gap = np.interp(aligned.times, times, aligned.in_gap) > 0
 
 

@@ -33,8 +33,8 @@ DATE = (
     r"|\d\d?[- .]+[A-Za-z]{3,9}[- .]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
 MOMENT = re.compile(
-    rf"{DATE}|(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
-    r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
+    rf"(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
+    rf"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?|{DATE}"
 )
 
 

@@ -132,7 +132,7 @@ def _is_temperature(column: Column) -> bool:
     """Return whether a column named T, or Temps, shows by its unit or its values that it is."""
     if names.key(column.leaf) not in ("t", "temps") or column.holds_moments:
         return False
-    if column.unit:
+    if column.unit.strip("-"):
         return names.key(column.unit) not in names.SECONDS and names.is_unit(column.unit)
     return column.leaf != "t" and any(np.isfinite(column.floats)) and not column.is_monotonic
 

@@ -90,7 +90,7 @@ def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[A
 
 def _rounding(values: Array) -> float:
     """Return half a unit of the last decimal that the values were written with."""
-    return next((0.501 / 10**n for n in range(10) if (np.round(values, n) == values).all()), 0.0)
+    return next((0.501 / 10**n for n in range(11) if (np.round(values, n) == values).all()), 0.0)
 
 
 def _may_be_days(times: Array) -> bool:

@@ -51,6 +51,6 @@ def pivot(table: Table) -> Table:
 
 
 def _holds_values(column: Column) -> bool:
-    """Return whether one in five of some cells along the column is a number."""
-    cells = column.cells[:: len(column.cells) // 50 + 1]
-    return 5 * sum(is_value(tidy(cell)) for cell in cells) >= len(cells)
+    """Return whether any of some cells along the column is a number."""
+    cells = column.cells[~column.empty]
+    return any(is_value(tidy(cell)) for cell in cells[:: len(cells) // 50 + 1])

@@ -10,11 +10,13 @@ from ddd.data.names import is_unit, split_label
 from ddd.data.table import Table
 
 _PAIR = re.compile(
-    r"([^\W\d][^:=,;|\t\"]{0,60}?)\"? *[:=][ \t]*([^\s,;|}]+(?:,\d+(?![\w.:=]))?)"
+    r"([^\W\d][^:=,;|\t\"]{0,60}?)\"? *[:=][ \t]*"
+    rf"((?:{MOMENT.pattern})(?![\w.:])|[^\s,;|}}]+(?:,\d+(?![\w.:=]))?)"
     r"(?: ([^\s,;|\d:=]+)(?=[,;|\t]|\s*$| +[^\W\d]))?"
 )
 #: A serial monitor may put its own clock, or a count of milliseconds, in front of each line.
 _STAMP = re.compile(rf"\s*\[?({MOMENT.pattern}|[\d.]+(?=[\s,;\]]))\]?")
+_FRONT = "column 0"
 
 
 def is_serial(lines: list[str]) -> bool:
@@ -36,9 +38,9 @@ def parse(lines: list[str], decimal: str) -> Table:
     labels = [label for label, count in counts.items() if count > 1][:100]
     rows: dict[int, dict[str, str]] = {}
     row: dict[str, str] = {}
-    one_a_line = all(len(pairs.keys() - {"received"}) < 2 for pairs in list(found.values())[-50:])
+    one_a_line = all(len(pairs.keys() - {_FRONT}) < 2 for pairs in list(found.values())[-50:])
     for number, pairs in found.items():
-        if own := (pairs.keys() - {"received"}).intersection(labels):
+        if own := (pairs.keys() - {_FRONT}).intersection(labels):
             # Where each value has a line to itself, a sample ends when a label comes again.
             if not (one_a_line and row) or own & row.keys():
                 row = rows[number] = {}
@@ -53,7 +55,7 @@ def parse(lines: list[str], decimal: str) -> Table:
 
 def _pairs(line: str) -> dict[str, str]:
     stamp = _STAMP.match(line)
-    pairs, position = ({"received": stamp[1]}, stamp.end()) if stamp else ({}, 0)
+    pairs, position = ({_FRONT: stamp[1]}, stamp.end()) if stamp else ({}, 0)
     while match := _PAIR.search(line, position):
         label, value, word = match.groups("")
         # The word after a value is its unit, or else begins the next label.
