@@ -231,8 +231,17 @@ def test_a_stray_time_is_left_out(row, stray):
     stamps = pd.Timestamp("2031-05-14 08:00") + pd.to_timedelta(frame.t, "s")
     frame["t"] = stamps.astype(str).mask(frame.index == row, stray)
     data, [warning] = read(frame)
-    assert f"time (first at line {row + 2})" in warning
+    assert f"row (first at line {row + 2})" in warning
     check(data, *((frame, [77]) if row == 77 else (frame.drop(row),)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_late_and_uneven_samples_are_neither_gaps_nor_a_finer_rate(seed):
+    frame, rng = record(), np.random.default_rng(seed)
+    late, uneven = frame.t + 7 * (rng.random(200) < 0.08), np.cumsum(rng.uniform(10, 19, 200))
+    for times in (late, uneven):
+        data, [warning] = read(frame.assign(t=times))
+        assert len(data) == 200 and not data.missing.any() and "resampled" in warning
 
 
 def test_a_gap_of_years_is_shortened():
@@ -299,6 +308,12 @@ def test_serial_lines(line):
     data, said = read("\n".join(["PID v2 ready", "Kp=2 Ki=0.1", *lines[:9], "fan on", *lines[9:]]))
     check(data, frame)
     assert len(said) == line.startswith("{t}")
+
+
+def test_positions_count_labels_that_stand_apart():
+    frame = record(30)
+    text = "\n".join(f"t: {t} u: {u} y: {y}" for t, u, y in frame.to_numpy())
+    check(read(text, time=1, inputs=3, outputs=5)[0], frame)
 
 
 @pytest.mark.parametrize("header", ["t (-),u (-),y (-)", "t,u,y\n-,-,-", "t,u,y\n[s],[-],[-]"])

@@ -45,7 +45,7 @@ class Report:
         """Return what speaks against taking each row for one sample, and whether it is a doubt."""
         base, rows = aligned.base, aligned.rows
         for row in np.flatnonzero(np.isnan(aligned.stamps))[:1]:
-            return f"{self.table.where(row)} has a stray or unreadable time", False
+            return f"{self.table.where(row)} is broken or mistimed", False
         for i in np.flatnonzero(base.gaps)[:1]:
             gap = f"{base.lengths[i] * base.dt:g} s before {self.table.where(rows[i + 1])}"
             return f"there is a gap of {gap} ({base.gaps.sum()} in all)", True
@@ -71,20 +71,21 @@ class Report:
             if aligned.sparse and column.tag_rows is None:
                 bad &= ~column.empty
             causes.append(self._count(column.rows[bad], f"{column.name!r} has", "bad cell"))
-        causes.append(self._count(aligned.after_gaps, "the record has", "gap"))
+        distinct = np.unique(aligned.stamps[aligned.after_gaps], return_index=True)[1]
+        causes.append(self._count(aligned.after_gaps[distinct], "the record has", "gap"))
         stray = np.flatnonzero(np.isnan(aligned.stamps))
-        causes.append(self._count(stray, "the reader left out", "stray or unreadable time"))
+        causes.append(self._count(stray, "the reader left out", "broken or mistimed row"))
         if np.diff(aligned.times).max(initial=0) > 2 * aligned.base.dt:
             causes.append("gaps far longer than the record were shortened")
         missing = np.isnan(sum(aligned.signals))
-        if any(causes) or missing.any():
-            edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
-            weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
-            self.warn(
-                f"{missing.sum():,} of {len(missing):,} samples were missing and are filled in: "
-                f"{'; '.join(filter(None, causes)) or 'the signals begin or end apart'}.",
-                doubt=weight > max(_MUCH_FILLED * np.sum(~missing), _GAP_WEIGHT),
-            )
+        message = "; ".join(filter(None, causes))
+        if missing.any():
+            count = f"{missing.sum():,} of {len(missing):,} samples were missing and are filled in"
+            message = f"{count}: {message or 'the signals begin or end at different times'}"
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+        weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
+        much = weight > max(_MUCH_FILLED * np.sum(~missing), _GAP_WEIGHT)
+        self.warn(message and f"{message}.", doubt=much)
         return missing
 
     def _cause(self, aligned: Aligned) -> str:

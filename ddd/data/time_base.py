@@ -4,6 +4,7 @@ A step longer than the finest is a gap, a slower rate, or a quiet time in a log 
 only on change. Samples are lost in a gap. In the other two, the last value still holds.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -46,16 +47,18 @@ def time_base(time: Array, values: Array, error: float, many: float = MANY_LONG_
 
     step = _finest_step(steps)
     long, slow = steps > SAME_RATE * step, _slower_rate(steps, step)
-    # A clock that ticks a little faster than the samples come makes steps of one and two ticks.
-    coarse_clock = not (gaps.any() or slow.any()) and _drift(steps) <= 1
     tick = _common_divisor(steps, step)
-    mostly_long = tick == step and np.mean(long & ~slow) > many and not coarse_clock
-    if not has_repeats(values, long) and (mostly_long or _stood_still(values, steps / step)):
+    # Late samples, and a clock that is coarse, make odd steps while time keeps to its pace.
+    keeps_pace = not gaps.any() and _drift(steps) <= 1
+    mostly_long = tick == step and np.mean(long & ~slow) > many and not keeps_pace
+    stood_still = _stood_still(values, steps / step, tick == step)
+    if (mostly_long or stood_still) and not has_repeats(values, long):
         lengths = np.round(steps / tick) if tick else steps / step
         dt = _mean_step(steps / np.maximum(lengths, 1), ~long, error)
         return TimeBase("on change", dt, lengths, none)
 
-    if not coarse_clock and np.mean(slow | ~long & (steps > step / SAME_RATE)) >= _REGULAR:
+    regular = np.mean(slow | ~long & (steps > step / SAME_RATE)) >= _REGULAR
+    if regular and (tick == step or slow.any()) and not keeps_pace:
         gaps = (steps > _GAP * step) & ~slow & ~_came_late(steps, step)
     else:
         slow = none
@@ -78,14 +81,14 @@ def has_repeats(values: Array, long: Array) -> bool:
     return bool((same & ~long)[:-1].any())
 
 
-def _stood_still(values: Array, lengths: Array) -> bool:
+def _stood_still(values: Array, lengths: Array, whole: bool) -> bool:
     """Return whether the busy signals moved by no more than their resolution in the long steps."""
     long = lengths > SAME_RATE
-    if not long.any():
-        return False
     # A signal that creeps to rest takes ever longer for each unit of its last digit. Without
-    # such a variety of steps, only a signal that has not moved at all is evidence.
+    # such a variety of steps, only a signal that has not moved in `whole` samples is evidence.
     allowed = 1.5 if len(np.unique(np.round(lengths[long]))) >= 3 else 0
+    if not (allowed or whole and long.any()):
+        return False
     moves = np.nan_to_num(np.abs(np.diff(values.reshape(len(values), -1), axis=0))).T
     busy = [move for move in moves if np.mean(move > 0) > 0.25]
     return all(np.median(move[long]) <= allowed * move[move > 0].min() for move in busy)
@@ -120,7 +123,7 @@ def _is_jitter(steps: Array) -> bool:
     """
     jitter = np.abs(steps / steps.mean() - 1)
     steady = jitter.max() <= 0.25 and jitter.mean() <= 0.05
-    return _drift(steps) <= (max(1, 0.005 * (len(steps) + 1)) if steady else JITTER)
+    return _drift(steps) <= (max(1, 0.005 * (len(steps) + 1)) if steady else JITTER + 1e-12)
 
 
 def _runs(steps: Array) -> Array:
@@ -131,7 +134,10 @@ def _runs(steps: Array) -> Array:
 
 def _finest_step(steps: Array) -> float:
     """Return the shortest step that is no accident: one in twenty, or ten in a row."""
-    low = steps[_runs(steps) >= 10].min(initial=np.quantile(steps, 0.05, method="lower"))
+    runs = _runs(steps)
+    # Where most steps come in runs, a lone short one only makes up for a late sample.
+    usual = steps[runs > 1] if np.mean(runs > 1) > 0.5 else steps
+    low = steps[runs >= 10].min(initial=np.quantile(usual, 0.05, method="lower"))
     rate = steps[(steps >= low) & (steps <= SAME_RATE * low)]
     return float(np.quantile(rate, 0.5, method="lower"))
 
@@ -157,6 +163,6 @@ def _common_divisor(steps: Array, step: float) -> float:
 
 def _mean_step(steps: Array, usual: Array, error: float) -> float:
     """Return the shortest decimal within the rounding error: 0.1, not 0.09999999999999432."""
-    dt, stretches = steps[usual].mean(), 1 + np.sum(usual[1:] & ~usual[:-1])
-    slack = 2 * error * stretches / usual.sum() + 4 * np.spacing(dt)
+    dt, stretches = math.fsum(steps[usual]) / usual.sum(), 1 + np.sum(usual[1:] & ~usual[:-1])
+    slack = 2 * error * stretches / usual.sum() + 2 * np.spacing(dt)
     return next(r for n in range(1, 18) if abs((r := float(f"{dt:.{n}g}")) - dt) <= slack)

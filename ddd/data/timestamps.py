@@ -85,7 +85,7 @@ def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[A
         error, whole = max(error, rounding), np.round(values * _DAY)
         if not (np.abs(values * _DAY - whole) > error).any() and error < 0.5:
             return whole, 0.0, ""
-    return (values - values[_middle(np.isfinite(values))]) * scale, error, warning
+    return (values - (distinct[0] if len(distinct) else 0)) * scale, error, warning
 
 
 def _rounding(values: Array) -> float:

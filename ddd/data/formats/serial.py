@@ -45,12 +45,18 @@ def parse(lines: list[str], decimal: str) -> Table:
             if not (one_a_line and row) or own & row.keys():
                 row = rows[number] = {}
             row.update(pairs | row)
-    columns = tuple(
+    columns = [
         Column(*split_label(label), np.array([row.get(label) for row in rows.values()], object))
         for label in labels
-    )
+    ]
+    # Where spaces set labels and values apart, a position counts both, as in any spaced text.
+    fields = lines[list(rows)[len(rows) // 2] - 1].split() if rows else []
+    if sum(is_value(cell) and cell[-1] != "," for cell in fields) == len(labels):
+        for i, cell in enumerate(fields):
+            if not is_value(cell):
+                columns.insert(i, Column(f"column {i}", "", np.full(len(rows), cell, object)))
     mark = decimal_mark(cell for column in columns for cell in column.cells[:100])
-    return Table(columns, np.array(list(rows)), "line", mark, decimal=decimal)
+    return Table(tuple(columns), np.array(list(rows)), "line", mark, decimal=decimal)
 
 
 def _pairs(line: str) -> dict[str, str]:
