@@ -12,7 +12,7 @@ from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.supply import Supply, checked_supply
-from ddd.analysis.uncertainty import interval, over_draws
+from ddd.analysis.uncertainty import interval, over_sampled_models
 from ddd.analysis.wording import between, span
 from ddd.data.trajectory import Trajectory
 from ddd.errors import HorizonWarning, SpecError, warn
@@ -185,7 +185,9 @@ def _worst(
     """The worst case, turned by the monotone `read`, and the fields that every claim has."""
     horizon, confidence = checked_horizon(horizon), checked(confidence)
     worst = worst_case.supremum(system.nominal, ratio, horizon)
-    ends = interval(worst, over_draws(system, ratio, horizon, worst, confidence), confidence)
+    ends = interval(
+        worst, over_sampled_models(system, ratio, horizon, worst, confidence), confidence
+    )
     return read(worst), {
         "interval": tuple(sorted(map(read, ends))),
         "horizon": horizon,

@@ -43,10 +43,6 @@ class SignalRatio:
         numerator = static(feedback.picker(output, shape)).then(weight)
         return SignalRatio(numerator, feedback.picker(source, shape), source, is_gain=True)
 
-    top = property(lambda self: self.numerator)
-    bottom = property(lambda self: self.denominator)
-    plain = property(lambda self: self.is_gain)
-
 
 @dataclass(frozen=True, eq=False)
 class GainBound:

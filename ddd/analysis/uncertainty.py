@@ -58,6 +58,3 @@ def interval(value: float, sampled: Array, confidence: float) -> tuple[float, fl
     """The central interval of the sampled values, stretched if need be to hold the nominal one."""
     low, high = band(sampled, confidence)
     return min(float(low), value), max(float(high), value)
-
-
-over_draws = over_sampled_models

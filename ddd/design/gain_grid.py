@@ -45,7 +45,7 @@ def levels(
     """The level of each demand at each row of parameters, (demands, points)."""
     result = np.full((len(demands), len(points)), math.inf)
     for row, demand in zip(result, demands, strict=True):
-        if not (demand.top.C.any() or demand.top.D.any()):
+        if not (demand.numerator.C.any() or demand.numerator.D.any()):
             row[:] = 0.0
         elif math.isfinite(horizon):
             row[:] = _over_horizon(_parts(plant, family, demand), _mixes(points), int(horizon))
@@ -76,16 +76,16 @@ def _parts(plant: StateSpace, family: Family, demand: SignalRatio) -> StateSpace
     signals = np.einsum("gs,if->isgf", tuned, np.pad(theta, ((0, 0), (1, 0))))
     signals[0, :, :, 0] = direct.T
     signals = signals.reshape(-1, pool.shape[0])
-    both = stacked([static(demand.bottom), demand.top])
+    both = stacked([static(demand.denominator), demand.numerator])
     return pool.then(static(signals)).then(both.copies(len(theta)))
 
 
 def _causal(loops: StateSpace, demand: SignalRatio) -> Array:
     """Whether the bottom signal has a stable inverse. If not, a transient beats any sinusoid."""
-    if demand.plain:
+    if demand.is_gain:
         return np.ones(len(loops.A), bool)
     driven = loops.part(slice(None), feedback.columns((1, 1))[demand.source])
-    c, d = demand.bottom @ driven.C, demand.bottom @ driven.D
+    c, d = demand.denominator @ driven.C, demand.denominator @ driven.D
     return StateSpace(driven.A - driven.B @ c / d, driven.B, c, d).stable
 
 

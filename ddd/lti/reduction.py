@@ -52,9 +52,6 @@ def schur_form(system: StateSpace) -> StateSpace:
     return StateSpace(a, q.mT @ even.B, even.C @ q, system.D)
 
 
-triangular = schur_form
-
-
 def observable(system: StateSpace) -> StateSpace:
     """Drop the states that no output sees. A system without any is returned untouched."""
     seen = np.zeros((0, system.order))

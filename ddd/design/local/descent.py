@@ -61,9 +61,9 @@ class Descent:
         if levels is not self.grid and len(p) > _MANY:
             p = best_of(self.point(p), self.point(self._smoothed(p))).p
         for _ in range(_RESTARTS):
-            path = self._slsqp(levels, p, tolerance)
+            path = self.slsqp(levels, p, tolerance)
             if path[-1].score.violation:
-                path += self._slsqp(levels, path[-1].p, tolerance, constraints_only=True)
+                path += self.slsqp(levels, path[-1].p, tolerance, constraints_only=True)
             (p, reached), coarse = path[-1], levels
             levels = coarse.refined(p)
             score = reached if levels is coarse else levels.score(p)
@@ -75,7 +75,7 @@ class Descent:
                 break
         return best
 
-    def _slsqp(
+    def slsqp(
         self, levels: Levels, p: Array, tolerance: float, constraints_only: bool = False
     ) -> list[Point]:
         """One run: the best point after each evaluation.

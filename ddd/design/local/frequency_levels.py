@@ -12,15 +12,18 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.loop_map import LoopMap, loop_map
+from ddd.analysis.specs import SignalRatio
 from ddd.design.problem import Problem, Score
 from ddd.design.proof.cuts import Cuts
-from ddd.lti import frequency
+from ddd.lti import feedback, frequency
 from ddd.lti.feedback import product
-from ddd.lti.statespace import STABLE_RADIUS
+from ddd.lti.statespace import STABLE_RADIUS, StateSpace
 from ddd.lti.tolerances import TINY
 
 # A peak below this share of its ratio's highest will not overtake it within one descent.
 _LOW_PEAK = 0.8
+# Within its delay a model's response is rounding, which a larger factor would magnify too much.
+_MOST_ADVANCE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +114,7 @@ class FrequencyLevels:
         """Cuts to begin a proof with. Unstable poles tend to lie near their growing sinusoids."""
         slowest = np.abs(np.angle(self.z)).min()
         rates = np.geomspace(slowest, 3, max(int(5 * np.log10(3 / slowest)), 2))
-        growing = np.append(np.exp(np.outer([1, 0.4 + 1j], rates)), [-1.5, -4, 1e6])
+        growing = np.append(np.exp(np.outer([1, 1 + 1j, 0.4 + 1j], rates)), [-1.5, -4, 1e6])
         everywhere = FrequencyLevels(self.problem, np.append(self.z[::2], growing))
         return Cuts.joined([everywhere.cuts(), self.probe(p)[1]])
 
@@ -123,7 +126,11 @@ class FrequencyLevels:
             (direct * first + after * before * k[:, None]).reshape(-1, direct.shape[2], len(first))
             for direct, after, before in self._maps
         )
-        return Cuts.of(numerator, denominator, self.is_constraint)
+        # The output lags its source by the plant's delay d, whatever the controller. So zᵈ times
+        # its response obeys the maximum modulus principle too, which tightens the growing cuts.
+        delays = [_delay(case.model, ratio) for case in self.problem.cases for ratio in case.ratios]
+        advance = np.minimum(np.abs(self.z) ** np.array(delays)[:, None], _MOST_ADVANCE)
+        return Cuts.of(numerator * advance.reshape(-1, 1, 1), denominator, self.is_constraint)
 
     @cached_property
     def _maps(self) -> list[LoopMap]:
@@ -172,6 +179,13 @@ class FrequencyLevels:
         gradients = self.filters[:, which] * adjoint[..., 0, row] * error[..., column, 0]
         gradients[~np.isfinite(gradients)] = 0.0
         return levels.ravel(), gradients.reshape(levels.size, len(which))
+
+
+def _delay(model: StateSpace, ratio: SignalRatio) -> float:
+    """The plant's delay if the ratio is a gain to the output alone, else 0."""
+    inputs = np.vstack([ratio.numerator.B, ratio.numerator.D])
+    others = np.delete(inputs, feedback.rows(model.shape)["z"], axis=1)
+    return model.delay if ratio.is_gain and not others.any() else 0
 
 
 def _angles(poles: Array) -> Array:

@@ -23,13 +23,13 @@ from ddd.design.proof.partition import Partition
 from ddd.lti import feedback
 
 # The aim lies this share below the best level: too little to matter, and quick to prove.
-GAP = 0.004
+_GAP = 0.004
 # Past this many regions, probes or rounds, the gap is doubled, which makes the proof shorter.
 _REGIONS, _PROBES, _ROUNDS = 10_000, 400, 250
 # Where nothing confines the gains, the proof settles for this many times their typical size.
 _NEAR = 16.0
 # The aim while no controller with a finite level is known, and the least aim that shows a conflict.
-_DEFAULT_AIM, _JUST_ABOVE_1 = 4.0, 1.001
+_DEFAULT_AIM, JUST_ABOVE_1 = 4.0, 1.001
 
 
 class Bound(NamedTuple):
@@ -60,9 +60,9 @@ def provable(problem: Problem) -> bool:
     return problem.shape == (1, 1) and problem.family.size <= 3
 
 
-def prove(descent: Descent, best: Point, gap: float = GAP) -> tuple[Point, Bound]:
+def prove(descent: Descent, best: Point) -> tuple[Point, Bound]:
     """The best controller, and the bound, which is 0 if time ran out first."""
-    proof, case = _Proof(descent, best, gap), descent.problem.cases[0]
+    proof, case = Proof(descent, best, _GAP), descent.problem.cases[0]
     remote = proof.rule_out(Partition.everything(len(best.p)), settle=True)
     if proof.aim.violation and len(remote):
         if not len(proof.rule_out(remote, settle=False)):
@@ -86,7 +86,7 @@ def prove(descent: Descent, best: Point, gap: float = GAP) -> tuple[Point, Bound
     return proof.best, Bound(level, everywhere, reach=reach)
 
 
-class _Proof:
+class Proof:
     """The best controller so far, the aim, and the cuts. Parameters count in `units`."""
 
     def __init__(self, descent: Descent, best: Point, gap: float) -> None:
@@ -174,8 +174,8 @@ class _Proof:
 def _below(value: float, gap: float, last: float) -> float:
     """An aim below this value. One above 1 proves infeasibility, so it is given up last."""
     aim = (value if math.isfinite(value) else _DEFAULT_AIM) * math.exp(-gap)
-    if aim < 1 + LEAST_LEVEL < value and last > _JUST_ABOVE_1:
-        return min((1 + value) / 2, _JUST_ABOVE_1)
+    if aim < 1 + LEAST_LEVEL < value and last > JUST_ABOVE_1:
+        return min((1 + value) / 2, JUST_ABOVE_1)
     return aim
 
 

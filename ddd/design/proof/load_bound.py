@@ -4,6 +4,7 @@ The IAE is at least the magnitude of the error's z-transform at any frequency, d
 The peak of that is the H∞ norm of a weighted channel, which the usual proof can bound.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,12 +14,14 @@ from ddd._runtime import Deadline
 from ddd.analysis.family import Family
 from ddd.analysis.specs import SignalRatio
 from ddd.design.local.descent import Descent
-from ddd.design.problem import Case, Problem
-from ddd.design.proof.branch_and_bound import prove
+from ddd.design.problem import Case, Point, Problem, Score
+from ddd.design.proof.branch_and_bound import JUST_ABOVE_1, Proof
+from ddd.design.proof.partition import Partition
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import MARGIN
 
 # The peak itself lies up to 7% below the IAE, so a finer proof would add little but time.
-_GAP = 0.015
+_GAP = 0.01
 
 
 def load_bound(
@@ -32,9 +35,22 @@ def load_bound(
     """No stabilising controller of the family meets the constraints with a lower load IAE.
 
     This is for one input, one output and up to three parameters. `p` is a good controller to start
-    from. The bound covers all gains, and is 0 where there is no such proof by the deadline.
+    from. The bound covers all gains. It is infinite if none meets the constraints, and 0 where
+    there is no proof by the deadline.
     """
-    one = np.eye(1)
-    objective = SignalRatio.gain("load", StateSpace(one, one, dt * one, dt * one), model.shape)
-    descent = Descent(Problem([Case(model, [objective], list(constraints))], family), deadline)
-    return prove(descent, descent.minimise(p, _GAP / 10), _GAP)[1].everywhere
+    # The error integrates to 1/ki. In units of twice that, the level is about 0.5 for any plant.
+    residue = MARGIN * family.response(p, family.bank.response(np.array([1 + MARGIN]))[:, :, 0])
+    unit, one = 2 * dt / (abs(residue.item()) or 1.0), np.eye(1)
+    weight = StateSpace(one, one, one, one).scaled(dt / unit)
+    case = Case(model, [SignalRatio.gain("load", weight, model.shape)], list(constraints))
+    descent = Descent(Problem([case], family), deadline)
+    best = Point(p, descent.problem.worst_score)
+    if descent.problem.allows(p):
+        # The proof holds whatever its aim, so one run on one grid is near enough to the optimum.
+        descent.levels = descent.grid.refined(p)
+        best = descent.slsqp(descent.levels, p, _GAP / 10)[-1]
+    proof = Proof(descent, best, _GAP)
+    # By how much the constraints fail does not matter here, and the least aim is the quickest.
+    proof.aim = min(proof.aim, Score(JUST_ABOVE_1, math.inf))
+    remote = proof.rule_out(Partition.everything(len(p)), settle=False)
+    return 0.0 if len(remote) else unit * proof.aim.level
