@@ -238,7 +238,8 @@ def test_a_stray_time_is_left_out(row, stray):
 @pytest.mark.parametrize("seed", range(5))
 def test_late_and_uneven_samples_are_neither_gaps_nor_a_finer_rate(seed):
     frame, rng = record(), np.random.default_rng(seed)
-    late, uneven = frame.t + 7 * (rng.random(200) < 0.08), np.cumsum(rng.uniform(10, 19, 200))
+    late = frame.t + 7 * ((rng.random(200) < 0.16) & (frame.index % 2 == 1))
+    uneven = np.cumsum(rng.uniform(10, 19, 200))
     for times in (late, uneven):
         data, [warning] = read(frame.assign(t=times))
         assert len(data) == 200 and not data.missing.any() and "resampled" in warning
@@ -281,6 +282,21 @@ def test_tags_with_times_of_their_own():
     check(read(long)[0], frame, missing=[40, 41])
     data, _ = read(long, dt=20)
     assert data.dt == 20 and data.y[:5, 0].tolist() == frame.y[:10:2].tolist()
+
+
+def test_the_finer_of_two_tags_gives_the_step():
+    frame = record(noise=0, digits=0).assign(u=lambda x: x.u[::2].repeat(2).to_numpy())
+    y = frame.assign(tag="y", value=frame.y)[frame.y.diff() != 0]
+    u = frame.assign(tag="u", value=frame.u)[::2]
+    assert len(y) < len(u)
+    check(read(pd.concat([u, y])[["t", "tag", "value"]])[0], frame[:199])
+
+
+def test_an_output_at_a_slower_rate_is_held_and_doubted():
+    frame = record()
+    data, [warning] = read(frame.assign(y=frame.y[::4]))
+    check(data, frame.assign(y=frame.y[::4].repeat(4).to_numpy()))
+    assert data.doubts == (warning,)
 
 
 def test_a_column_of_labels_is_not_taken_for_tags():

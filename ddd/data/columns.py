@@ -140,27 +140,31 @@ def _is_temperature(column: Column) -> bool:
 def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
     """Decide whether `Input` and `Output` are the plant's or, as on an Arduino, the controller's.
 
-    The measurement is the one that stays at the set point. The actuator is the one that jumps,
-    and whose past predicts the other. Each sign votes +1 for the controller's or -1 against.
+    The measurement is the one that stays at the set point. The actuator is the one that moves
+    with the set point, that jumps, and whose past predicts the other. Each of these signs votes
+    for the controller's names or against them.
     """
     chosen = [columns[i] for i in named.inputs + named.outputs]
     chosen += [columns[i] for i in find_setpoints(columns, named.outputs)]
-    a, b, *setpoint = signals = _side_by_side(chosen)
+    a, b, *setpoint = _side_by_side(chosen)
+    da, db = np.diff(a), np.diff(b)
     votes, suspicious = 0, bool(setpoint)
     for r in setpoint if len(a) else ():
         for vote, near, far in ((1, a, b), (-1, b, a)):
-            votes += vote * (abs(np.median(far - r)) > _CLEAR * np.median(abs(near - r)))
+            # In manual, an actuator may sit near the set point. It must be far nearer, or cross it
+            # again and again.
+            margin = _CLEAR if np.count_nonzero(np.diff(near > r)) > _CLEAR else _CLEAR**2
+            votes += vote * (abs(np.median(far - r)) > margin * np.median(abs(near - r)))
     if len(a) >= _FEWEST and np.ptp(a) and np.ptp(b):
-        jump_a, jump_b = (np.abs(np.diff(x)).max() / np.ptp(x) for x in (a, b))
-        if jump_a > _CLEAR * jump_b:
-            votes -= 1
-        elif jump_b > _CLEAR * jump_a:
-            forward, backward = _predicts(a, b), _predicts(b, a)
-            votes += backward > _CLEAR * forward
-            suspicious |= backward > forward
+        if setpoint and (moved := np.diff(setpoint[0]) != 0).any():
+            # This outweighs the first sign, which an actuator can show by chance.
+            votes += 2 * _compare(*(np.abs(d[moved]).mean() / d.std() for d in (db, da)))
+        jumps = _compare(np.abs(db).max() / np.ptp(b), np.abs(da).max() / np.ptp(a))
+        predicts = _compare(_predicts(b, a), _predicts(a, b))
+        # One spike in the measurement is a jump too, so a jump alone never swaps the names.
+        votes += jumps if jumps < 0 or predicts > 0 else 0
         # A controller answers its measurement within the sample, and against it.
-        da, db = np.diff(signals[:2])
-        suspicious |= np.sum(np.sign(da * db)) < -0.5 * len(da)
+        suspicious |= jumps + predicts > 0 or np.mean(np.sign(da * db)) < -0.5
     first, second = (repr(column.name) for column in chosen[:2])
     remedy = "Give inputs= and outputs= to choose yourself."
     if votes > 0:
@@ -176,6 +180,11 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
         )
         return replace(named, remark=remark, doubtful=True)
     return named
+
+
+def _compare(first: float, second: float) -> int:
+    """Return 1 if the first is clearly the larger, -1 if the second is, and else 0."""
+    return int(first > _CLEAR * second) - int(second > _CLEAR * first)
 
 
 def _side_by_side(columns: Sequence[Column]) -> Array:
@@ -196,4 +205,5 @@ def _predicts(cause: Array, effect: Array) -> float:
         residual = effect[now] - past @ np.linalg.lstsq(past, effect[now])[0]
         # The floor keeps rounding errors from deciding on a record without noise.
         errors.append(residual.var() + 1e-12 * effect.var())
-    return float(np.log(errors[0] / errors[1]))
+    # Regressors that know nothing gain about 1/N each, so a smaller measure means nothing.
+    return max(float(np.log(errors[0] / errors[1])), _CLEAR * len(lags) / len(now))

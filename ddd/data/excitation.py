@@ -1,4 +1,4 @@
-"""An input for the next experiment."""
+"""An input for the next experiment: a maximum-length PRBS, or a multisine of low crest factor."""
 
 import math
 from typing import Any
@@ -14,6 +14,8 @@ from ddd.limits import MAX_CHANNELS, MAX_SAMPLES
 _HALF_POWER = 2.78
 # For each input. Fewer levels or sines excite too low an order for a noisy fit.
 _LEAST = {"prbs": 15, "multisine": 6}
+# A multisine is clipped at this many times its RMS, which is about the crest factor of one sine.
+_CLIP = 1.4
 
 
 def excitation(
@@ -94,7 +96,7 @@ def _multisine(samples: int, lines: Array, rng: np.random.Generator) -> Array:
     spectrum[lines] = np.exp(2j * np.pi * rng.random(len(lines)))
     u = fft.irfft(spectrum, samples)
     for _ in range(min(50, 5_000_000 // samples)):
-        limit = 1.4 * u.std()
+        limit = _CLIP * u.std()
         spectrum[lines] = np.exp(1j * np.angle(fft.rfft(np.clip(u, -limit, limit))[lines]))
         u = fft.irfft(spectrum, samples)
     return u / np.abs(u).max()

@@ -13,6 +13,7 @@ from ddd.data.cells import Column
 from ddd.data.columns import Roles, find_roles, find_setpoints, find_time, propose_time
 from ddd.data.report import Report
 from ddd.data.table import Table
+from ddd.data.time_base import JITTER
 from ddd.data.timestamps import checked_unit, seconds
 from ddd.data.trajectory import Trajectory, sampling_time
 from ddd.errors import DataError
@@ -83,7 +84,7 @@ def read(
     return Trajectory(
         np.column_stack(filled[: len(ins)]),
         np.column_stack(filled[len(ins) :]),
-        aligned.base.dt,
+        aligned.dt,
         inputs=[column.name for column in ins],
         outputs=[column.name for column in outs],
         input_units=units[: len(ins)],
@@ -186,7 +187,7 @@ def _align(
         time, error, assumed = seconds(table, clock, unit)
         aligned = alignment.by_time(table, clock, time, error, signals, dt)
         report.warn(assumed, doubt=True)
-        report.steps(aligned)
+        report.steps(signals, aligned)
         return aligned
 
     # An explicit dt overrules the time column, which then only serves as a check.
@@ -200,10 +201,10 @@ def _align(
         fault = str(refusal).partition(". ")[0]
         report.overruled(dt, fault, doubt=fault.startswith("time runs backwards"))
     else:
-        base = aligned.base
+        base = aligned.lead.base
         whole = base.kind != "uneven" and not base.gaps.any() and np.isfinite(aligned.stamps).all()
         if whole and abs(base.dt / dt - 1) < _SAME_DT:
-            return replace(aligned, base=replace(base, dt=dt))
+            return replace(aligned, dt=dt)
         report.overruled(dt, *report.fault(aligned))
     return alignment.as_they_stand(signals, dt, newest_first)
 
@@ -224,8 +225,9 @@ def _setpoints(
             if bad.mean() > 0.5:
                 why = "is no number, like most of the column. Give another column as setpoint=."
                 raise table.refuse(column, int(bad.argmax()), why)
-            rows, values = alignment.events_of(Signal(column, values, True), aligned.stamps)
-            held.append(alignment.hold(aligned.stamps[rows], alignment.fill(values, True), aligned))
+            rows, values = alignment.written(Signal(column, values, True), aligned.stamps)
+            times = aligned.times + JITTER * aligned.dt
+            held.append(alignment.hold(aligned.stamps[rows], alignment.fill(values, True), times))
     except DataError:
         if given is None:
             return None

@@ -7,6 +7,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.data.alignment import Aligned, Signal
 from ddd.data.table import Table
+from ddd.data.time_base import SAME_RATE
 from ddd.errors import DataError, DataWarning, warn
 
 #: Filling is a doubt when it touches more than this share of the samples. A gap counts as
@@ -26,31 +27,36 @@ class Report:
             warn(message, DataWarning)
             self.doubts += [message] * bool(doubt)
 
-    def steps(self, aligned: Aligned) -> None:
+    def steps(self, signals: list[Signal], aligned: Aligned) -> None:
         """Say what was done about steps of several lengths."""
-        kind, onto = aligned.base.kind, f"dt = {aligned.base.dt:g} s"
+        kind, held = aligned.lead.base.kind, f"Values are held onto dt = {aligned.dt:g} s"
+        late = f"{held}, which makes them seem late. Log at a fixed rate."
+        for signal, own in zip(signals, aligned.events, strict=True):
+            slower = own.base.kind != "on change" and own.base.dt > SAME_RATE * aligned.dt
+            if slower and not signal.is_input:
+                self.warn(f"{signal.column.name!r} is logged at a slower rate. {late}", doubt=True)
         if kind == "uneven":
             self.warn(
-                f"{self._cause(aligned)}. The record was resampled to {onto}, which blurs fast "
-                "dynamics. Log at a fixed rate, or give dt= if only the time stamps are uneven.",
-                doubt=bool(aligned.slow),
+                f"{self._cause(aligned)}. The record was resampled to dt = {aligned.dt:g} s, which "
+                "blurs fast dynamics. Log at a fixed rate, or give dt= if only the time stamps are "
+                "uneven.",
+                doubt=False,
             )
-        elif aligned.slow or kind == "several rates":
-            held = f"Values are held onto {onto}, which makes them seem late. Log at a fixed rate."
-            self.warn(f"{self._cause(aligned)}. {held}", doubt=True)
-        elif kind == "on change" and not aligned.sparse:
-            self.warn(f"{self._cause(aligned)}. Values are held onto {onto}.", doubt=False)
+        elif kind == "several rates":
+            self.warn(f"{self._cause(aligned)}. {late}", doubt=True)
+        elif kind == "on change" and not any(signal.is_sparse for signal in signals):
+            self.warn(f"{self._cause(aligned)}. {held}.", doubt=False)
 
     def fault(self, aligned: Aligned) -> tuple[str, bool]:
         """Return what speaks against taking each row for one sample, and whether it is a doubt."""
-        base, rows = aligned.base, aligned.rows
+        base, rows = aligned.lead.base, aligned.lead.rows
         for row in np.flatnonzero(np.isnan(aligned.stamps))[:1]:
             return f"{self.table.where(row)} is broken or mistimed", False
         for i in np.flatnonzero(base.gaps)[:1]:
             gap = f"{base.lengths[i] * base.dt:g} s before {self.table.where(rows[i + 1])}"
             return f"there is a gap of {gap} ({base.gaps.sum()} in all)", True
-        if not aligned.sparse and len(rows) < len(aligned.stamps):
-            return f"{len(aligned.stamps) - len(rows):,} rows are repeated exactly", True
+        if base.kind == "even" and len(aligned.times) != len(aligned.stamps):
+            return f"{len(aligned.stamps):,} rows hold {len(aligned.times):,} samples", True
         return "" if base.kind == "even" else self._cause(aligned), base.kind != "uneven"
 
     def overruled(self, dt: float, fault: str, doubt: bool) -> None:
@@ -68,14 +74,15 @@ class Report:
                     raise self.table.refuse(column, int(bad.argmax()), f"is no number. {why}")
                 raise DataError(f"{column.name!r} was not logged for as long as the rest. {why}")
             bad &= np.isfinite(aligned.stamps[column.rows])
-            if aligned.sparse and column.tag_rows is None:
+            if column.tag_rows is None and any(other.is_sparse for other in signals):
                 bad &= ~column.empty
             causes.append(self._count(column.rows[bad], f"{column.name!r} has", "bad cell"))
-        distinct = np.unique(aligned.stamps[aligned.after_gaps], return_index=True)[1]
-        causes.append(self._count(aligned.after_gaps[distinct], "the record has", "gap"))
+        gaps = np.concatenate([own.rows[1:][own.base.gaps] for own in aligned.events])
+        distinct = np.unique(aligned.stamps[gaps], return_index=True)[1]
+        causes.append(self._count(gaps[distinct], "the record has", "gap"))
         stray = np.flatnonzero(np.isnan(aligned.stamps))
         causes.append(self._count(stray, "the reader left out", "broken or mistimed row"))
-        if np.diff(aligned.times).max(initial=0) > 2 * aligned.base.dt:
+        if np.diff(aligned.times).max(initial=0) > 2 * aligned.dt:
             causes.append("gaps far longer than the record were shortened")
         missing = np.isnan(sum(aligned.signals))
         message = "; ".join(filter(None, causes))
@@ -89,17 +96,16 @@ class Report:
         return missing
 
     def _cause(self, aligned: Aligned) -> str:
-        if aligned.slow:
-            return f"{aligned.slow[0]!r} is logged more slowly than the rest"
+        base, rows = aligned.lead.base, aligned.lead.rows
         cause = {
             "uneven": "the sampling is uneven",
             "several rates": "the sampling rate changes",
             "on change": "rows seem to be written only on change",
-        }[aligned.base.kind]
-        steps = np.where(aligned.base.gaps, np.nan, np.diff(aligned.stamps[aligned.rows]))
+        }[base.kind]
+        steps = np.where(base.gaps, np.nan, np.diff(aligned.stamps[rows]))
         return (
             f"{cause}: steps run from {np.nanmin(steps):g} s to {np.nanmax(steps):g} s, the "
-            f"longest before {self.table.where(aligned.rows[np.nanargmax(steps) + 1])}"
+            f"longest before {self.table.where(rows[np.nanargmax(steps) + 1])}"
         )
 
     def _count(self, rows: Array, opening: str, noun: str) -> str:

@@ -98,7 +98,7 @@ class Table:
             raise self.choose(f"{wanted!r} is neither a name nor a position.")
         found = _match(self.columns, wanted)
         for page in () if wanted.isascii() else _CODE_PAGES:
-            # A file does not say which code page it is in, but a name that matches does.
+            # A file does not state its code page, so the name is tried in each of the usual ones.
             found = found or _match([_recoded(column, page) for column in self.columns], wanted)
         if not found:
             raise self.choose(f"there is no column {wanted!r}.")

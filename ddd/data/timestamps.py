@@ -110,7 +110,8 @@ def _may_be_days(times: Array) -> bool:
 def _counter_step(times: Array) -> float:
     """Return the step of what looks like a count of milli- or microseconds, or else 0.
 
-    A log in whole seconds has short steps, starts on one of them, or has steps of half minutes.
+    Logs in whole seconds have steps below 10, steps below 50 that divide their times, or steps of
+    whole half minutes. Any other column of whole numbers is more likely a counter.
     """
     step = float(np.quantile(np.diff(times), 0.25, method="lower"))
     unix = 1e9 < np.median(times) < 4e9 and step < 1000

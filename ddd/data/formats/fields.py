@@ -36,7 +36,7 @@ def split_header(line: str, sep: str, data: Row, filled: list[int]) -> Row:
     ways = [split(bare, " ")] if '"' in bare else []
     ways += [[cell.strip('"') for cell in re.split(gap, bare)] for gap in _BREAKS]
     if sep != " ":
-        # Only known names show that such a line is a header with a separator of its own.
+        # The line lacks the data's separator, so it is a header only if it holds known names.
         ways = [way for way in ways if sum(map(has_role, way)) > 1]
     elif not any(map(has_role, split(bare, " "))):
         # In a row of units, a leading % is one of them.

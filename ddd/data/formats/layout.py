@@ -13,6 +13,9 @@ Row = list[str]
 
 #: How many rows from the top are searched for the start of the data.
 HEAD = 500
+#: How many rows from the bottom may be a footer, and how far above the data the header may stand.
+#: Instruments put a few rows of units and settings between the two.
+TAIL, _NEAR = 50, 7
 HEAD_LIMIT = f"The data must start within {HEAD} rows: remove the titles if there are more."
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std)\W*", re.I)
 _STATED_UNIT = re.compile(r"\b(?:time|t|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
@@ -81,7 +84,7 @@ def find_header(
     """Return the names and the units among the rows above the data. Either may be empty."""
     # pandas leaves its index column without a name.
     needed = filled[1:] if len(filled) > 2 and filled[0] == 0 else filled
-    near = range(len(rows) - 1, max(len(rows) - 8, -1), -1)
+    near = range(len(rows) - 1, max(len(rows) - 1 - _NEAR, -1), -1)
     full = [i for i in near if all(_is_name(cell) for cell in _at(rows[i], needed))]
     partial = [i for i in near if sum(map(names.has_role, rows[i])) > 1]
     worded = [i for i in full if not any(map(is_value, _at(rows[i], filled)))]

@@ -53,7 +53,7 @@ def parse_hdf5(raw: bytes) -> Table:
 
     def content(node: Any, depth: int) -> Any:
         nonlocal total
-        # Each node has a price, so that references in a circle end too.
+        # Each node counts as 10 kB, so references that form a circle reach the limit too.
         total += 10_000 + getattr(node, "nbytes", 0)
         check_size(total, "the unpacked file")
         if depth > 20 or "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs:

@@ -57,7 +57,7 @@ def parse(content: bytes | str, decimal: str) -> Table:
         lines = [_MILLISECONDS.sub(r"\1.\2", line) for line in lines]
     rows = [split(lines[i], sep) for i in live[: layout.HEAD]]
     start, filled = layout.find_start(rows, lambda i: f"line {live[i] + 1}")
-    tail = live[start:][-50:]
+    tail = live[start:][-layout.TAIL :]
     footer = layout.count_footer(
         [split(lines[i], sep) for i in tail], filled, lambda i: f"line {tail[i] + 1}"
     )
@@ -71,7 +71,7 @@ def parse(content: bytes | str, decimal: str) -> Table:
         _doubt_first_row(rows, body[0] + 1)
 
     mark = decimal or decimal_mark(cell for row in rows for cell in row)
-    # Semicolons are used where the comma is taken.
+    # Programs separate with semicolons where the comma is the decimal mark.
     if not mark and sep == ";" and any("," in lines[i] for i in body):
         mark = ","
     numbers, data = np.array(body) + 1, [lines[i] for i in body]
@@ -115,21 +115,21 @@ def _lines(text: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """Return the separator that yields values and leaves the least debris, such as "5;1"."""
-    debris = {}
+    """Return the separator that yields values and the fewest unsplit cells, such as "5;1"."""
+    unsplit = {}
     for sep in _SEPARATORS:
         rows = [split(line, sep) for line in lines]
         others = [[cell for cell in row if not is_value(cell)] for row in rows]
-        debris[sep] = [
+        unsplit[sep] = [
             sum(bool(re.fullmatch(r"[\d\WeE]+", cell)) for cell in rest)
             for row, rest in zip(rows, others, strict=True)
             if len(row) - len(rest) > 1
         ]
-    most = max(map(len, debris.values()))
+    most = max(map(len, unsplit.values()))
     if not most:
         return max(_SEPARATORS[:-1], key="".join(lines).count)
-    common = [sep for sep in _SEPARATORS if 2 * len(debris[sep]) >= most]
-    return min(common, key=lambda sep: statistics.median(debris[sep]))
+    common = [sep for sep in _SEPARATORS if 2 * len(unsplit[sep]) >= most]
+    return min(common, key=lambda sep: statistics.median(unsplit[sep]))
 
 
 def _has_comma_milliseconds(lines: list[str]) -> bool:

@@ -187,7 +187,7 @@ def _table(sheet: Sheet, title: str) -> Table:
     head = [list(map(tidy, rows[number])) for number in numbers[: layout.HEAD]]
     start, filled = layout.find_start(head, lambda i: f"{place} {numbers[i]}")
     header, units = layout.find_header(head[:start], filled, lambda i: f"{place} {numbers[i]}")
-    tail = numbers[start:][-50:]
+    tail = numbers[start:][-layout.TAIL :]
     footer = layout.count_footer(
         [list(map(tidy, rows[number])) for number in tail], filled, lambda i: f"{place} {tail[i]}"
     )
