@@ -12,6 +12,8 @@ from ddd.data.cells import Column, is_missing, tidy
 #: Evidence for one reading of `Input` and `Output` counts when it is this many times that for
 #: the other. Noise alone makes ratios of up to about 2.
 _CLEAR = 3
+#: A slow loop may leave its measurement this share of the set point away from it.
+_OFFSET = 0.1
 #: With fewer samples, the signals are not asked which of them drives the other.
 _FEWEST = 30
 
@@ -154,7 +156,8 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
             # In manual, an actuator may sit near the set point. It must be far nearer, or cross it
             # again and again.
             margin = _CLEAR if np.count_nonzero(np.diff(near > r)) > _CLEAR else _CLEAR**2
-            votes += vote * (abs(np.median(far - r)) > margin * np.median(abs(near - r)))
+            least = max(margin * np.median(abs(near - r)), _OFFSET * np.median(abs(r)))
+            votes += vote * (abs(np.median(far - r)) > least)
     if len(a) >= _FEWEST and np.ptp(a) and np.ptp(b):
         if setpoint and (moved := np.diff(setpoint[0]) != 0).any():
             # This outweighs the first sign, which an actuator can show by chance.
