@@ -134,6 +134,16 @@ def test_a_step_test_shows_which_is_the_actuator(setpoint):
     assert data.inputs == ("Output",) or data.doubts == (warning,)
 
 
+def test_noise_on_a_steady_measurement_is_not_taken_for_the_actuators_jumps():
+    noise = np.random.default_rng(0).standard_normal(500)
+    drive = 60 - 0.1 * np.cumsum(noise)
+    frame = pd.DataFrame({"t": range(500), "SP": 40, "Input": 40 + noise, "Output": drive})
+    assert read(frame)[0].inputs == ("Output",)
+    assert read(frame.rename(columns={"Input": "output", "Output": "input"}))[0].inputs == (
+        "input",
+    )
+
+
 def test_names_that_the_signals_cannot_confirm_are_a_doubt():
     data, [warning] = read("t,Setpoint,Input,Output\n0,9,1,2\n1,9,2,3\n2,9,1,1")
     assert data.inputs == ("Input",) and data.doubts == (warning,)

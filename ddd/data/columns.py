@@ -12,8 +12,6 @@ from ddd.data.cells import Column, is_missing, tidy
 #: Evidence for one reading of `Input` and `Output` counts when it is this many times that for
 #: the other. Noise alone makes ratios of up to about 2.
 _CLEAR = 3
-#: A slow loop may leave its measurement this share of the set point away from it.
-_OFFSET = 0.1
 #: With fewer samples, the signals are not asked which of them drives the other.
 _FEWEST = 30
 
@@ -156,13 +154,15 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
             # In manual, an actuator may sit near the set point. It must be far nearer, or cross it
             # again and again.
             margin = _CLEAR if np.count_nonzero(np.diff(near > r)) > _CLEAR else _CLEAR**2
-            least = max(margin * np.median(abs(near - r)), _OFFSET * np.median(abs(r)))
-            votes += vote * (abs(np.median(far - r)) > least)
+            votes += vote * (abs(np.median(far - r)) > margin * np.median(abs(near - r)))
     if len(a) >= _FEWEST and np.ptp(a) and np.ptp(b):
         if setpoint and (moved := np.diff(setpoint[0]) != 0).any():
             # This outweighs the first sign, which an actuator can show by chance.
             votes += 2 * _compare(*(np.abs(d[moved]).mean() / d.std() for d in (db, da)))
         jumps = _compare(np.abs(db).max() / np.ptp(b), np.abs(da).max() / np.ptp(a))
+        # Noise on a steady measurement is no jump. Its largest step is about five times the usual.
+        steps = np.abs(db if jumps > 0 else da)
+        jumps *= bool(steps.max() > _CLEAR**2 * np.median(steps))
         predicts = _compare(_predicts(b, a), _predicts(a, b))
         # One spike in the measurement is a jump too, so a jump alone never swaps the names.
         votes += jumps if jumps < 0 or predicts > 0 else 0
