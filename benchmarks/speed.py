@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 import ddd
 from benchmarks.processes import BATCH, Process
+from benchmarks.speed_reading import reading
 from benchmarks.timing import Row, Timer, duration, faster, megabytes, require, slower
 from ddd.examples import two_tank
 
@@ -173,7 +174,7 @@ def _moves(panel: Any, name: str, timer: Timer) -> Iterator[float]:
 
 ROWS = {
     row.__name__: row
-    for row in (finite, lasting, gain, horizon, samples, noisy, tuning, fast, sliders)
+    for row in (finite, lasting, gain, horizon, samples, noisy, tuning, fast, reading, sliders)
 }
 
 

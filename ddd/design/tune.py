@@ -16,6 +16,7 @@ from ddd.analysis.verify import Verdict, caution, checked_plants, judge
 from ddd.design.effort import effort_bound
 from ddd.design.local.least_iae import Gains, LoadProblem
 from ddd.design.local.pid_starts import pid_start
+from ddd.design.proof.load_bound import load_bound
 from ddd.design.result import Design, Iterate
 from ddd.design.setpoint import setpoint_weight
 from ddd.design.tune_notes import limitation, remarks
@@ -197,7 +198,7 @@ def _proved_bound(structure: PI | PID, verdict: Verdict, deadline: Deadline) -> 
         if plant.shape == (1, 1) and family.size:
             p = loop.controller.family(dt, plant.shape).fixed[family.free]
             limits = [spec.ratio(plant.nominal, dt, math.inf) for spec in verdict.specs]
-            del limits, p  # WIRE
+            bounds.append(load_bound(plant.nominal, family, dt, limits, p, deadline))
     return max(bounds)
 
 
