@@ -1,20 +1,22 @@
 """The lower bound and its ingredients, against searches and simulations that share no code."""
 
 import itertools
+import math
 import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 import ddd
 from benchmarks import optimality
 from ddd._runtime import Deadline
 from ddd.design.local.descent import Descent
 from ddd.design.problem import Case, Problem, Score
-from ddd.design.proof.cuts import stability_forms
 from ddd.design.proof.partition import Partition
+from ddd.design.proof.stability import Stability
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 seeds = st.integers(0, 10_000)
@@ -49,8 +51,8 @@ def test_a_cut_from_one_controller_never_overstates_the_level_of_another(seed):
         shown = search.levels.probe(p)[1].excess(x, Score(0, 1))
         assert (shown <= np.maximum(levels * 1.001, 1e-5)).all()
     if search.problem.infinite_horizon:
-        stable = x[np.isfinite(levels)]
-        assert ((stable @ stability_forms(search.problem)[0] * stable).sum(axis=2) <= 1e-12).all()
+        stability = Stability.of(search.problem, np.where(best, np.abs(best), 1.0))
+        assert stability.allows(x[np.isfinite(levels)]).all()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -99,3 +101,17 @@ def test_no_controller_that_meets_a_constraint_beats_the_bound(seed):
     levels = [case.level(p) for p in points if robustness.level(p) <= 0.7]
     assert len(levels) > 10 and design.verdict.levels[1] <= 1
     assert 0.99 * design.level <= design.lower_bound <= min(levels)
+
+
+@settings(max_examples=40)
+@given(seeds)
+def test_the_conditions_for_stability_keep_every_stable_loop_and_few_others(seed):
+    case, rng = optimality.task(seed)._replace(horizon=math.inf), np.random.default_rng(seed)
+    problem = descent(case).problem
+    unit = 1 / abs(signal.freqz(case.num, case.den, [case.bandwidth])[1][0])
+    units = unit * np.array([1, case.bandwidth, 1])[: problem.family.size]
+    points = units * rng.standard_normal((60, len(units))) * 10 ** rng.uniform(-4, 4, (60, 1))
+    points[::3, 1] = 0
+    stable = np.array([math.isfinite(case.level(p)) for p in points])
+    allowed = Stability.of(problem, units).allows(np.insert(points, 0, 1, axis=1))
+    assert allowed[stable].all() and allowed[~stable].mean() < 0.6

@@ -1,4 +1,4 @@
-"""Gain, passivity indices and dissipativity of a plant or of a loop's channel."""
+"""Gain, passivity indices and dissipativity of a system, each as the worst case of a ratio."""
 
 import math
 from collections.abc import Callable
@@ -19,12 +19,10 @@ from ddd.errors import HorizonWarning, SpecError, warn
 from ddd.limits import MAX_WITNESS
 from ddd.lti import worst_case
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import MARGIN, NEGLIGIBLE
 from ddd.lti.worst_case import Ratio
 from ddd.plant.confidence import checked
 from ddd.plant.system import System, checked_horizon
-
-# The share of the supply's terms that rounding may account for, so that a bound met exactly holds.
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +36,7 @@ class _Claim(Summarised):
 
     @cached_property
     def witness(self) -> Trajectory:
-        """The worst input from rest, of unit energy, and the output that the best model gives.
+        """The worst input from rest, of unit energy, and the output that the nominal model gives.
 
         For all time it is long enough to come within 0.1% of the worst case, up to 2¹⁸ samples.
         """
@@ -83,7 +81,7 @@ class Dissipativity(_Claim):
 
 @calculation
 def l2_gain(system: System, horizon: float = math.inf, confidence: float = 0.95) -> Measure:
-    """The largest ‖y‖/‖u‖ from rest. For all time it is infinite unless the system is stable.
+    """The largest ‖y‖/‖u‖ from rest. For all time that is the H∞ norm, or infinite if unstable.
 
     Examples
     --------
@@ -117,12 +115,14 @@ def output_passivity(
     """
     shape, units = _square(system), worst_case.early_gains(system.nominal).max(axis=0)
     unit = units.max() or 1.0
-    # The trace of input energy keeps an input that gives no output from counting as a violation.
-    top = -Supply(np.diag(1e-11 * np.where(units > 0, units, unit)), 0.5, 0).matrix(*shape)
-    ratio = Ratio(top, Ratio.squared_gain(shape).top)
-    # With that trace, a shortage without end comes out huge instead of infinite.
+    # A little input energy is added, or an input that gives no output would count as a violation.
+    numerator = -Supply(np.diag(NEGLIGIBLE * np.where(units > 0, units, unit)), 0.5, 0).matrix(
+        *shape
+    )
+    ratio = Ratio(numerator, Ratio.squared_gain(shape).numerator)
+    # That makes an infinite index come out huge but finite, so huge ones are read as infinite.
     direct = bool(system.nominal.D.any())
-    # Within a dead time the output is rounding, and so is its ratio to anything.
+    # Within the dead time the output is zero, so any index holds.
     silent = system.exact and system.nominal.delay >= checked_horizon(horizon)
 
     def index(worst: float) -> float:
@@ -151,9 +151,10 @@ def dissipativity(
     margin, claim = _worst(system, ratio, horizon, confidence, lambda x: 0 - x)
     model, horizon, least = system.nominal, claim["horizon"], claim["interval"][0]
     sizes = _terms(model, ratio)
-    holds = bool(least >= -_ROUNDING * (sizes.max() if system.exact else sizes.min()))
+    # A share of the supply's terms may be rounding, so that a bound which is met exactly holds.
+    holds = bool(least >= -MARGIN * (sizes.max() if system.exact else sizes.min()))
     # The margin mixes the inputs' units, so rounding in one can hide a violation in another.
-    if holds and len(sizes) > 1 and margin < _ROUNDING * sizes.max():
+    if holds and len(sizes) > 1 and margin < MARGIN * sizes.max():
         holds = _met(model, ratio, horizon)
     if holds and math.isfinite(horizon) and not _met(model, ratio, math.inf):
         warn(
@@ -167,7 +168,7 @@ def dissipativity(
 def _terms(model: StateSpace, ratio: Ratio) -> Array:
     """For each input, the size of the terms that a unit of it brings to the supply."""
     signals = np.vstack([np.eye(model.shape[1]), worst_case.early_gains(model)])
-    sizes = (signals * (np.abs(ratio.top) @ signals)).sum(axis=0)
+    sizes = (signals * (np.abs(ratio.numerator) @ signals)).sum(axis=0)
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
@@ -175,8 +176,8 @@ def _met(model: StateSpace, ratio: Ratio, horizon: float) -> bool:
     """The verdict on one model, with each input measured by its own terms."""
     units = 1 / np.sqrt(_terms(model, ratio))
     both = np.append(units, np.ones(model.shape[0]))
-    even = Ratio(ratio.top * np.outer(both, both))
-    return worst_case.supremum(model.scaled(inputs=units), even, horizon) <= _ROUNDING
+    even = Ratio(ratio.numerator * np.outer(both, both))
+    return worst_case.supremum(model.scaled(inputs=units), even, horizon) <= MARGIN
 
 
 def _worst(

@@ -48,11 +48,11 @@ def loop_map(source: str, g: Array, one: Array | float = 1.0, free: Array | None
     return LoopMap(filtered * (d + u) + feedback.product(z - e, g), one * d, g)
 
 
-def single_loop_map(source: str, free: Array, response: Array) -> tuple[Array, Array]:
-    """For one input and one output, where K commutes: the signals are first + K·second.
+def single_loop_map(source: str) -> tuple[Array, Array]:
+    """For one input and one output, where K commutes: the signals are (first + K·second)·(v, G·v).
 
-    `response` is the plant's response to the `free` signal. The results have a further last axis,
-    which runs over the signals.
+    v is the free signal, and both matrices are constant.
     """
-    direct, after, before = loop_map(source, response[..., None, None], free=free[..., None, None])
-    return direct[..., 0], (after * before)[..., 0]
+    free, response = np.eye(2)[:, :, None, None]
+    direct, after, before = loop_map(source, response, free=free)
+    return direct[..., 0].T, (after * before)[..., 0].T

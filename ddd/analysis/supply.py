@@ -8,6 +8,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.errors import SpecError
 from ddd.lti.convert import numbers
+from ddd.lti.tolerances import MARGIN
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,7 @@ class Supply:
             block = block if block.ndim == 2 else block.reshape(1, 1)
             square = block.shape[0] == block.shape[1]
             if name != "S" and not (
-                square and np.abs(block - block.T).max() <= 1e-9 * np.abs(block).max()
+                square and np.abs(block - block.T).max() <= MARGIN * np.abs(block).max()
             ):
                 raise SpecError(
                     f"{name} is not symmetric. Give a square matrix with {name} = {name}ᵀ."

@@ -1,4 +1,4 @@
-"""The level of every PI controller in a rectangle of gains."""
+"""The gain map: the level of every PI controller on a grid of gains."""
 
 import math
 import warnings
@@ -21,6 +21,7 @@ from ddd.design.result import Design
 from ddd.design.synthesize import synthesize
 from ddd.errors import HorizonWarning, SpecError
 from ddd.limits import MAX_MAP_HORIZON
+from ddd.lti.statespace import STABLE_RADIUS
 from ddd.plant.plant import Plant
 from ddd.plant.system import checked_horizon
 
@@ -36,7 +37,7 @@ _BEHIND, _AHEAD = -0.25, 2.25
 class GainMap(Summarised):
     """What `gain_map` found. With several plants, each entry is the worst among them.
 
-    For noisy data it describes the best-fit model alone, and `verify` may reject gains that meet
+    For noisy data it describes the nominal model alone, and `verify` may reject gains that meet
     the specifications here.
 
     Attributes
@@ -172,16 +173,16 @@ def gain_map(
     family = structure.family(plants[0].dt, (1, 1))
     levels, radii, stable = [], [], np.ones(len(points), bool)
     for one in plants:
-        demands = [spec.ratio(one.nominal, one.dt, horizon) for spec in specs]
+        ratios = [spec.ratio(one.nominal, one.dt, horizon) for spec in specs]
         loops = gain_grid.closed_loops(one.nominal, family, points)
-        levels.append(gain_grid.levels(one.nominal, family, points, loops, demands, horizon))
+        levels.append(gain_grid.levels(one.nominal, family, points, loops, ratios, horizon))
         radii.append(loops.radius)
         stable &= loops.stable
     each, exact = np.max(levels, axis=0), all(one.exact for one in plants)
     # As in `verify`, noisy data need a stable loop whatever the horizon.
     worst = np.where(stable | exact, each.max(axis=0), math.inf)
-    # The integrator's pole crosses the unit circle at ki = 0, where it is itself absent.
-    radius = np.maximum(np.max(radii, axis=0), (points[:, 1] == 0) * (1 - 1e-9))
+    # Stability ends at ki = 0. That loop has no integrator, so its radius would not show it.
+    radius = np.maximum(np.max(radii, axis=0), (points[:, 1] == 0) * STABLE_RADIUS)
     level, worst, radius = np.reshape(
         [each[in_level(specs)].max(axis=0), worst, radius], (3, side, side)
     )
@@ -232,7 +233,7 @@ def _checked_range(ends: Any, name: str) -> tuple[float, float] | None:
 
 
 def _default_ranges(plant: Plant, centre: PI | PID) -> list[tuple[float, float]]:
-    """Where one gain is zero or tiny, the other and the crossover say what size would matter."""
+    """Ranges around the gains. A gain near zero takes its size from the other, at the crossover."""
     omega = Loop(plant, centre).margins.crossover
     omega = omega if math.isfinite(omega) else 0.05 / plant.dt
     kp, ki = centre.kp, centre.ki
@@ -246,7 +247,7 @@ def _default_ranges(plant: Plant, centre: PI | PID) -> list[tuple[float, float]]
 
 
 def _side(plants: Sequence[Plant], horizon: float) -> int:
-    """Points along each axis: fewer where a long dead time or horizon makes each one dear."""
+    """Points along each axis: fewer where a long dead time or horizon makes each one costly."""
     order = max(plant.nominal.order for plant in plants)
     work = (order + 8) * (horizon if math.isfinite(horizon) else 0)
     return 31 if order > 30 or work > 12_000 else 41 if order > 8 or work > 2000 else 61
@@ -254,7 +255,7 @@ def _side(plants: Sequence[Plant], horizon: float) -> int:
 
 def _axis(ends: tuple[float, float], count: int) -> Array:
     gains = np.linspace(*ends, count)
-    # A gain of exactly zero is a controller of its own, and often the best one.
+    # At ki = 0 the controller has no integrator and its level jumps, so zero is on the grid.
     if ends[0] < 0 < ends[1]:
         gains[1 + np.abs(gains[1:-1]).argmin()] = 0.0
     return gains

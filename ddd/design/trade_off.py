@@ -1,4 +1,4 @@
-"""The bandwidth that each allowance of control effort buys."""
+"""The largest feasible bandwidth for each bound on the effort, by the secant method."""
 
 import math
 import warnings
@@ -20,13 +20,14 @@ from ddd.analysis.wording import span
 from ddd.design.result import Design
 from ddd.design.synthesize import synthesize
 from ddd.errors import DataWarning, HorizonWarning, SpecError, warn
+from ddd.lti.tolerances import TINY
 from ddd.plant.plant import Plant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Logarithms of bandwidths in radians per sample: the range searched, and the first try.
+# x is the logarithm of a bandwidth in radians per sample. These are its range and its first value.
 _SLOWEST, _FASTEST, _FIRST = math.log(1e-6), math.log(math.pi), math.log(0.03)
 _TOLERANCE = math.log(1.01)
 
@@ -105,9 +106,9 @@ def trade_off(
     dt, best = plants[0].dt, list[tuple[float, Design | None]]()
     deadline = Deadline.checked(time_limit)
 
-    def attempt(effort: float, speed: float, start: Design | None) -> Design:
+    def attempt(effort: float, x: float, start: Design | None) -> Design:
         progress(f"effort {len(best) + 1} of {len(bounds)}")
-        specs = mixed_sensitivity(sensitivity_weight(math.exp(speed) / dt, peak), 1 / effort)
+        specs = mixed_sensitivity(sensitivity_weight(math.exp(x) / dt, peak), 1 / effort)
         seconds = max(deadline.left / 4, 1e-3)
         return synthesize(
             plants, structure, specs, horizon, "optimal", start, None, confidence, seconds
@@ -117,11 +118,11 @@ def trade_off(
         # Only the designs that are kept deserve a warning.
         warnings.simplefilter("ignore", DataWarning)
         warnings.simplefilter("ignore", HorizonWarning)
-        speed, design = _FIRST, None
+        x, design = _FIRST, None
         for effort in bounds:
             if not (best and deadline.passed):
-                speed, design = _fastest(partial(attempt, effort), speed, design, deadline)
-            best.append((math.exp(speed) / dt if design else math.nan, design))
+                x, design = _fastest(partial(attempt, effort), x, design, deadline)
+            best.append((math.exp(x) / dt if design else math.nan, design))
     if deadline.passed:
         warn(
             f"the time limit of {time_limit:g} s was reached, so some bandwidths are too low or "
@@ -140,33 +141,33 @@ def trade_off(
 
 def _fastest(
     attempt: Callable[[float, Design | None], Design],
-    speed: float,
+    x: float,
     known: Design | None,
     deadline: Deadline,
 ) -> tuple[float, Design | None]:
-    """The log of the largest feasible bandwidth, and its design. `known` is feasible at `speed`."""
-    low, high, best = speed if known else -math.inf, math.inf, known
-    trial, stride, tried = speed, 0.7, list[tuple[float, float]]()
+    """The largest feasible x, and its design. The `known` design is feasible at the given x."""
+    low, high, best = x if known else -math.inf, math.inf, known
+    x_next, stride, tried = x, 0.7, list[tuple[float, float]]()
     while True:
-        design = attempt(trial, best)
+        design = attempt(x_next, best)
         if design.status == "feasible":
-            low, best = trial, design
-        elif trial > low:
-            high = trial
+            low, best = x_next, design
+        elif x_next > low:
+            high = x_next
         if high - low <= _TOLERANCE or low >= _FASTEST or high <= _SLOWEST or deadline.passed:
             return (low, best) if best else (_FIRST, None)
-        tried.append((trial, math.log(max(design.interval[1], 1e-300))))
+        tried.append((x_next, math.log(max(design.interval[1], TINY))))
         guess = _crossing(tried)
         if math.isinf(high - low):
             # Overshooting the guess a little finds the other side.
             end, sign = (low, 1) if best else (high, -1)
             step = 1.2 * sign * (guess - end)
             step = max(step, 0.03 * stride) if 0 <= step < stride else stride
-            trial, stride = min(max(end + sign * step, _SLOWEST), _FASTEST), min(2 * stride, 2)
+            x_next, stride = min(max(end + sign * step, _SLOWEST), _FASTEST), min(2 * stride, 2)
         elif low <= guess <= high and len(tried) < 10:
-            trial = min(max(guess, low + 0.9 * _TOLERANCE), high - 0.9 * _TOLERANCE)
+            x_next = min(max(guess, low + 0.9 * _TOLERANCE), high - 0.9 * _TOLERANCE)
         else:
-            trial = (low + high) / 2
+            x_next = (low + high) / 2
 
 
 def _crossing(tried: Sequence[tuple[float, float]]) -> float:

@@ -138,7 +138,7 @@ def _conditioned(system: StateSpace) -> StateSpace:
     """A form whose powers are accurate, unless it would lose a hidden mode that the loop has."""
     if system.order < 2:
         return system
-    hidden = ((system.even().A == 0) & (system.A != 0)).any()
+    hidden = ((system.equilibrated().A == 0) & (system.A != 0)).any()
     return system if hidden else schur_form(system)
 
 

@@ -1,21 +1,23 @@
-"""Frequency grids in radians per sample, and the peaks of curves on them."""
+"""Frequency grids in radians per sample, and their refinement around the peaks of curves."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import MARGIN, ROUNDING, TINY
 
 
 def grid(poles: Array, per_decade: int = 20, lowest: float = 1e-3) -> Array:
     """Angles in (0, π] that resolve every pole, however slow or lightly damped."""
     poles = poles[np.isfinite(poles) & (np.abs(poles) > 0.5)]
     rates = np.abs(np.log(poles))
-    low = min(lowest, rates[rates > 1e-7].min(initial=1.0) / 30)
+    # An integrator, whose rate is only the model's error, needs no points of its own.
+    low = min(lowest, rates[rates > 100 * MARGIN].min(initial=1.0) / 30)
     smooth = np.geomspace(low, np.pi, int(per_decade * np.log10(np.pi / low)))
     # A dead time turns the phase at a steady rate, which a logarithmic grid would outrun.
     even = np.linspace(0, np.pi, per_decade + 3 * len(poles))[1:]
-    angle, width = np.angle(poles), np.maximum(np.abs(np.log(np.abs(poles))), 1e-9)
+    angle, width = np.angle(poles), np.maximum(np.abs(np.log(np.abs(poles))), MARGIN)
     sharp = width < 0.25 * angle
     offsets = np.array([-8, -4, -2, -1, -0.5, -0.1, 0.1, 0.5, 1, 2, 4, 8])
     near = (angle[sharp, None] + width[sharp, None] * offsets).ravel()
@@ -63,9 +65,11 @@ def largest_gain(matrices: Array) -> Array:
         gain = np.linalg.norm(matrices, axis=(-2, -1))
     elif matrices.shape[-2:] == (2, 2):
         (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
-        top, bottom = np.abs(a) ** 2 + np.abs(b) ** 2, np.abs(c) ** 2 + np.abs(d) ** 2
+        numerator, denominator = np.abs(a) ** 2 + np.abs(b) ** 2, np.abs(c) ** 2 + np.abs(d) ** 2
         cross = np.abs(a * c.conj() + b * d.conj())
-        gain = np.sqrt((top + bottom) / 2 + np.hypot((top - bottom) / 2, cross))
+        gain = np.sqrt(
+            (numerator + denominator) / 2 + np.hypot((numerator - denominator) / 2, cross)
+        )
     else:
         finite = np.isfinite(matrices).all(axis=(-2, -1))
         clean = np.where(np.expand_dims(finite, (-2, -1)), matrices, 0.0)
@@ -73,11 +77,13 @@ def largest_gain(matrices: Array) -> Array:
     return np.where(np.isnan(gain), np.inf, gain)
 
 
-def largest_ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
-    """The largest vᴴ·top·v / vᴴ·bottom·v and its v, for stacks of Hermitian matrices."""
-    if top.shape[-1] == 1:
-        return top[..., 0, 0].real / bottom[..., 0, 0].real, np.ones(top.shape[:-1])
-    size, vectors = np.linalg.eigh(np.nan_to_num(bottom, posinf=0.0, neginf=0.0))
-    white = vectors / np.sqrt(np.maximum(size, 1e-14 * size[..., -1:] + 1e-300))[..., None, :]
-    values, inner = np.linalg.eigh(np.nan_to_num(white.conj().mT @ top @ white))
+def largest_ratio(numerator: Array, denominator: Array) -> tuple[Array, Array]:
+    """The largest vᴴ·numerator·v / vᴴ·denominator·v and its v, for Hermitian stacks."""
+    if numerator.shape[-1] == 1:
+        return numerator[..., 0, 0].real / denominator[..., 0, 0].real, np.ones(
+            numerator.shape[:-1]
+        )
+    size, vectors = np.linalg.eigh(np.nan_to_num(denominator, posinf=0.0, neginf=0.0))
+    white = vectors / np.sqrt(np.maximum(size, ROUNDING * size[..., -1:] + TINY))[..., None, :]
+    values, inner = np.linalg.eigh(np.nan_to_num(white.conj().mT @ numerator @ white))
     return values[..., -1], (white @ inner[..., -1:])[..., 0]

@@ -1,12 +1,11 @@
-"""Realisations without surplus states."""
+"""Minimal and well-conditioned realisations: balanced truncation and the Schur form."""
 
 import numpy as np
 from scipy import linalg
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace
-
-_NEGLIGIBLE = 1e-11
+from ddd.lti.tolerances import NEGLIGIBLE, ROUNDING
 
 
 def balanced(system: StateSpace) -> StateSpace:
@@ -20,19 +19,22 @@ def balanced(system: StateSpace) -> StateSpace:
     system = schur_form(system)
     a = system.A / np.maximum(system.radius, 1.0)[..., None, None]
     # Each channel counts alike, whatever its unit.
-    reach, sight = _unit_rows(system.B.mT), _unit_rows(system.C)
+    controllability, observability = _unit_rows(system.B.mT), _unit_rows(system.C)
     for _ in range(10):
-        reach = _root(reach, reach @ a.mT)
-        sight = _root(sight, sight @ a)
+        controllability = _root(controllability, controllability @ a.mT)
+        observability = _root(observability, observability @ a)
         a = a @ a
-    u, sigma, vt = np.linalg.svd(sight @ reach.mT)
-    kept = sigma > _NEGLIGIBLE * sigma[..., :1]
+    u, sigma, vt = np.linalg.svd(observability @ controllability.mT)
+    kept = sigma > NEGLIGIBLE * sigma[..., :1]
     order = kept.sum(axis=-1).max()
     root = (kept / np.sqrt(np.where(kept, sigma, 1.0)))[..., :order, None]
-    left, right = root * (u.mT[..., :order, :] @ sight), (root * (vt[..., :order, :] @ reach)).mT
+    left, right = (
+        root * (u.mT[..., :order, :] @ observability),
+        (root * (vt[..., :order, :] @ controllability)).mT,
+    )
     # The two are inverses only to eps·σ₁/σₙ, which is enough to push a weak pole off its place.
-    idle = np.eye(order) * ~kept[..., :order, None]
-    left = np.linalg.solve(left @ right + idle, left)
+    unused = np.eye(order) * ~kept[..., :order, None]
+    left = np.linalg.solve(left @ right + unused, left)
     return StateSpace(left @ system.A @ right, left @ system.B, system.C @ right, system.D)
 
 
@@ -44,12 +46,12 @@ def schur_form(system: StateSpace) -> StateSpace:
     """
     if system.order < 2:
         return system
-    even = system.even()
-    a, q = np.array(even.A), np.broadcast_to(np.eye(system.order), even.A.shape).copy()
+    scaled = system.equilibrated()
+    a, q = np.array(scaled.A), np.broadcast_to(np.eye(system.order), scaled.A.shape).copy()
     for i in np.ndindex(a.shape[:-2]):
         if np.isfinite(a[i]).all():
             a[i], q[i] = linalg.schur(a[i], check_finite=False)
-    return StateSpace(a, q.mT @ even.B, even.C @ q, system.D)
+    return StateSpace(a, q.mT @ scaled.B, scaled.C @ q, system.D)
 
 
 def observable(system: StateSpace) -> StateSpace:
@@ -60,7 +62,7 @@ def observable(system: StateSpace) -> StateSpace:
         for _ in range(2):
             fresh = fresh - fresh @ seen.T @ seen
         _, sigma, vt = linalg.svd(fresh, full_matrices=False)
-        fresh = vt[sigma > 1e-13]
+        fresh = vt[sigma > ROUNDING]
         seen, fresh = np.vstack([seen, fresh]), fresh @ system.A
     if len(seen) >= system.order:
         return system

@@ -1,9 +1,10 @@
-"""Is a summed supply positive for every input from rest? Answered in log(horizon) steps.
+"""The doubling algorithm for Riccati equations: is a summed supply positive for every input?
 
 Minimising the sum over a stretch of time that ends in the cost xᵀXx leaves the cost
 xᵀ(H + AᵀX(I + L·LᵀX)⁻¹A)x at its start. Two stretches join into one of the same form, and the
 sum over the joint is positive exactly when it is over both and I + L₁ᵀH₂L₁ ≻ 0. Doubling reaches
-any horizon, and all time, without a frequency grid and without squaring a polynomial.
+any horizon, and all time, without a frequency grid and without squaring a polynomial. For the
+supply of a gain and an infinite horizon, this test is the bounded real lemma.
 """
 
 import functools
@@ -15,6 +16,7 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace, blocks
+from ddd.lti.tolerances import ROUNDING
 
 # 2⁴⁸ samples outlast the slowest pole that counts as stable by five orders of magnitude.
 _DOUBLINGS = 48
@@ -33,15 +35,15 @@ def positive(system: StateSpace, supply: Array, horizon: float) -> Array:
     if math.isfinite(horizon):
         return _stretches(stretch)(int(horizon)).positive
     for _ in range(_DOUBLINGS):
-        # Once a stretch forgets its start, every further joint is like the next one.
-        settled = np.abs(stretch.A).max(initial=0.0) < 1e-12
+        # Once a stretch's end no longer depends on its start, longer ones give the same answer.
+        settled = np.abs(stretch.A).max(initial=0.0) < ROUNDING
         stretch = _join(stretch, stretch)
         if settled:
             break
     return stretch.positive
 
 
-def softest_trajectory(system: StateSpace, supply: Array, horizon: int) -> tuple[Array, Array]:
+def critical_trajectory(system: StateSpace, supply: Array, horizon: int) -> tuple[Array, Array]:
     """The input and output from rest whose sum is nearest zero, for a barely positive supply.
 
     A push on the last state excites that trajectory far more than any other. Halving the horizon

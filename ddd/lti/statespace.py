@@ -108,7 +108,7 @@ class StateSpace:
         tail = tail.reshape(*lead, -1, p, m)[..., : count - 1, :, :]
         return np.concatenate([self.D[..., None, :, :], tail], axis=-3)
 
-    def even(self) -> "StateSpace":
+    def equilibrated(self) -> "StateSpace":
         """The same transfer matrix, with each state as large as its effect on the outputs.
 
         Rotating the states is safe only then. Balancing A alone can scale B and C by many orders
@@ -136,17 +136,17 @@ class StateSpace:
         return StateSpace(inverse * self.A * scale, inverse * self.B, self.C * scale, self.D)
 
     @cached_property
-    def _triangular(self) -> tuple[Array, Array, Array]:
-        even = self.even()
-        t, q = linalg.schur(even.A, output="complex")
-        return t, q.conj().T @ even.B, even.C @ q
+    def _complex_schur(self) -> tuple[Array, Array, Array]:
+        scaled = self.equilibrated()
+        t, q = linalg.schur(scaled.A, output="complex")
+        return t, q.conj().T @ scaled.B, scaled.C @ q
 
     def response(self, z: Array) -> Array:
         """The transfer matrix of a single system at the points z, (len(z), outputs, inputs)."""
         p, m = self.shape
         if not self.order:
             return np.broadcast_to(self.D, (len(z), p, m)).astype(complex)
-        t, b, c = self._triangular
+        t, b, c = self._complex_schur
         x = np.zeros((self.order, m * len(z)), complex)
         for i in reversed(range(self.order)):
             known = (t[i, i + 1 :] @ x[i + 1 :]).reshape(len(z), m)

@@ -1,8 +1,9 @@
-"""The worst ratio of two summed quadratic forms over all trajectories from rest.
+"""The worst ratio of two summed quadratic forms, by Toeplitz eigenvalues or a Riccati test.
 
-Gains, passivity indices, dissipativity margins and levels are all such ratios. Short horizons
-take an eigenvalue of the Toeplitz form, and long ones bisect on the Riccati test. For all time
-the frequency response proposes the value and the Riccati test must confirm it.
+Gains, passivity indices, dissipativity margins and levels are all such ratios, over all
+trajectories from rest. Short horizons take an eigenvalue of the Toeplitz form, and long ones bisect
+on the Riccati test. For an infinite horizon, where a gain is the H∞ norm, the frequency response
+proposes the value and the Riccati test (the bounded real lemma) must confirm it.
 """
 
 import math
@@ -18,45 +19,56 @@ from ddd.lti import frequency, riccati
 from ddd.lti.reduction import balanced, schur_form
 from ddd.lti.statespace import StateSpace, blocks
 from ddd.lti.toeplitz import Convolution, toeplitz
+from ddd.lti.tolerances import MARGIN, ROUNDING
 
+# Up to this many columns, an eigenvalue of the dense form is faster than bisection.
 _DENSE = 256
 _LONGEST_WITNESS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """Σ wᵀ·top·w over Σ wᵀ·bottom·w, with w = (u, y). No `bottom` means Σ uᵀu."""
+    """Σ wᵀ·numerator·w over Σ wᵀ·denominator·w, with w = (u, y). No `denominator` means Σ uᵀu."""
 
-    top: Array
-    bottom: Array | None = None
+    numerator: Array
+    denominator: Array | None = None
 
     @staticmethod
     def squared_gain(shape: tuple[int, int]) -> "Ratio":
         return Ratio(np.diag([0.0] * shape[1] + [1.0] * shape[0]))
 
-    def denominator(self, inputs: int) -> Array:
-        plain = np.diag(1.0 * (np.arange(len(self.top)) < inputs))
-        return plain if self.bottom is None else self.bottom
+    def divisor(self, inputs: int) -> Array:
+        """The denominator as a matrix, also where it was left out."""
+        plain = np.diag(1.0 * (np.arange(len(self.numerator)) < inputs))
+        return plain if self.denominator is None else self.denominator
 
     def supply(self, bound: Array | float, inputs: int) -> Array:
         """The supply whose sum is positive exactly when the ratio stays below `bound`."""
-        return np.multiply.outer(bound, self.denominator(inputs)) - self.top
+        return np.multiply.outer(bound, self.divisor(inputs)) - self.numerator
 
     def steady(self, response: Array) -> Array:
         """Its largest value for a sinusoid, given a stack of frequency responses."""
         p, m = response.shape[-2:]
-        if self.bottom is None and np.array_equal(self.top, Ratio.squared_gain((p, m)).top):
+        if self.denominator is None and np.array_equal(
+            self.numerator, Ratio.squared_gain((p, m)).numerator
+        ):
             return frequency.largest_gain(response) ** 2
         w = np.concatenate([np.broadcast_to(np.eye(m), (*response.shape[:-2], m, m)), response], -2)
-        top, bottom = (w.conj().mT @ x @ w for x in (self.top, self.denominator(m)))
-        return frequency.largest_ratio(top, bottom)[0]
+        numerator, denominator = (w.conj().mT @ x @ w for x in (self.numerator, self.divisor(m)))
+        return frequency.largest_ratio(numerator, denominator)[0]
 
     def scale(self, system: StateSpace) -> float:
         """The size of the terms in the ratio, against which rounding is judged."""
         m = system.shape[1]
         sizes = np.repeat([1.0, early_gains(system).max()], [m, system.shape[0]])
-        top, bottom = (np.abs(x) * np.outer(sizes, sizes) for x in (self.top, self.denominator(m)))
-        return float(top.max() / bottom.max()) if top.any() and bottom.any() else 1.0
+        numerator, denominator = (
+            np.abs(x) * np.outer(sizes, sizes) for x in (self.numerator, self.divisor(m))
+        )
+        return (
+            float(numerator.max() / denominator.max())
+            if numerator.any() and denominator.any()
+            else 1.0
+        )
 
 
 def early_gains(system: StateSpace) -> Array:
@@ -70,8 +82,8 @@ def gain(system: StateSpace, horizon: float) -> float:
 
 def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     """The worst case of `ratio`. For all time it is infinite unless the system is stable."""
-    if ratio.bottom is None and horizon * system.shape[1] <= max(_DENSE, 10 * system.order):
-        form = _dense_form(system, ratio.top, int(horizon))
+    if ratio.denominator is None and horizon * system.shape[1] <= max(_DENSE, 10 * system.order):
+        form = _dense_form(system, ratio.numerator, int(horizon))
         if not np.isfinite(form).all():
             return math.inf
         value = float(linalg.eigvalsh(form, subset_by_index=[len(form) - 1] * 2)[0])
@@ -84,11 +96,11 @@ def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     if not system.stable:
         return math.inf
     peak = float(frequency_peaks(system, ratio)[1].max())
-    tidy, slack = balanced(system), 1e-8 * (abs(peak) + ratio.scale(system))
+    minimal, slack = balanced(system), 10 * MARGIN * (abs(peak) + ratio.scale(system))
     supplies = ratio.supply(peak + slack * np.array([1, 10]), system.shape[1])
-    if math.isfinite(peak) and riccati.positive(tidy, supplies, horizon).any():
+    if math.isfinite(peak) and riccati.positive(minimal, supplies, horizon).any():
         return peak
-    return max(peak, _bisect(tidy, ratio, horizon))
+    return max(peak, _bisect(minimal, ratio, horizon))
 
 
 def frequency_peaks(system: StateSpace, ratio: Ratio) -> tuple[Array, Array]:
@@ -103,25 +115,25 @@ def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> t
     For all time they are long enough to come within 0.1% of it, up to 2¹⁸ samples. For an
     infinite value they show the growth.
     """
-    m, tidy = system.shape[1], balanced(system)
+    m, minimal = system.shape[1], balanced(system)
     length = horizon
     if not math.isfinite(value):
         growth = math.log(max(float(system.radius), 1.0))
-        length = min(horizon, _DENSE * 4 // m, 2 + system.order + int(14 / (growth + 1e-9)))
+        length = min(horizon, _DENSE * 4 // m, 2 + system.order + int(14 / (growth + MARGIN)))
     elif not math.isfinite(horizon):
         nearly = ratio.supply(value - 1e-3 * abs(value), m)
         length = 64
-        while length < _LONGEST_WITNESS and riccati.positive(tidy, nearly, length):
+        while length < _LONGEST_WITNESS and riccati.positive(minimal, nearly, length):
             length *= 2
     length = int(length)
-    if not (math.isfinite(value) and tidy.order and length * m > _DENSE):
-        u, y = _dense_witness(system if tidy.order else tidy, ratio, length)
+    if not (math.isfinite(value) and minimal.order and length * m > _DENSE):
+        u, y = _dense_witness(system if minimal.order else minimal, ratio, length)
     else:
-        bound = _bisect(tidy, ratio, length)
-        u, y = riccati.softest_trajectory(tidy, ratio.supply(bound, m), length)
-        if length * math.log(max(float(tidy.radius), 1.0)) < 10:
+        bound = _bisect(minimal, ratio, length)
+        u, y = riccati.critical_trajectory(minimal, ratio.supply(bound, m), length)
+        if length * math.log(max(float(minimal.radius), 1.0)) < 10:
             # Where the supply hardly weighs the input, the recursion can stray from the system.
-            simulated = Convolution(tidy.markov(length))(u[..., None])[..., 0]
+            simulated = Convolution(minimal.markov(length))(u[..., None])[..., 0]
             strayed = not np.linalg.norm(simulated - y) <= 1e-6 * np.linalg.norm(y)
             if strayed and length * m <= MAX_DENSE:
                 u, y = _dense_witness(system, ratio, length)
@@ -134,21 +146,21 @@ def witness(system: StateSpace, ratio: Ratio, horizon: float, value: float) -> t
 def suprema(stack: StateSpace, ratio: Ratio, horizon: int, near: float, scale: float) -> Array:
     """Upper bounds for a stack of systems, each tight to 2% of its distance from `near`."""
     count, m = len(stack.A), stack.shape[1]
-    if ratio.bottom is None and horizon * m <= 10 * stack.order:
+    if ratio.denominator is None and horizon * m <= 10 * stack.order:
         return np.array([supremum(schur_form(stack[i]), ratio, horizon) for i in range(count)])
-    tidy, unit = balanced(stack), 1e-7 * (abs(near) + scale)
+    minimal, unit = balanced(stack), 100 * MARGIN * (abs(near) + scale)
     low, high = np.full(count, -32.0), np.full(count, 48.0)
     for _ in range(12):
         progress("bounding the uncertainty")
         middle = (low + high) / 2
-        passed = riccati.positive(tidy, ratio.supply(near + unit * np.sinh(middle), m), horizon)
+        passed = riccati.positive(minimal, ratio.supply(near + unit * np.sinh(middle), m), horizon)
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
     return np.where(high < 48, near + unit * np.sinh(high), math.inf)
 
 
 def _dense_witness(system: StateSpace, ratio: Ratio, length: int) -> tuple[Array, Array]:
     (p, m), solved = system.shape, length if system.order else 1
-    bound = 0.0 if ratio.bottom is None else supremum(system, ratio, solved)
+    bound = 0.0 if ratio.denominator is None else supremum(system, ratio, solved)
     form = _dense_form(system, ratio.supply(min(bound, 1e6 * ratio.scale(system)), m), solved)
     u, y = np.zeros((length, m)), np.zeros((length, p))
     u[:solved] = np.linalg.eigh(form)[1][:, 0].reshape(-1, m)
@@ -172,12 +184,12 @@ def _bisect(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     # Small matrices cost the same singly or fifteen at a time.
     inner = np.linspace(0, 1, 17 if system.order < 12 else 3)[1:-1]
     low, high = -60.0, 600.0
-    while high - low > 1e-12:
+    while high - low > 10 * ROUNDING:
         progress("bisecting")
-        trials = low + (high - low) * inner
-        passed = riccati.positive(system, ratio.supply(scale * np.sinh(trials), m), horizon)
-        # Rounding can only blur a bound from below, where the matrices are nearly singular.
-        first = int(np.argmax(passed)) if passed.any() else len(trials)
-        low = trials[first - 1] if first else low
-        high = trials[first] if first < len(trials) else high
+        bounds = low + (high - low) * inner
+        passed = riccati.positive(system, ratio.supply(scale * np.sinh(bounds), m), horizon)
+        # Rounding affects the test only close to the worst case, so the first pass is taken.
+        first = int(np.argmax(passed)) if passed.any() else len(bounds)
+        low = bounds[first - 1] if first else low
+        high = bounds[first] if first < len(bounds) else high
     return scale * math.sinh(high) if high < 600 else math.inf

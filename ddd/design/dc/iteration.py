@@ -1,4 +1,4 @@
-"""The paper's algorithm: a feasible point of the QMI by difference-of-convex programming.
+"""The paper's Algorithm 1, difference-of-convex programming, solved by cutting planes.
 
 Lifting p·pᵀ to a matrix W with [[1, pᵀ], [p, W]] ⪰ 0 turns the QMI into an LMI, and each step
 minimises tr W − 2·pₖᵀp over it. The solver never sees that LMI, only the scalar inequalities that
@@ -18,17 +18,18 @@ from ddd.analysis.specs import SignalRatio
 from ddd.analysis.verify import MET
 from ddd.design.dc.qmi import Inequality, inequalities
 from ddd.design.dc.solver import solved
-from ddd.errors import SpecError
 from ddd.limits import MAX_DC_LIFTED, MAX_DC_ROWS
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import MARGIN, TINY
+from ddd.signals import SpecError
 
-_STEPS = 100
-_PLAIN_STEPS = 10
-_ROUNDS = 400
+# Limits on the steps, on those taken at their plain length, and on the rounds of cuts in one step.
+# The paper's example needs three steps.
+_STEPS, _PLAIN_STEPS, _ROUNDS = 100, 10, 400
 # A step whose square is this share of the residual would need 10,000 like it to remove that.
 _STALLED = 1e-4
 # How far below level 1 the cuts aim, so that an approximate solution is strictly feasible.
-_HAIR = 2e-5
+_DEPTH = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Outcome:
     convex
         The QMI was an LMI, and was solved once.
     infeasible
-        No parameters meet the demands. The proof was checked apart from the solver.
+        No parameters meet the specifications. The proof was checked apart from the solver.
     """
 
     points: list[Array]
@@ -64,7 +65,7 @@ def iterate(
     solver: str,
     deadline: Deadline,
 ) -> Outcome:
-    """Look for parameters near `start` that meet the demands on each plant over the horizon."""
+    """Look for parameters near `start` that meet every ratio on each plant over the horizon."""
     horizon, longest = int(horizon), longest_horizon(cases[0][0].shape)
     if horizon > longest:
         raise SpecError(
@@ -87,27 +88,27 @@ def iterate(
     units = np.where(units > 0, units, 1.0)
     parts = [part.scaled(np.append(1.0, 1 / units)) for part in parts]
     weights = (_lengths([plant for plant, _ in cases], family) / units) ** 2
-    search = _Search(parts, weights, convex, solver, deadline)
+    planes = _CuttingPlanes(parts, weights, convex, solver, deadline)
 
     visited, infeasible = [(points[0] * units, math.inf)], False
     try:
-        reason = _descend(search, visited)
+        reason = _descend(planes, visited)
     except _Stop as stop:
         reason, infeasible = stop.reason, stop.proved
     points += [x / units for x, _ in visited[1:]]
     return Outcome(points, [residual for _, residual in visited], convex, infeasible, reason)
 
 
-def _descend(search: "_Search", visited: list[tuple[Array, float]]) -> str:
+def _descend(planes: "_CuttingPlanes", visited: list[tuple[Array, float]]) -> str:
     """Extend the list of points and residuals in place, so that it survives a `_Stop`."""
     x, stride = visited[0][0], 0.0
     for count in range(_STEPS):
-        if search.meets(x):
+        if planes.meets(x):
             visited[-1] = x, 0.0
             return "met the specifications"
-        after, residual, gap = search.step(x)
+        after, residual, gap = planes.step(x)
         if stride and residual > visited[-1][1]:
-            # The longer stride was no gain, so the plain step takes its place.
+            # The lengthened step raised the residual, so the plain step takes its place.
             x = (x + stride * visited[-2][0]) / (1 + stride)
             visited[-1], stride = (x, visited[-1][1]), 0.0
             continue
@@ -150,15 +151,15 @@ class _Stop(Exception):
 
 @dataclass(eq=False)
 class _Cut:
-    """One error signal's inequality. `rows` are its top and bottom, linear in the unknowns."""
+    """One free signal's inequality. `rows` are its two sides, linear in the unknowns."""
 
     part: Inequality
-    error: Array
+    signal: Array
     rows: Array
-    idle: int = 0
+    slack_for: int = 0
 
 
-class _Search:
+class _CuttingPlanes:
     """The steps of one run, which share their cuts."""
 
     def __init__(
@@ -167,12 +168,12 @@ class _Search:
         self._parts, self._weights, self._convex = parts, weights, convex
         self._solver, self._deadline = solver, deadline
         self._cuts: list[_Cut] = []
-        self.depth, self._widest = _HAIR, 0.05
+        self.depth, self._deepest = _DEPTH, 0.05
 
     def meets(self, x: Array) -> bool:
         """Whether x is feasible. The cuts at hand often spare the eigenvalues."""
         limit = self._accepted if self._cuts else MET
-        if self._cuts and self._rows(x, MET)[0][:, 0].max() > 1e-9:
+        if self._cuts and self._rows(x, MET)[0][:, 0].max() > MARGIN:
             return False
         return self._separate(np.append(1.0, x)[None]) <= limit
 
@@ -188,32 +189,32 @@ class _Search:
                 return x, float((x - centre) ** 2 @ self._weights) + gap, gap
             # Cuts close in slowly where many eigenvalues bind. A deeper aim crosses level 1 sooner.
             if count > 4 or len(x) > 3:
-                self.depth = min(2 * self.depth, self._widest)
+                self.depth = min(2 * self.depth, self._deepest)
         raise _Stop("reached the limit on cuts")
 
     @property
     def _accepted(self) -> float:
-        return 1 - min(self.depth, _HAIR) / 4 if self.depth else MET
+        return 1 - min(self.depth, _DEPTH) / 4 if self.depth else MET
 
     def _separate(self, factor: Array) -> float:
         """The level of the LMI at X = factorᵀ·factor. Its violated eigenvectors become cuts."""
         level, first = 0.0, not self._cuts
         for part in self._parts:
             self._check_time()
-            levels, errors = part.worst(factor, count=min(3 + len(self._weights), 24))
+            levels, signals = part.worst(factor, count=min(3 + len(self._weights), 24))
             level = max(level, levels[-1])
-            chosen = [*errors[levels > 1 - self.depth], *(part.last_samples() if first else [])]
-            self._cuts += [self._cut(part, error, factor[0]) for error in chosen]
+            chosen = [*signals[levels > 1 - self.depth], *(part.last_samples() if first else [])]
+            self._cuts += [self._cut(part, signal, factor[0]) for signal in chosen]
         return level
 
-    def _cut(self, part: Inequality, error: Array, point: Array) -> _Cut:
+    def _cut(self, part: Inequality, signal: Array, point: Array) -> _Cut:
         self._check_time()
-        forms = part.cut(error)
+        forms = part.cut(signal)
         if not self._convex:
-            return _Cut(part, error, forms)
+            return _Cut(part, signal, forms)
         tangents = 2 * forms @ point
         tangents[:, 0] -= forms @ point @ point
-        return _Cut(part, error, tangents)
+        return _Cut(part, signal, tangents)
 
     def _rows(self, centre: Array, level: float) -> tuple[Array, Array]:
         """The cuts for this level over (1, x − centre), of unit size, and the sizes they had."""
@@ -222,8 +223,8 @@ class _Search:
         sides = np.array([cut.rows for cut in self._cuts]) @ shift
         sides = (sides if self._convex else shift.T @ sides).reshape(len(sides), 2, -1)
         rows = sides[:, 0] - level**2 * sides[:, 1]
-        # The floor keeps the rounding in a cut whose sides cancel from growing into a constraint.
-        sizes = np.abs(rows).max(axis=1) + 1e-4 * np.abs(sides).max(axis=(1, 2)) + 1e-300
+        # Where a cut's sides cancel only rounding is left, which the floor keeps small.
+        sizes = np.abs(rows).max(axis=1) + 1e-4 * np.abs(sides).max(axis=(1, 2)) + TINY
         return rows / sizes[:, None], sizes
 
     def _nearest(self, centre: Array) -> Array | None:
@@ -258,9 +259,9 @@ class _Search:
     def _retire(self, multipliers: Array) -> None:
         """Forget the cuts that have long been slack."""
         for cut, multiplier in zip(self._cuts, multipliers, strict=True):
-            cut.idle = 0 if multiplier > 1e-5 * multipliers.max() else cut.idle + 1
+            cut.slack_for = 0 if multiplier > 1e-5 * multipliers.max() else cut.slack_for + 1
         if len(self._cuts) > 100:
-            self._cuts = [cut for cut in self._cuts if cut.idle < 6]
+            self._cuts = [cut for cut in self._cuts if cut.slack_for < 6]
 
     def _aim_higher(self, centre: Array) -> None:
         """The cuts have no solution at the aim. Prove that level 1 has none, or aim nearer it."""
@@ -269,13 +270,13 @@ class _Search:
             raise _Stop(f"the {'LMI' if self._convex else 'relaxation'} has no solution", True)
         if not self.depth:
             raise _Stop("the solver found no solution")
-        self.depth = self._widest = self.depth / 4 if self.depth > 1e-6 else 0.0
+        self.depth = self._deepest = self.depth / 4 if self.depth > 1e-6 else 0.0
 
     def _contradictory(self, centre: Array) -> bool:
         """Whether one cut, or a mixture that the solver proposes, fails for all parameters."""
         import cvxpy as cp
 
-        ends = [part.cut(error) for part in self._parts for error in part.last_samples()]
+        ends = [part.cut(signal) for part in self._parts for signal in part.last_samples()]
         if any(map(_never_met, ends)):
             return True
         n, (rows, sizes) = len(centre), self._rows(centre, MET)
@@ -291,7 +292,7 @@ class _Search:
         total = np.zeros((2, n + 1, n + 1))
         for cut, share in zip(self._cuts, np.asarray(shares.value).clip(0) / sizes, strict=True):
             self._check_time()
-            total += share * cut.part.cut(cut.error)
+            total += share * cut.part.cut(cut.signal)
         return _never_met(total)
 
     def _check_time(self) -> None:
@@ -301,11 +302,11 @@ class _Search:
 
 
 def _never_met(forms: Array) -> bool:
-    """Whether the top's energy exceeds the bottom's for every p, by more than rounding."""
-    top, bottom = forms
-    sizes = np.sqrt(np.diag(top + bottom))
+    """Whether the numerator's energy exceeds the denominator's for all p, beyond rounding."""
+    numerator, denominator = forms
+    sizes = np.sqrt(np.diag(numerator + denominator))
     if not (np.isfinite(forms).all() and sizes[0] > 0):
         return False
     used = np.ix_(sizes > 0, sizes > 0)
-    excess = (top - MET**2 * bottom)[used] / np.outer(sizes, sizes)[used]
-    return bool(np.linalg.eigvalsh(excess)[0] > 1e-10)
+    excess = (numerator - MET**2 * denominator)[used] / np.outer(sizes, sizes)[used]
+    return bool(np.linalg.eigvalsh(excess)[0] > MARGIN)

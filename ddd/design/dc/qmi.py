@@ -1,17 +1,18 @@
 """The paper's quadratic matrix inequality in Toeplitz form, without its matrices Q_ij.
 
-Every trajectory of the loop follows from its error: u = K e, z = G u and r = e + z. So both sides
-of a demand are affine in the parameters, with no need for K and G to commute, and it holds when
+By the loop's map, both sides of a ratio are affine in the parameters, with no need for K and G to
+commute. Its level is at most 1 when
 
-    Σᵢⱼ Xᵢⱼ (TᵢᵀTⱼ − BᵢᵀBⱼ) ⪯ 0,   X = (1, p)(1, p)ᵀ,
+    Σᵢⱼ Xᵢⱼ (NᵢᵀNⱼ − DᵢᵀDⱼ) ⪯ 0,   X = (1, p)(1, p)ᵀ,
 
-where Tᵢ and Bᵢ are the Toeplitz matrices from e to the demand's top and bottom.
+where Nᵢ and Dᵢ are the Toeplitz matrices from the free signal to its numerator and denominator.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
+from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd.analysis.family import Family
@@ -19,61 +20,60 @@ from ddd.analysis.loop_map import loop_map
 from ddd.analysis.specs import SignalRatio
 from ddd.lti.statespace import StateSpace
 from ddd.lti.toeplitz import Convolution, toeplitz
+from ddd.lti.tolerances import NEGLIGIBLE, ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
 class Inequality:
-    """One demand on one plant.
+    """One ratio on one plant.
 
     Attributes
     ----------
-    top, bottom
-        The impulse responses of Tᵢ and Bᵢ, (parameters + 1, horizon, rows, errors).
+    sides
+        The impulse responses of Nᵢ and of Dᵢ, each (parameters + 1, horizon, rows, free signals).
     convex
-        Whether the quadratic terms are positive semidefinite, so that it is an LMI in disguise.
+        Whether the quadratic terms are positive semidefinite, which makes it equivalent to an LMI.
     """
 
-    top: Array
-    bottom: Array
+    sides: list[Array]
     convex: bool
 
     @property
     def sizes(self) -> Array:
         """How much each of (1, p) moves the two sides."""
-        return np.sqrt(sum((side**2).sum(axis=(1, 2, 3)) for side in (self.top, self.bottom)))
+        return np.sqrt(sum((side**2).sum(axis=(1, 2, 3)) for side in self.sides))
 
     def scaled(self, factors: Array) -> "Inequality":
-        top, bottom = (side * factors[:, None, None, None] for side in (self.top, self.bottom))
-        return Inequality(top, bottom, self.convex)
+        return Inequality([side * factors[:, None, None, None] for side in self.sides], self.convex)
 
     def worst(self, factor: Array, count: int) -> tuple[Array, Array]:
-        """The `count` largest levels at X = factorᵀ·factor, and the error signal behind each."""
-        top, bottom = (_gram(np.tensordot(factor, side, 1)) for side in (self.top, self.bottom))
-        # The bottom alone is singular for many supplies, and nearly so for an unstable loop.
-        both, n = top + bottom, len(top)
-        both[np.diag_indices(n)] += 1e-14 * linalg.norm(both, 1) or 1.0
-        shares, errors = linalg.eigh(top, both, subset_by_index=[max(n - count, 0), n - 1])
-        shares = np.clip(shares, 0, 1 - 1e-16)
-        return np.sqrt(shares / (1 - shares)), errors.T.reshape(len(shares), *self._signal)
+        """The `count` largest levels at X = factorᵀ·factor, and the free signal behind each."""
+        numerator, denominator = (_gram(np.tensordot(factor, side, 1)) for side in self.sides)
+        # The denominator alone is singular for many supplies, and nearly so for an unstable loop.
+        both, n = numerator + denominator, len(numerator)
+        both[np.diag_indices(n)] += ROUNDING * linalg.norm(both, 1) or 1.0
+        shares, signals = linalg.eigh(numerator, both, subset_by_index=[max(n - count, 0), n - 1])
+        shares = np.clip(shares, 0, np.nextafter(1, 0))
+        return np.sqrt(shares / (1 - shares)), signals.T.reshape(len(shares), *self._signal_shape)
 
-    def cut(self, error: Array) -> Array:
-        """The energies of top and bottom for this error, as two quadratic forms in (1, p)."""
-        matrix = toeplitz(error[:, None, :])
+    def cut(self, signal: Array) -> Array:
+        """The energies of the two sides for a free signal, as two quadratic forms in (1, p)."""
+        matrix = toeplitz(signal[:, None, :])
         forms = []
-        for side in (self.top, self.bottom):
+        for side in self.sides:
             columns = matrix @ side.transpose(1, 3, 2, 0).reshape(matrix.shape[1], -1)
             columns = columns.reshape(-1, len(side))
             forms.append(columns.T @ columns)
         return np.array(forms)
 
     def last_samples(self) -> Array:
-        """Errors that are zero until the end. They test the direct feedthrough alone."""
-        horizon, count = self._signal
+        """Free signals that are zero until the end. They test the direct feedthrough alone."""
+        horizon, count = self._signal_shape
         return np.pad(np.eye(count)[:, None], ((0, 0), (horizon - 1, 0), (0, 0)))
 
     @property
-    def _signal(self) -> tuple[int, int]:
-        return self.top.shape[1], self.top.shape[3]
+    def _signal_shape(self) -> tuple[int, int]:
+        return self.sides[0].shape[1], self.sides[0].shape[3]
 
 
 def inequalities(
@@ -97,15 +97,15 @@ def inequalities(
             side = _product(slope, k).reshape(horizon, -1, family.size + 1, direct.shape[-1])
             side[:, :, 0] += offset
             sides.append(np.ascontiguousarray(np.moveaxis(side, 2, 0)))
-        found.append(Inequality(sides[0], sides[1], _dominates(*slopes)))
+        found.append(Inequality(sides, _dominates(*slopes)))
     return found
 
 
 def _without_growth(plant: StateSpace, horizon: int) -> tuple[Array, Array]:
     """Impulse responses of a scalar all-pass filter that cancels growing poles, and of it times G.
 
-    Passing the error through that filter is a congruence, which leaves the inequality as it is.
-    Without it, the growth of an unstable plant would drown every other term.
+    Filtering the free signal by it is a congruence, which leaves the inequality as it is.
+    Without it, the growth of an unstable plant would leave the other terms no digits.
     """
     limit = 10 ** (1 / horizon)
     impulse = np.eye(horizon, 1)[:, :, None]
@@ -113,14 +113,14 @@ def _without_growth(plant: StateSpace, horizon: int) -> tuple[Array, Array]:
         return impulse, plant.markov(horizon)
     t, q, kept = linalg.schur(plant.A, sort=lambda re, im: np.hypot(re, im) <= limit)
     zeros = np.poly(t[kept:, kept:]).real
-    # Once the numerator has passed, the state lies in the subspace of the other poles.
+    # After the filter's zeros have acted, the state lies in the subspace of the other poles.
     state = 0 * plant.B
     for coefficient in zeros:
         state = plant.A @ state + coefficient * plant.B
     rest = StateSpace(t[:kept, :kept], q[:, :kept].T @ state, plant.C @ q[:, :kept], plant.D)
-    head = signal.lfilter(zeros, 1, plant.markov(len(zeros)), axis=0)
+    head = lfilter(zeros, 1, plant.markov(len(zeros)), axis=0)
     g = np.concatenate([head, rest.markov(horizon)[1:]])[:horizon]
-    return signal.lfilter(zeros, zeros[::-1], impulse, 0), signal.lfilter([1], zeros[::-1], g, 0)
+    return lfilter(zeros, zeros[::-1], impulse, 0), lfilter([1], zeros[::-1], g, 0)
 
 
 def _product(first: Array, second: Array) -> Array:
@@ -141,10 +141,10 @@ def _gram(responses: Array) -> Array:
     return gram
 
 
-def _dominates(top: Array, bottom: Array) -> bool:
-    """Whether every plant input gives at least as much energy at the top as at the bottom."""
-    if not bottom.any():
+def _dominates(numerator: Array, denominator: Array) -> bool:
+    """Whether every output of K gives the numerator at least the denominator's energy."""
+    if not denominator.any():
         return True
-    above, below = _gram(top[None]), _gram(bottom[None])
-    rounding = 1e-12 * linalg.norm(below, 1) * np.eye(len(below))
+    above, below = _gram(numerator[None]), _gram(denominator[None])
+    rounding = NEGLIGIBLE * linalg.norm(below, 1) * np.eye(len(below))
     return bool(linalg.lapack.dpotrf(above - below + rounding)[1] == 0)

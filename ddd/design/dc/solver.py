@@ -1,4 +1,4 @@
-"""Which solver cvxpy is told to use, and how it is called."""
+"""The choice of a solver for semidefinite programs, and the call to it through cvxpy."""
 
 import functools
 import warnings

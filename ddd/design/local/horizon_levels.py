@@ -86,7 +86,7 @@ class HorizonLevels:
     def probe(self, p: Array, bursts: bool = False) -> tuple[Score, Cuts]:
         """The score, and the cuts from this loop's worst inputs. One input and one output only."""
         levels = np.full((len(self.problem.cases), len(self.problem.is_constraint)), np.inf)
-        cuts = [Cuts.none(len(p))]
+        cuts = [Cuts.trivial(len(p))]
         for case in range(len(levels)):
             if not len(h := self._impulse(case, p)):
                 continue
@@ -146,12 +146,12 @@ class HorizonLevels:
         terms = np.linalg.norm(filters, axis=0) * np.linalg.norm(inputs, axis=0)
         pair = pair[..., (np.linalg.norm(pair, axis=0) >= _CANCELLED * terms).all(axis=0)]
         controllers = Convolution((self._filters[:n] @ directions.T)[:, :, None])
-        controlled = controllers(pair[:, :1]), controllers(pair[:, 1:])
+        controlled = np.stack([controllers(pair[:, :1]), controllers(pair[:, 1:])], axis=1)
         ratios = self.problem.cases[case].ratios, self._numerators[case], self.problem.is_constraint
         for ratio, weight, is_constraint in zip(*ratios, strict=True):
-            signals = single_loop_map(ratio.source, *controlled)[1]
-            signals[:, 0] += single_loop_map(ratio.source, pair[:, 0], pair[:, 1])[0]
-            signals = signals.reshape(n, -1, signals.shape[-1]).mT
+            direct, tuned = single_loop_map(ratio.source)
+            signals = tuned @ controlled.reshape(n, 2, -1)
+            signals[..., : pair.shape[2]] += direct @ pair
             a, b = (
                 x.reshape(n * x.shape[1], len(directions), pair.shape[2]).transpose(2, 0, 1)
                 for x in (weight(signals)[:n], ratio.denominator @ signals)

@@ -18,8 +18,9 @@ from ddd.design.local.descent import Descent
 from ddd.design.local.multistart import local_optimum
 from ddd.design.local.starts import natural_sizes
 from ddd.design.problem import LEAST_LEVEL, Point, Problem, Score, best_of
-from ddd.design.proof.cuts import Cuts, stability_forms
+from ddd.design.proof.cuts import Cuts
 from ddd.design.proof.partition import Partition
+from ddd.design.proof.stability import Stability
 from ddd.lti import feedback
 
 # The aim lies this share below the best level: too little to matter, and quick to prove.
@@ -94,9 +95,11 @@ class Proof:
         self._gap = self._least_gap = gap
         self.aim = Score(math.inf, math.inf)
         self.lower_aim()
+        # A narrow region that survives this far out is remote. Cuts over a horizon cost more.
+        self.farthest = 1e6 if descent.problem.infinite_horizon else 1e3
         self._scale = np.outer(np.append(1, self.units), np.append(1, self.units))
         self._cuts = descent.levels.first_cuts(best.p)
-        self._stability, self._boundary = stability_forms(descent.problem)
+        self._stability = Stability.of(descent.problem, self.units)
 
     def lower_aim(self, constraints: bool = True) -> None:
         """Aim below the best violation while that would show a conflict, else below the level."""
@@ -115,8 +118,7 @@ class Proof:
 
         `settle` lets many regions count as remote before the aim is lowered.
         """
-        farthest = 1e6 if self.descent.problem.infinite_horizon else 1e3
-        remote, probes = regions[:0], 0
+        remote, probes, farthest = regions[:0], 0, self.farthest
         for round_ in range(_ROUNDS):
             if self.descent.deadline.passed or self.aim < (0, LEAST_LEVEL):
                 break
@@ -134,22 +136,32 @@ class Proof:
                 self._gap, probes = 2 * self._gap, min(probes, _PROBES * 3 // 4)
                 self.lower_aim()
             if len(regions) <= _REGIONS:
-                regions = regions.split(farthest)
-                regions = regions.split(farthest) if len(regions) < 100 else regions
+                regions = self._split(regions, farthest)
+                regions = self._split(regions, farthest) if len(regions) < 100 else regions
         self.aim = Score(0.0, 0.0)
         return remote
 
     def _excluded(self, regions: Partition) -> Array:
-        forms, sizes = self._cuts.forms(self.aim)
-        forms, sizes = np.vstack([forms, self._stability]), np.vstack([sizes, abs(self._stability)])
+        # The cuts that are deepest at some centre rule out nearly all that the rest would.
+        cuts = self._cuts.picked(np.unique(self._deepest(regions)))
+        forms, sizes = map(np.vstack, zip(cuts.forms(self.aim), self._stability[:2], strict=True))
         # The loops at ki = 0 are also on the faces of the regions across it, which cover them.
-        unstable = regions.beyond(self._boundary * self._scale)
+        unstable = regions.beyond(self._stability.boundary * self._scale)
         return regions.ruled_out(forms * self._scale, sizes * self._scale) | unstable
+
+    def _split(self, regions: Partition, farthest: float) -> Partition:
+        """Split each region across the direction in which its deepest cut varies."""
+        cuts = self._cuts.picked(self._deepest(regions))
+        metrics = (cuts.numerator + cuts.denominator) * self._scale
+        return regions.split(farthest, metrics[:, 1:, 1:])
+
+    def _deepest(self, regions: Partition) -> Array:
+        return self._cuts.deepest(regions.centres * np.append(1, self.units), self.aim)
 
     def _probe_centres(self, regions: Partition) -> int:
         """Probe the most promising of the centres that no cut excludes, and say how many."""
         x = regions.centres * np.append(1, self.units)
-        x = x[((x @ self._stability * x).sum(axis=2) <= 0).all(axis=0)]
+        x = x[self._stability.allows(x)]
         excess, most = self._cuts.excess(x, self.aim), 4 + min(len(regions) // 40, 30)
         for count in range(most):
             if not (excess <= 1).any() or self.descent.deadline.passed:

@@ -40,7 +40,7 @@ def load_bound(
     """
     # The error integrates to 1/ki. In units of twice that, the level is about 0.5 for any plant.
     residue = MARGIN * family.response(p, family.bank.response(np.array([1 + MARGIN]))[:, :, 0])
-    unit, one = 2 * dt / (abs(residue.item()) or 1.0), np.eye(1)
+    unit, one = 2 * dt / (abs(residue.item()) or 1 / model.early_response.max()), np.eye(1)
     weight = StateSpace(one, one, one, one).scaled(dt / unit)
     case = Case(model, [SignalRatio.gain("load", weight, model.shape)], list(constraints))
     descent = Descent(Problem([case], family), deadline)
@@ -52,5 +52,7 @@ def load_bound(
     proof = Proof(descent, best, _GAP)
     # By how much the constraints fail does not matter here, and the least aim is the quickest.
     proof.aim = min(proof.aim, Score(JUST_ABOVE_1, math.inf))
+    # A bound for a box is of no use here, and a plant with many lags needs cuts this far out.
+    proof.farthest = 1e12
     remote = proof.rule_out(Partition.everything(len(p)), settle=False)
     return 0.0 if len(remote) else unit * proof.aim.level

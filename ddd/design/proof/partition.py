@@ -7,7 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.lti.tolerances import MARGIN
+from ddd.lti.tolerances import MARGIN, TINY
+
+# What an edge's length and the change of a cut along it count for. With these, the proofs for a PID
+# on the processes of benchmarks/batch.json took the fewest regions.
+_LENGTH, _CHANGE = 0.5, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +65,25 @@ class Partition:
     def widths(self) -> Array:
         return self._edges.max(axis=1, initial=0.0)
 
-    def split(self, farthest: float) -> "Partition":
-        """Halve each region across its longest extent, but at no radius beyond `farthest`."""
+    def split(self, farthest: float, metrics: Array | None = None) -> "Partition":
+        """Halve each region across its longest extent, but at no radius beyond `farthest`.
+
+        `metrics` has a quadratic form in p for each region. An edge along which that changes fast
+        counts as longer.
+        """
         open_ended = (self.low == 0) | np.isinf(self.high)
         depths = np.where(
             open_ended, 3 / (1 + np.abs(np.log(self._middle))), np.log(self.high / self.low)
         )
-        radial = (depths >= self.widths) & ~(np.isinf(self.high) & (self.low >= farthest))
-        rows, size = np.flatnonzero(~radial), self.directions.shape[1]
-        i, j = np.divmod(self._edges[rows].argmax(axis=1), size)
+        edges, size = self._edges, self.directions.shape[1]
+        if metrics is not None:
+            gram = self.directions @ metrics @ self.directions.mT
+            own = np.diagonal(gram, axis1=1, axis2=2)[:, None]
+            changes = np.abs(own + own.mT - 2 * gram) / (own.mean(axis=2, keepdims=True) + TINY)
+            edges = _LENGTH * edges + _CHANGE * np.sqrt(changes).reshape(edges.shape)
+        radial = (depths >= edges.max(axis=1)) & ~(np.isinf(self.high) & (self.low >= farthest))
+        rows = np.flatnonzero(~radial)
+        i, j = np.divmod(edges[rows].argmax(axis=1), size)
         first, second = self.directions.copy(), self.directions.copy()
         first[rows, i] = second[rows, j] = (first[rows, i] + first[rows, j]) / 2
         return Partition(
