@@ -18,10 +18,10 @@ from ddd.analysis.specs import SignalRatio
 from ddd.analysis.verify import MET
 from ddd.design.dc.qmi import Inequality, inequalities
 from ddd.design.dc.solver import solved
+from ddd.errors import SpecError
 from ddd.limits import MAX_DC_LIFTED, MAX_DC_ROWS
 from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import MARGIN, TINY
-from ddd.signals import SpecError
 
 # Limits on the steps, on those taken at their plain length, and on the rounds of cuts in one step.
 # The paper's example needs three steps.
