@@ -1,100 +1,237 @@
-"""From noisy records to the fits of all outputs, and the model they make together."""
+"""Model selection: the exact plant, a process model or a Box-Jenkins model, at a suitable rate."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.limits import MAX_LAG
-from ddd.lti.reduction import balanced
-from ddd.lti.statespace import StateSpace, from_polynomials, stacked
-from ddd.plant.box_jenkins.fits import Fit, Piece
-from ddd.plant.box_jenkins.identify import EVIDENCE, select
-from ddd.plant.box_jenkins.pem import evaluate, fit
-from ddd.plant.box_jenkins.selection import PLAIN, Selection
-from ddd.plant.prediction import percent, predict
-from ddd.plant.records import OVERSAMPLED, Records, excitation_order, poor_excitation, unrelated
+from ddd.plant import exact
+from ddd.plant.box_jenkins import model as box_jenkins
+from ddd.plant.box_jenkins.identify import EVIDENCE
+from ddd.plant.box_jenkins.model import BoxJenkins
+from ddd.plant.box_jenkins.selection import MAX_DEAD_TIME
+from ddd.plant.diagnostics import feedback, inputs
+from ddd.plant.model import Model, round_step
+from ddd.plant.process_model import identify as process_model
+from ddd.plant.process_model import load_steps
+from ddd.plant.process_model.identify import ProcessModel
+from ddd.plant.process_model.likelihood import projected
+from ddd.plant.process_model.noise import Spectra
+from ddd.plant.process_model.scan import scan_paths
+from ddd.plant.records import RICH, Records, block_averages, lag_too_short, liveliest
 
+# The order of excitation that a noisy record needs.
 _EXCITATION = 10
+# Box-Jenkins models fit best with about this many blocks in a long dead time, and they need no
+# more than this many blocks of an oversampled log.
+_BLOCKS_IN_DEAD_TIME = 20
+_BLOCKS = 800
+# The most load steps at which a record is cut. Any more are left to the noise model.
+_LOAD_STEPS = 4
+# Scores that differ by less than this are a tie.
+_TIE = 10.0
+# An unstable model must also leave this much less variance than the stable one does.
+_UNSTABLE = 0.05
+# The relative errors at which rounding blurs the slow response of an exact plant, and loses it.
+_BLURRED, _LOST = 1e-5, 1e-3
+# The shares of a noise-free output that a process model may leave, to replace a blurred plant and
+# to show that the input has an effect after all.
+_REPRODUCED, _CLOSE = 1e-4, 1e-2
+_OVERSAMPLED = (
+    "the record is sampled so much faster than the plant moves that rounding hides its dynamics. "
+    "Keep every tenth sample with data[::10], and hold the input for ten samples at a time."
+)
 
 
-def estimate(records: Records, max_lag: int, names: Sequence[str]) -> list[Selection]:
-    """For each output the structures that were tried."""
-    m = len(records.u_scale)
+def best_model(
+    records: Records, rested: Records, max_lag: int, first: Trajectory
+) -> tuple[Model, Records, list[str]]:
+    """The model, the records as they were cut for it, and any doubt about its digits.
+
+    `rested` are the same records with a longer rest before an opening step, and `first` has the
+    names.
+    """
+    found, names = exact.behaviour(rested), [*first.inputs, *first.outputs]
+    if found is None:
+        return *_from_noisy(records, max_lag, names), []
+    # One more than the equation has coefficients: any plant's answer to a ramp looks static.
+    order, needed = inputs.excitation_order(rested.u), min(RICH, 2 * found.lag(1) + 2)
+    if order < needed:
+        raise inputs.poor_excitation(order, needed, records.shape[1])
+    parts = (found.minimal.part(slice(i, i + 1), slice(None)) for i in range(records.shape[0]))
+    silent = [name for name, x in zip(first.outputs, parts, strict=True) if math.isinf(x.delay)]
+    if (silent or found.rounding > _BLURRED) and records.shape == (1, 1):
+        # A very slow plant's answer, or one behind a very long dead time, is lost in the rounding
+        # of the Hankel matrix. A process model that reproduces the record has found it.
+        process = _process_model(records, names)
+        error = np.std(process.best.residuals) / np.concatenate(records.y).std()
+        if process.evidence >= EVIDENCE and error < (_CLOSE if silent else _REPRODUCED):
+            return process, records, []
+    if silent:
+        raise inputs.unrelated(silent[0], "its own past explains it exactly")
+    if max_lag < found.lag(1):
+        raise lag_too_short(max_lag, found.lag(1))
+    if found.rounding > _LOST:
+        raise DataError(_OVERSAMPLED)
+    feedback.rule_out_inverse(records, found.minimal, exact=True)
+    doubt = f"gains may be off by {100 * found.rounding:.1g}% or more: {_OVERSAMPLED}"
+    return found, records, [doubt] * (found.rounding > _BLURRED)
+
+
+def _from_noisy(records: Records, max_lag: int, names: Sequence[str]) -> tuple[Model, Records]:
+    """`names` are those of the inputs, then those of the outputs."""
+    _require_enough(records)
+    m = records.shape[1]
+    if records.shape == (1, 1):
+        process, cut = _between_loads(_process_model(records, names), records)
+        model = _single_loop(cut, process, max_lag)
+        feedback.rule_out_regulation(records, model)
+        if model is None:
+            raise _noise_alone(records, names[1])
+        return model, cut
+    found = _several_loops(records, max_lag)
+    for name, evidence in zip(names[m:], found.evidence, strict=True):
+        if evidence < EVIDENCE:
+            raise _noise_alone(records, name)
+    feedback.rule_out_inverse(records, found.system(found.block), exact=False)
+    return found, records
+
+
+def _require_enough(records: Records) -> None:
+    m = records.shape[1]
     needed, longest = 15 * (m + 1), max(map(len, records.u))
     if records.samples < needed or longest < 12:
         raise DataError(
             f"too few samples: {records.samples} fit no plant exactly, and noisy data need at "
             f"least {needed}, with 12 or more in one record. Log a longer run."
         )
-    order = excitation_order(records.u)
+    order = inputs.excitation_order(records.u)
     if order < min(_EXCITATION, longest // (m + 2)):
-        raise poor_excitation(order, _EXCITATION, m)
-    outputs = []
-    for i, name in enumerate(names):
-        pieces = pieces_of(records, i)
-        selection, evidence = select(pieces, MAX_LAG)
-        if evidence < EVIDENCE:
-            # So smooth an output is predicted by its own past to the last digit, related or not.
-            if all(np.abs(np.diff(y, 4)).max(initial=0.0) < 1e-5 for _, y in pieces):
-                raise DataError(OVERSAMPLED)
-            raise unrelated(
-                name, f"noise and drift alone explain these {records.samples} samples about as well"
-            )
-        outputs.append(_within(selection, pieces, max_lag))
-    return outputs
+        raise inputs.poor_excitation(order, _EXCITATION, m)
 
 
-def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
-    """The search under the user's bound on the lag, unless the record contradicts that bound."""
-    if all(found.orders.lag <= max_lag for found in free.fits):
-        return free
-    (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
-    if (lag := best.orders.lag) <= max_lag:
-        bounded.attempt(best.orders, best.monic)
-    elif evidence < EVIDENCE or bounded.best > free.best + PLAIN:
-        raise DataError(
-            f"nu = {max_lag} is too small: the data show a lag of {lag}, dead time included, and a "
-            f"shorter one fits far worse. Give nu = {lag} or more, or leave it out."
-        )
-    return bounded
+def _between_loads(process: ProcessModel, records: Records) -> tuple[ProcessModel, Records]:
+    """Cut the records at load steps, and fit again. A cut also frees the state and the offset."""
+    for _ in range(_LOAD_STEPS * (not records.broadband)):
+        if process.leaves_white_noise or not (found := load_steps.find(records, process)):
+            break
+        cut = records.split(*found)
+        refit = process_model.identify(cut, *process_model.scanned(cut))
+        # The load has bent the first model, so the new one may place it better.
+        if (again := load_steps.find(records, refit)) and again != found:
+            cut = records.split(*again)
+            refit = process_model.identify(cut, *process_model.scanned(cut))
+        if refit.evidence < max(process.evidence, EVIDENCE):
+            break
+        process, records = refit, cut
+    return process, records
 
 
-def pieces_of(records: Records, output: int) -> list[Piece]:
-    return [(u.T.copy(), y[:, output].copy()) for u, y in zip(records.u, records.y, strict=True)]
+def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model | None:
+    """Let the two estimators compete. Return None if neither shows an effect of the input."""
+    shown, bounded = process.evidence >= EVIDENCE, max_lag < MAX_LAG
+    if process.leaves_white_noise and not (records.broadband or bounded):
+        # Nothing is left for a richer model to explain.
+        return process if shown else None
+    block = _block(records, process) if shown and not bounded else 1
+    other = box_jenkins.identify(records, block, max_lag)
+    if other.evidence[0] >= EVIDENCE and not (shown and _beats(process, other, records)):
+        return other
+    if shown and bounded and process.lag(1) > max_lag:
+        if other.evidence[0] >= EVIDENCE and process.dead_time < max_lag:
+            return other
+        raise lag_too_short(max_lag, process.lag(1))
+    return process if shown else None
 
 
-def model(fits: Sequence[Fit]) -> StateSpace:
-    """The plant of one fit for each output, on the records' scale."""
-    return balanced(stacked([from_polynomials(*found.polynomials()) for found in fits]))
+def _process_model(records: Records, names: Sequence[str]) -> ProcessModel:
+    block, pieces, lags = process_model.scanned(records)
+    feedback.rule_out_swap(records, names, pieces, lags[0])
+    return process_model.identify(records, block, pieces, lags)
 
 
-def innovations(selection: Selection) -> Array:
-    """The best fit's prediction errors over the joined records; zero where it makes none."""
-    best = selection.fits[0]
-    trial = evaluate(selection.pieces, best.orders, best.monic)
-    assert trial is not None
-    errors, least = iter(trial.residuals), best.orders.skipped + best.orders.nuisances
-    return np.concatenate(
-        [
-            np.pad(next(errors), (best.orders.skipped, 0)) if len(y) > least else 0 * y
-            for _, y in selection.pieces
-        ]
+def _block(records: Records, process: ProcessModel) -> int:
+    """The samples to average for a Box-Jenkins model, by what the process model has found."""
+    long = process.dead_time > MAX_DEAD_TIME
+    least = process.dead_time / _BLOCKS_IN_DEAD_TIME if long else 1
+    if records.broadband:
+        return round_step(least)
+    # A quarter of the time in which the plant begins to answer still resolves that beginning.
+    room = min((process.dead_time + process.small_lags) / 4, records.samples / _BLOCKS)
+    return round_step(max(least, min(records.hold(0), records.samples / 100), math.floor(room)))
+
+
+def _beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
+    """Whether the process model wins. A tie goes to Box-Jenkins only under a broadband input.
+
+    There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
+    """
+    ours, theirs, size = _scores([process, other], records, other.block, process.likelihood.trend)
+    fit = other.fits[0]
+    import os; os.environ.get("DBG") and print("   bj", round(theirs-ours,1), size, fit.orders)
+    if fit.drift_like or np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length:
+        theirs += 3 * _TIE + _UNSTABLE * size
+    return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
+
+
+def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
+    """Box-Jenkins models at the log's rate, or at a slower one if the log needs that."""
+    found = box_jenkins.identify(records, 1, max_lag)
+    shown, coarse = min(found.evidence) >= EVIDENCE, math.ceil(records.samples / 5000)
+    blocks = records.averaged(coarse)
+    paths = [x for i in range(records.shape[0]) for x in scan_paths(liveliest(blocks.pieces(i)))]
+    dead_time = coarse * max((path.dead_time for path in paths), default=0)
+    least = dead_time / _BLOCKS_IN_DEAD_TIME if dead_time > MAX_DEAD_TIME else 1
+    if not shown and paths:
+        lag = coarse * min(path.time_constant for path in paths)
+        least = max(least, min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
+    if least <= 1 or max_lag < MAX_LAG:
+        return found
+    slower = box_jenkins.identify(records, round_step(least), max_lag)
+    if min(slower.evidence) < EVIDENCE:
+        return found
+    if not shown:
+        return slower
+    fast, slow, _ = _scores([found, slower], records, slower.block)
+    return slower if slow < fast - _TIE else found
+
+
+def _scores(models: Sequence[Model], records: Records, block: int, trend: int = 0) -> Array:
+    """Each model's BIC under one family of noise spectra, and last the number of components.
+
+    A model then wins by its plant, and not by a noise model that copies rounding or compression.
+    """
+    skip, parts = max(model.start_up for model in models), records.searched()
+    errors = [
+        np.array([block_averages(u, y - model.predict(u, y), block)[1] for model in models])
+        for u, y in parts
+    ]
+    errors = [e[:, min(skip // block, e.shape[1] // 2) :] for e in errors]
+    # Least squares lets a slow disturbance bend the initial states, so they are fitted again.
+    poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
+    poles = poles[(np.abs(poles) > 0.3) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
+    modes = [poles ** np.arange(e.shape[1]) for e in errors]
+    scores = np.zeros(len(models) + 1)
+    for i in range(records.shape[0]):
+        noise = Spectra([e.shape[1] for e in errors], min(block / records.hold(i), 1) * math.pi)
+        own = [noise.components(k, e[..., i]) for k, e in enumerate(errors)]
+        states = [noise.components(k, np.vstack([x.real, x.imag])) for k, x in enumerate(modes)]
+        left, ends = np.hstack(own), np.cumsum([x.shape[1] for x in own])[:-1]
+        for _ in range(2):
+            weights, rows = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
+            for k, w in enumerate(weights):
+                x, z = (noise.without_trend(k, x[k], trend, w)[None] for x in (own, states))
+                rows.append(projected(x, z, w)[0])
+            left = np.hstack(rows)
+        scores += np.append(noise.misfit(left), noise.size)
+    return scores + np.append([model.size * math.log(scores[-1]) for model in models], 0)
+
+
+def _noise_alone(records: Records, name: str) -> DataError:
+    return inputs.unrelated(
+        name, f"noise and drift alone explain these {records.samples} samples about as well"
     )
-
-
-def held_back_fit(records: Records, fits: Sequence[Fit]) -> float | None:
-    """Fit the same structures without the last quarter of each record, and predict that quarter."""
-    refits = []
-    for i, found in enumerate(fits):
-        early = [(u[:, : 3 * len(y) // 4], y[: 3 * len(y) // 4]) for u, y in pieces_of(records, i)]
-        early = [(u[:, -100_000:], y[-100_000:]) for u, y in early]
-        refit = fit(early, found.orders, found.monic)
-        if refit is None:
-            return None
-        refits.append(refit)
-    system = model(refits)
-    pairs = zip(records.u, records.y, strict=True)
-    errors = [(y - predict(system, u, y))[3 * len(y) // 4 :] for u, y in pairs]
-    return percent(np.vstack(errors), np.vstack([y - y.mean(axis=0) for y in records.y]))

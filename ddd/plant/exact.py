@@ -1,4 +1,4 @@
-"""The plant that exact data determine.
+"""The kernel of the Hankel matrix: the plant that exact data determine.
 
 In a Hankel matrix whose columns run u(t), y(t), u(t+1), y(t+1), ..., each output sooner or later
 depends on the columns before it. That dependence is a difference equation which every trajectory
@@ -12,23 +12,53 @@ from scipy import linalg
 
 from ddd._arrays import Array
 from ddd._runtime import progress
+from ddd.errors import DataError
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
 from ddd.plant.box_jenkins.filters import r_factor
+from ddd.plant.model import Model, Rows, realised, resampled
 from ddd.plant.records import Records
 
+# The rows of the Hankel matrix that are factored at once, which bounds the memory.
 _ROWS = 20_000
+# A column is dependent if this share of it is new. Simulating a plant in double precision leaves
+# up to some 10,000 roundings of 2e-16.
 _EXACT = 2e-12
-_LASTING = 1e-6
+# A double pole on the unit circle moves off it by about the root of that error.
+_ON_CIRCLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Behaviour:
-    system: StateSpace
-    lag: int
+class Behaviour(Model):
+    """The difference equations, with a row for each age, and their minimal realisation."""
+
+    equations: list[Array]
+    minimal: StateSpace
     # The relative error in the slow response that rounding the coefficients alone brings.
     rounding: float
+    method, block = "exact", 1
+
+    def polynomials(self, step: float) -> Rows:
+        m, rows = self.minimal.shape[1], []
+        for i, equation in enumerate(self.equations):
+            if np.delete(equation, [*range(m), m + i], axis=1).any():
+                raise DataError(
+                    "exact records of these coupled outputs give the plant only at whole multiples "
+                    "of their sampling time. Give such a dt, or leave it out."
+                )
+            rows.append((equation[None, :, :m].mT, np.append(1.0, -equation[1:, m + i])[None]))
+        return resampled(rows, step)
+
+    def system(self, step: float) -> StateSpace:
+        if step != round(step):
+            return realised(self.polynomials(step))
+        return self.minimal if step == 1 else balanced(_held(self.minimal, round(step)))
+
+    def lag(self, step: float) -> int:
+        if step == 1:
+            return max(map(len, self.equations)) - 1
+        return self.system(step).order
 
 
 def behaviour(records: Records) -> Behaviour | None:
@@ -143,19 +173,26 @@ def _realise(equations: list[Array], m: int) -> Behaviour:
     # A ramp or a hum that the input does not drive is a disturbance. Growth is the plant's own.
     hides_growth = system.radius > max(1 + 1e-4, minimal.radius + 1e-4)
     rounding = max(_rounding(equation[:, m + i]) for i, equation in enumerate(equations))
-    return Behaviour(system if hides_growth else minimal, int(lags.max()), rounding)
+    return Behaviour(equations, system if hides_growth else minimal, rounding)
+
+
+def _held(system: StateSpace, samples: int) -> StateSpace:
+    """The system as a controller sees it that holds each input for so many samples."""
+    n, m = system.order, system.shape[1]
+    both = np.linalg.matrix_power(np.block([[system.A, system.B], [np.eye(m, n + m, n)]]), samples)
+    return StateSpace(both[:n, :n], both[:n, n:], system.C, system.D)
 
 
 def _without_undriven_modes(system: StateSpace) -> StateSpace:
     """Drop modes on the unit circle that only rounding ties to the input."""
-    if not (np.abs(np.abs(system.poles) - 1) < _LASTING).any():
+    if not (np.abs(np.abs(system.poles) - 1) < _ON_CIRCLE).any():
         return system
-    t, q, k = linalg.schur(system.A, sort=lambda re, im: abs(np.hypot(re, im) - 1) > _LASTING)
+    t, q, k = linalg.schur(system.A, sort=lambda re, im: abs(np.hypot(re, im) - 1) > _ON_CIRCLE)
     coupling = linalg.solve_sylvester(t[:k, :k], -t[k:, k:], -t[:k, k:]) if k else t[:0]
     b, c = q.T @ system.B, system.C @ q
     rest = StateSpace(t[:k, :k], b[:k] - coupling @ b[k:], c[:, :k], system.D)
-    lasting = StateSpace(t[k:, k:], b[k:], c[:, k:] + c[:, :k] @ coupling, 0 * system.D)
-    own, other = (np.abs(x.markov(2 * MAX_LAG)).max() for x in (lasting, rest))
+    undamped = StateSpace(t[k:, k:], b[k:], c[:, k:] + c[:, :k] @ coupling, 0 * system.D)
+    own, other = (np.abs(x.markov(2 * MAX_LAG)).max() for x in (undamped, rest))
     return rest if own < 1e-8 * other else system
 
 

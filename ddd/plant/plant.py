@@ -9,54 +9,62 @@ import numpy as np
 from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd._summary import Summarised
-from ddd.data.trajectory import Trajectory
+from ddd.data.trajectory import Trajectory, sampling_time
 from ddd.errors import DataError, DataWarning, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
-from ddd.plant import estimate, exact, uncertainty
-from ddd.plant.box_jenkins.selection import Selection
+from ddd.lti.tolerances import MARGIN
+from ddd.plant import estimate
 from ddd.plant.confidence import checked
-from ddd.plant.diagnostics import feedback, inputs, residuals
-from ddd.plant.prediction import percent, predict
-from ddd.plant.records import (
-    OVERSAMPLED,
-    RICH,
-    excitation_order,
-    gather,
-    normalise,
-    poor_excitation,
-    require_alike,
-    unrelated,
-)
+from ddd.plant.diagnostics import feedback, inputs
+from ddd.plant.diagnostics.residuals import Residuals
+from ddd.plant.model import STATES, Rows, round_step
+from ddd.plant.nearest_lag import Process, nearest_lag
+from ddd.plant.prediction import predict
+from ddd.plant.records import gather, measured_stretches, normalise, require_alike, same_dt
 from ddd.plant.system import System
+from ddd.plant.uncertainty import SampledModels, model_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The relative doubt about the response beyond which a crossover rests on guesswork.
 _VAGUE = 0.3
+# The most states that a requested dt may bring. Each verdict then takes several seconds.
+_MOST_STATES = 2 * MAX_LAG
 
 
 class Plant(System, Summarised):
     """What one trajectory, or a list of them from the same plant, says.
 
-    Exact data determine the plant, and this is that representation. From noisy data it holds
-    the most likely plant and the rivals that the record cannot rule out.
+    Exact data determine the plant, and this is that representation. From noisy data it holds a
+    nominal model, and a sample of the models that the record cannot rule out.
 
     Parameters
     ----------
     data
-        One record, or several with the same columns and sampling time.
+        One record, or several with the same columns and sampling time. Each is split at its long
+        runs of filled samples.
     nu
-        The paper's ν, an upper bound on the lag, dead time included. `None` finds it.
+        The paper's ν, an upper bound on the lag in the log's samples, dead time included.
+        `None` finds it.
+    dt
+        The controller's sampling time, where it is not the log's.
+    input_before
+        The input's steady value before the log began, for a log that begins at a step.
 
     Attributes
     ----------
     exact
         Whether the data obey a linear difference equation to within rounding.
+    dt
+        The sampling time of the model, and so of every controller for it. It is a multiple of
+        the log's where the dead time would otherwise take over 60 samples.
     dead_time
         The samples for which no output answers, beyond the one that sampling brings.
+    doubts
+        Every warning about the records that bears on a controller's gains.
 
     Examples
     --------
@@ -67,34 +75,47 @@ class Plant(System, Summarised):
     """
 
     @calculation
-    def __init__(self, data: Trajectory | Sequence[Trajectory], nu: int | None = None) -> None:
+    def __init__(
+        self,
+        data: Trajectory | Sequence[Trajectory],
+        nu: int | None = None,
+        *,
+        dt: float | None = None,
+        input_before: Any = None,
+    ) -> None:
         self.data = gather(data)
-        self.dt, self.time_unit = self.data[0].dt, self.data[0].time_unit
-        bound = _checked_bound(nu)
-        self._records = records = normalise(self.data)
-        self._scales = records.u_scale, records.y_scale
-        self._selections: list[Selection] = []
-        self._sampled: dict[int, uncertainty.SampledModels] = {}
-        found = exact.behaviour(records)
-        self.exact = found is not None
-        self.doubts: tuple[str, ...] = ()
-        if found is not None:
-            self._unit_model, self._lag = found.system, found.lag
-            self._require_determined(bound)
-            _require_digits(found.rounding)
-        else:
-            self._selections = estimate.estimate(records, bound, self.data[0].outputs)
-            best = [selection.fits[0] for selection in self._selections]
-            self._unit_model, self._lag = estimate.model(best), max(f.orders.lag for f in best)
-        feedback.rule_out(self._unit_model, records.u, self.exact)
-        if not self.exact:
-            self._diagnose()
-        self.nu = self._lag if nu is None else bound
+        first, bound = self.data[0], _checked_bound(nu)
+        asked = None if dt is None else sampling_time(dt)
+        records = normalise(self.data, input_before)
+        # An equation of the longest lag must fit into the rest before a step.
+        rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
+        self._model, records, doubts = estimate.best_model(records, rested, bound, first)
+        self._records = records
+        self.exact, self.time_unit = self._model.method == "exact", first.time_unit
+        self._residuals = None if self.exact else Residuals(records, self._model)
+        self._step = self._checked_step(asked)
+        self.dt = (
+            asked if asked and same_dt(asked, self._step * first.dt) else self._step * first.dt
+        )
+        self._unit_model = self._model.system(self._step)
         self.nominal = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
+        self.nu = self._model.lag(self._step) if nu is None or self._step != 1 else bound
+        self._sampled: dict[int, SampledModels] = {}
+
+        doubts += [doubt for record in self.data for doubt in inputs.set_points(record)]
+        if feedback.may_be_inverse(records, self._model.predictor[0], self.exact):
+            doubts.append(feedback.REGULATED)
+        if self._residuals is not None:
+            doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
+            doubts += self._residuals.doubts(first.outputs)
+        for doubt in dict.fromkeys(doubts):
+            warn(doubt, DataWarning)
+        # The reader has warned of its own doubts already.
+        self.doubts = tuple(dict.fromkeys([x for one in self.data for x in one.doubts] + doubts))
 
     @property
     def stable(self) -> bool:
-        """Whether the plant is stable; for noisy data, the most likely one."""
+        """Whether the plant is stable; for noisy data, the nominal model."""
         return bool(self.nominal.stable)
 
     @property
@@ -104,31 +125,40 @@ class Plant(System, Summarised):
 
     @cached_property
     def dead_time(self) -> int:
-        sizes = np.abs(self._unit_model.markov(self._lag + 2)).max(axis=(1, 2))
-        return max(int(np.argmax(sizes > 1e-9 * sizes.max())) - 1, 0)
+        return int(max(self._unit_model.delay - 1, 0))
+
+    @cached_property
+    @calculation
+    def process(self) -> Process:
+        """The nearest lag with dead time, for one input and one output."""
+        if self.shape != (1, 1):
+            raise DataError(
+                "gain, time constant and dead time describe one input and one output, and this "
+                f"plant has (outputs, inputs) = {self.shape}. Use plant.bode(), or choose one of each."
+            )
+        (top,), (bottom,) = self.data[0].output_units, self.data[0].input_units
+        unit = f"{top}/{f'({bottom})' if '/' in bottom else bottom}" if top and bottom else ""
+        [nominal] = self._in_units(self._model.polynomials(self._step))
+        sampled = None if self.exact else self.sampled_models(0.95).rows[0]
+        return nearest_lag(nominal, sampled, self.dt, (unit, self.time_unit))
 
     @cached_property
     def noise(self) -> Array:
         """For each output, what the input leaves unexplained, as a fraction of its deviation."""
-        if self.exact:
-            return np.zeros(self.shape[0])
-        y = self._records.y
-        error = np.vstack(y) - self._predicted
-        return error.std(axis=0) / np.vstack([x - x.mean(axis=0) for x in y]).std(axis=0)
+        return np.zeros(self.shape[0]) if self._residuals is None else self._residuals.noise
 
     @cached_property
     def sensor_noise(self) -> Array:
-        """For each output, the deviation of the noise on its readings, in its own unit."""
-        if self.exact:
+        """For each output, the deviation of the fast noise on one reading, in its own unit."""
+        if self._residuals is None:
             return np.zeros(self.shape[0])
-        errors = [estimate.innovations(selection).std() for selection in self._selections]
-        return np.array(errors) * self._records.y_scale
+        return self._residuals.sensor_noise(self._step) * self._records.y_scale
 
     @cached_property
     def excited_band(self) -> tuple[float, float]:
         """Where the input's power is within 30 dB of its peak, in radians per time unit."""
         low, high = inputs.excited_band(self._records.u)
-        return low / self.dt, high / self.dt
+        return low / self.data[0].dt, high / self.data[0].dt
 
     @calculation
     def fit(self, trajectory: Trajectory) -> float:
@@ -138,12 +168,15 @@ class Plant(System, Summarised):
         plant is kept from diverging by the least correction from the measured output.
         """
         predicted = self.predict(trajectory)
-        if not np.ptp(trajectory.y, axis=0).all():
+        measured = ~np.isnan(predicted).all(axis=1)
+        y = trajectory.y[measured]
+        if not measured.any() or not np.ptp(y, axis=0).all():
             raise DataError(
                 "an output of this record never changes, so there is nothing to fit. "
                 "Use a record in which it moves."
             )
-        return percent(trajectory.y - predicted, trajectory.y)
+        errors = np.sqrt(np.mean((y - predicted[measured]) ** 2, axis=0))
+        return float(100 * (1 - np.mean(errors / y.std(axis=0))))
 
     def plot(self, confidence: float = 0.95) -> "Figure":
         """Draw measured against predicted output, and the response with its band."""
@@ -156,23 +189,31 @@ class Plant(System, Summarised):
 
     @calculation
     def predict(self, trajectory: Trajectory) -> Array:
+        """The outputs that the nominal model gives for a record's inputs. They are NaN in its gaps.
+
+        The record has the log's sampling time, or the plant's.
+        """
         if not isinstance(trajectory, Trajectory):
             raise DataError(
                 f"a {type(trajectory).__name__} is not a record. Give ddd.Trajectory(u, y, dt)."
             )
-        require_alike(trajectory, self.data[0])
-        (u_scale, y_scale), u, y = self._scales, trajectory.u, trajectory.y
-        unit = predict(self._unit_model, (u - u[0]) / u_scale, (y - y[0]) / y_scale)
-        return y[0] + unit * y_scale
+        at_own_rate = self._step != 1 and same_dt(trajectory.dt, self.dt)
+        require_alike(trajectory, self.data[0], self.dt if at_own_rate else None)
+        records, result = self._records, np.full(trajectory.y.shape, np.nan)
+        for part in measured_stretches(trajectory):
+            u, y = trajectory.u[part], trajectory.y[part]
+            unit = (u - u[0]) / records.u_scale, (y - y[0]) / records.y_scale
+            answer = predict(self._unit_model, *unit) if at_own_rate else self._model.predict(*unit)
+            result[part] = y[0] + answer * records.y_scale
+        return result
 
     @calculation
-    def sampled_models(self, confidence: float) -> uncertainty.SampledModels:
-        """The plants that a noisy record leaves plausible."""
-        count = uncertainty.draw_count(confidence)
+    def sampled_models(self, confidence: float) -> SampledModels:
+        """The models that a noisy record leaves plausible."""
+        count = model_count(confidence)
         if count not in self._sampled:
-            u_scale, y_scale = self._scales
-            scales = y_scale[:, None] / u_scale
-            self._sampled[count] = uncertainty.draw(self._selections, count, scales)
+            rows = self._in_units(self._model.sampled(count, self._step))
+            self._sampled[count] = SampledModels(rows)
         return self._sampled[count]
 
     def sampled_systems(self, confidence: float) -> StateSpace:
@@ -189,11 +230,12 @@ class Plant(System, Summarised):
         if self.exact or not 0 < omega < np.inf:
             return None
         (low, high), unit = self.excited_band, f"rad/{self.time_unit}"
-        (u_scale, y_scale), z = self._scales, np.exp(1j * self.dt * np.array([omega]))
-        best = self._unit_model.response(z)[0]
-        draws = self.sampled_responses(z, 0.95)[:, 0] * u_scale / y_scale[:, None]
-        doubt = np.quantile(largest_gain(draws - best), 0.95) / largest_gain(best)
-        if not low / 4 <= omega <= high:
+        records, z = self._records, np.exp(1j * self.dt * np.array([omega]))
+        nominal = self._unit_model.response(z)[0]
+        sampled = self.sampled_responses(z, 0.95)[:, 0] * records.u_scale / records.y_scale[:, None]
+        doubt = np.quantile(largest_gain(sampled - nominal), 0.95) / largest_gain(nominal)
+        # Steps and relays have power at all frequencies, though little at the fast ones.
+        if not low / 4 <= omega <= (np.inf if inputs.jumps(records.u) else high):
             reason = f"the input excited only {low:.3g} to {high:.3g} {unit}"
         elif not doubt <= _VAGUE:
             reason = f"the plant's response there is uncertain by {doubt:.0%}"
@@ -202,82 +244,79 @@ class Plant(System, Summarised):
         return (
             f"the crossover at {omega:.3g} {unit} lies where the record says little: {reason}. "
             f"Log a longer run with ddd.excitation(samples, bandwidth={3 * omega:.2g}, "
-            f"dt={self.dt:g})."
+            f"dt={self.data[0].dt:g})."
         )
 
-    def _require_determined(self, bound: int) -> None:
-        # One more than the equation has coefficients: any plant's answer to a ramp looks static.
-        order, needed = excitation_order(self._records.u), min(RICH, 2 * self._lag + 2)
-        if order < needed:
-            raise poor_excitation(order, needed, len(self._records.u_scale))
-        answers = np.abs(self._unit_model.markov(self._unit_model.order + 1)).max(axis=(0, 2))
-        for name, answer in zip(self.data[0].outputs, answers, strict=True):
-            if not answer:
-                raise unrelated(name, "its own past explains it exactly")
-        if bound < self._lag:
+    def _in_units(self, rows: Rows) -> Rows:
+        scales = self._records.y_scale[:, None] / self._records.u_scale
+        return [(num * x[:, None], den) for (num, den), x in zip(rows, scales, strict=True)]
+
+    def _checked_step(self, dt: float | None) -> float:
+        """The plant's sampling time, in samples of the log."""
+        own, log = self._model.step, self.data[0].dt
+        if dt is None:
+            return own
+        step = round(dt / log) if same_dt(dt, round(dt / log) * log) else dt / log
+        if step > self._records.samples:
             raise DataError(
-                f"nu = {bound} is too small: the data are exact and show a lag of {self._lag}. "
-                f"Give nu = {self._lag} or more, or leave it out."
+                f"dt = {dt:g} {self.time_unit} is longer than the whole record. Give the "
+                "controller's sampling time in the record's unit of time."
             )
-
-    @cached_property
-    @calculation
-    def _predicted(self) -> Array:
-        pairs = zip(self._records.u, self._records.y, strict=True)
-        return np.vstack([predict(self._unit_model, u, y) for u, y in pairs])
-
-    def _diagnose(self) -> None:
-        raw = np.vstack([record.y for record in self.data]) / self._records.y_scale
-        predicted = raw + self._predicted - np.vstack(self._records.y)
-        ends = np.cumsum([len(record) for record in self.data])[:-1]
-        for i, name in enumerate(self.data[0].outputs):
-            errors = estimate.innovations(self._selections[i])
-            for complaint in residuals.complaints(name, raw[:, i], predicted[:, i], errors):
-                self._doubt(complaint)
-            own, joint = (np.split(x[:, i], ends) for x in (raw, predicted))
-            if conflict := residuals.disagreement(name, own, joint):
-                self._doubt(conflict)
-
-    def _doubt(self, message: str) -> None:
-        self.doubts += (message,)
-        warn(message, DataWarning)
+        if step >= own:
+            return step
+        # Only the dead time takes more states at a faster rate.
+        rows = self._model.polynomials(own)
+        states = max(den.shape[1] - len(np.trim_zeros(den[0], "b")) for _, den in rows) * own / step
+        finest = own / _MOST_STATES if own == 1 else own / 10
+        if states <= _MOST_STATES and step >= finest:
+            return step
+        multiple = round_step(max(states / STATES, finest / step))
+        warn(
+            f"dt = {dt:g} {self.time_unit} is too fast for so slow a plant, so plant.dt is "
+            f"{multiple * dt:g} {self.time_unit}. A PI's gains also hold at the faster rate, but a "
+            "difference equation or C code must run at plant.dt.",
+            DataWarning,
+        )
+        return multiple * step
 
     @cached_property
     @calculation
     def _summary(self) -> str:
-        first, (low, high) = self.data[0], self.excited_band
-        pieces = f" in {len(self.data)} records" if len(self.data) > 1 else ""
+        first, (low, high), unit = self.data[0], self.excited_band, self.time_unit
+        count = len(self._records.u) - len(self._records.loads)
+        kind = "records" if count == len(self.data) else "pieces"
+        samples = sum(x.stop - x.start for one in self.data for x in measured_stretches(one))
         lines = [
-            f"Plant: {', '.join(first.inputs)} -> {', '.join(first.outputs)}, from "
-            f"{self._records.samples:,} {'exact' if self.exact else 'noisy'} samples{pieces}, "
-            f"dt = {self.dt:g} {self.time_unit}",
-            f"lag {self._lag}, dead time {self.dead_time} sample{'s' * (self.dead_time != 1)}, "
-            + self._stability(),
+            f"Plant: {', '.join(first.inputs)} -> {', '.join(first.outputs)}, from {samples:,} "
+            f"{'exact' if self.exact else 'noisy'} samples{f' in {count} {kind}' * (count > 1)}, "
+            f"dt = {self.dt:g} {unit}",
+            *([repr(self.process)] if self.shape == (1, 1) else []),
+            f"{'' if self.exact else self._model.method + ' of '}order "
+            f"{self._model.lag(self._step)} with a delay of {self.dead_time} "
+            f"sample{'s' * (self.dead_time != 1)}, {self._stability()}",
         ]
-        if not self.exact:
-            fit = estimate.held_back_fit(self._records, [s.fits[0] for s in self._selections])
+        if self._step != 1:
+            lines += [
+                f"the log has dt = {first.dt:g} {unit}; controllers are for {self.dt:g} {unit}"
+            ]
+        if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(self._records.loads)):
+            lines += [f"the fit allows for a step of the load at about {loads} {unit}"]
+        if self._residuals is not None:
             noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
-            held_back = "too few to tell" if fit is None else f"{fit:.1f}%"
+            held_back = "too few to tell"
+            if found := self._residuals.held_back_fit:
+                held_back = f"{found[0]:.1f}%" + ", without the slow disturbance" * found[1]
             lines += [f"noise {noise} of the output's deviation"]
             lines += [f"fit on held-back samples: {held_back}"]
-        lines += [f"excited band: {low:.3g} to {high:.3g} rad/{self.time_unit}"]
-        return "\n  ".join(lines)
+        lines += [f"excited band: {low:.3g} to {high:.3g} rad/{unit}"]
+        return "\n  ".join(lines + [f"caution: {doubt}" for doubt in self.doubts])
 
     def _stability(self) -> str:
-        share = self.sampled_systems(0.95).stable.mean()
-        if 0.025 < share < 0.975:
+        if abs(self.nominal.radius - 1) < MARGIN:
+            return "integrating"
+        if 0.025 < self.sampled_systems(0.95).stable.mean() < 0.975:
             return "stable or not: the record cannot tell"
-        if self.stable:
-            return "stable"
-        return "integrating" if self.nominal.radius < 1 + 1e-9 else "unstable"
-
-
-def _require_digits(rounding: float) -> None:
-    """Refuse, or warn of, an exact plant whose slow response is blurred by this relative error."""
-    if rounding > 1e-3:
-        raise DataError(OVERSAMPLED)
-    if rounding > 1e-5:
-        warn(f"gains may be off by {100 * rounding:.1g}% or more: {OVERSAMPLED}", DataWarning)
+        return "stable" if self.stable else "unstable"
 
 
 def _checked_bound(nu: Any) -> int:

@@ -37,11 +37,6 @@ def predict(system: StateSpace, u: Array, y: Array) -> Array:
     return result
 
 
-def percent(error: Array, y: Array) -> float:
-    """100·(1 − rms error / deviation of y), averaged over the outputs."""
-    return float(100 * (1 - np.mean(np.sqrt(np.mean(error**2, axis=0)) / y.std(axis=0))))
-
-
 def _correction(system: StateSpace, length: int) -> Array:
     """The least observer gain that keeps an unstable simulation near y; zero for other plants."""
     edge = 1 + 3 / length

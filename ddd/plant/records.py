@@ -2,18 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, is_number
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
+from ddd.limits import MAX_LAG
+from ddd.lti.tolerances import MARGIN
 
+Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
+
+# An input that is persistently exciting of this order is rich enough for any estimate.
 RICH = 12
-OVERSAMPLED = (
-    "the record is sampled so much faster than the plant moves that rounding hides its dynamics. "
-    "Keep every tenth sample with data[::10], and hold the input for ten samples at a time."
+# Estimators choose their model on this many samples, in at most this many pieces.
+_SEARCHED = 20_000
+_SEARCHED_PIECES = 24
+# Up to this many filled samples in a row do less harm than a cut, which costs an initial state.
+_BRIDGED = 3
+# However rarely an output changes, a record counts as at least this many readings.
+_READINGS = 40
+# Rounding to a larger share of the range makes any smooth signal look straight.
+_FINE = 2e-3
+_BEGINS_AT_STEP = (
+    " If the log begins at a step, give the input's value before it: Plant(data, input_before=...)."
 )
 
 
@@ -27,10 +42,127 @@ class Records:
     y_scale: Array
     # The rounding error of the raw numbers on this scale; large offsets raise it.
     rounding: float
+    # For each piece: its first outputs on this scale, and its first sample among all the records'.
+    y_start: list[Array]
+    firsts: list[int]
+    # None if no set point was logged.
+    setpoint_moves: bool | None
+    # The samples at which the records were cut for a load step.
+    loads: tuple[int, ...] = ()
 
     @property
     def samples(self) -> int:
         return sum(map(len, self.u))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y_scale), len(self.u_scale)
+
+    @cached_property
+    def broadband(self) -> bool:
+        """Whether every input is a test signal that moves all the time, as a PRBS or noise does."""
+        u = max(self.u, key=len)
+        moves = np.diff(u, axis=0) ** 2
+        # The second test asks for 25 moves of like size. The first fails if they are 40 apart.
+        often = moves.mean(axis=0) > 0.1 * u.var(axis=0)
+        return bool((often & (moves.sum(axis=0) ** 2 > 25 * (moves**2).sum(axis=0))).all())
+
+    def hold(self, output: int) -> float:
+        """The usual number of samples from one reading of an output to the next.
+
+        A slow sensor repeats its reading, and a historian holds it or draws a line to the next.
+        """
+        y = max(self.y, key=len)[:, output]
+        changes = np.flatnonzero(np.diff(y))
+        held = float(np.median(np.diff(changes))) if len(changes) > 3 else 1.0
+        return min(max(held, _straight(y)), max(len(y) / _READINGS, 1.0))
+
+    def split(self, piece: int, sample: int) -> "Records":
+        """The records with one piece cut in two. Each part then has a state and offset of its own."""
+
+        def halves(signals: list[Array]) -> list[Array]:
+            early, late = np.split(signals[piece], [sample])
+            return [*signals[:piece], early, late - late[0], *signals[piece + 1 :]]
+
+        starts, firsts = list(self.y_start), list(self.firsts)
+        starts.insert(piece + 1, starts[piece] + self.y[piece][sample])
+        firsts.insert(piece + 1, firsts[piece] + sample)
+        u, y, loads = halves(self.u), halves(self.y), (*self.loads, firsts[piece + 1])
+        return replace(self, u=u, y=y, y_start=starts, firsts=firsts, loads=loads)
+
+    def pieces(self, output: int) -> list[Piece]:
+        return [(u.T.copy(), y[:, output].copy()) for u, y in zip(self.u, self.y, strict=True)]
+
+    def searched(self) -> list[tuple[Array, Array]]:
+        """Inputs and outputs of the stretches on which models are compared."""
+        pieces = liveliest([(u.T, y) for u, y in zip(self.u, self.y, strict=True)])
+        return [(u.T, y) for u, y in pieces]
+
+    def averaged(self, block: int) -> "Records":
+        pairs = [block_averages(u, y, block) for u, y in zip(self.u, self.y, strict=True)]
+        return replace(self, u=[u for u, _ in pairs], y=[y for _, y in pairs])
+
+
+def _straight(y: Array) -> float:
+    """About how long the straight lines are along which a signal moves. It is 1 if it has none."""
+    bends = np.abs(np.diff(y, 2))
+    quantum, span = bends[bends > MARGIN].min(initial=1.0), 1
+    while quantum < _FINE and 4 * span < len(y):
+        bends = np.abs(y[2 * span :] - 2 * y[span:-span] + y[: -2 * span])
+        moves = np.abs(np.diff(y))[span - 1 : -span]
+        if moves[bends < 2.5 * quantum].sum() < moves.sum() / 2:
+            break
+        span = math.ceil(1.4 * span)
+    # Half of a line lies over a quarter of its length from both ends.
+    return 1.0 if span == 1 else 2.0 * span
+
+
+def block_averages(u: Array, y: Array, block: int) -> tuple[Array, Array]:
+    """The record as a logger would have seen it that is `block` times slower.
+
+    Each input is the mean over the hold that follows a sample, and each output the mean around it.
+    Two samples at rest go first, so that a step within the first block is not lost.
+    """
+    if block == 1:
+        return u, y
+    count = max(len(y) // block, 1)
+    u = np.pad(u, ((2 * block - block // 2, 2 * block), (0, 0)), mode="edge")
+    y = np.pad(y, ((0, block), (0, 0)), mode="edge")
+    u, y = (
+        x[: n * block].reshape(n, block, -1).mean(axis=1) for x, n in ((u, count + 2), (y, count))
+    )
+    return u, np.vstack([y[:1], y[:1], y])
+
+
+def block_times(count: int, block: int) -> Array:
+    """At which samples of the log the outputs of `block_averages` stand."""
+    return (np.arange(count) - 2 * (block > 1)) * block + (block - 1) / 2
+
+
+def measured_stretches(record: Trajectory) -> list[slice]:
+    """The parts of a record that lie between its long runs of filled samples."""
+    edges = np.flatnonzero(np.diff(record.missing, prepend=False, append=False)).reshape(-1, 2)
+    gaps = edges[edges[:, 1] - edges[:, 0] > _BRIDGED]
+    ends = np.concatenate([[0], gaps.ravel(), [len(record)]]).reshape(-1, 2)
+    return [slice(start, stop) for start, stop in ends.tolist() if stop > start]
+
+
+def cut(pieces: Sequence[Piece]) -> list[Piece]:
+    """Stretches short enough to stay in the processor's cache, each with its own start."""
+    parts: list[Piece] = []
+    for u, y in pieces:
+        count = math.ceil(len(y) / _SEARCHED)
+        parts += zip(np.array_split(u, count, axis=1), np.array_split(y, count), strict=True)
+    return parts
+
+
+def liveliest(pieces: Sequence[Piece]) -> Sequence[Piece]:
+    """All of a record of moderate size. Of a larger one, the stretches whose inputs move most."""
+    if sum(len(y) for _, y in pieces) <= _SEARCHED and len(pieces) <= _SEARCHED_PIECES:
+        return pieces
+    parts = sorted(cut(pieces), key=lambda part: -len(part[1]) * float(part[0].var(axis=1).prod()))
+    count = int(np.searchsorted(np.cumsum([len(y) for _, y in parts]), _SEARCHED / 2)) + 1
+    return parts[: min(count, _SEARCHED_PIECES)]
 
 
 def gather(data: Trajectory | Sequence[Trajectory]) -> tuple[Trajectory, ...]:
@@ -46,28 +178,69 @@ def gather(data: Trajectory | Sequence[Trajectory]) -> tuple[Trajectory, ...]:
     return records
 
 
-def require_alike(record: Trajectory, other: Trajectory) -> None:
+def same_dt(one: float, other: float) -> bool:
+    # Loggers jitter, so two runs at the same rate seldom give the same dt to the last digit.
+    return math.isclose(one, other, rel_tol=2e-3)
+
+
+def require_alike(record: Trajectory, other: Trajectory, dt: float | None = None) -> None:
+    """Refuse a record whose columns or sampling time differ. `dt` stands in for the other's."""
     shapes = [(r.u.shape[1], r.y.shape[1]) for r in (record, other)]
     if shapes[0] != shapes[1]:
         raise DataError(
             f"one record has (inputs, outputs) = {shapes[0]} and another {shapes[1]}. "
             "Choose the same columns in each."
         )
-    # Loggers jitter, so two runs at the same rate seldom give the same dt to the last digit.
-    if not math.isclose(record.dt, other.dt, rel_tol=2e-3):
+    if not same_dt(record.dt, dt or other.dt):
         raise DataError(
             f"one record has dt = {record.dt:g} and another dt = {other.dt:g}. "
             "Use records with one sampling time."
         )
 
 
-def normalise(data: Sequence[Trajectory]) -> Records:
-    if (longest := max(map(len, data))) < 3:
+def _measured(
+    data: Sequence[Trajectory], input_before: Any, rest: int
+) -> list[tuple[int, Array, Array]]:
+    """The first sample, the inputs and the outputs of each stretch between the gaps."""
+    pieces, offset = [], 0
+    for record in data:
+        stretches = measured_stretches(record)
+        for part in stretches:
+            first, u, y = offset + part.start, record.u[part], record.y[part]
+            if input_before is not None and not part.start:
+                u = np.vstack([np.tile(_checked_before(input_before, u.shape[1]), (rest, 1)), u])
+                first, y = first - rest, np.pad(y, ((rest, 0), (0, 0)), mode="edge")
+            # A few samples between two gaps say nothing beyond their own initial state.
+            if len(y) >= RICH or len(stretches) == 1:
+                pieces.append((first, u, y))
+        offset += len(record)
+    if not pieces:
+        raise DataError(
+            f"the record has no {RICH} samples in a row without a gap. Use one with fewer gaps, or "
+            "read it with a longer dt."
+        )
+    return pieces
+
+
+def _checked_before(given: Any, inputs: int) -> Array:
+    values = list(given) if isinstance(given, list | tuple) or np.ndim(given) == 1 else [given]
+    if len(values) not in (1, inputs) or not all(is_number(x) and math.isfinite(x) for x in values):
+        raise DataError(
+            f"input_before = {given!r} cannot be used. Give the input's steady value before the "
+            "log began, with one number for each input."
+        )
+    return np.broadcast_to(np.array(values, float), inputs)
+
+
+def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 1) -> Records:
+    """With `input_before`, so many samples at `rest` go before each record."""
+    firsts, inputs, outputs = zip(*_measured(data, input_before, rest), strict=True)
+    if (longest := max(map(len, outputs)) - rest * (input_before is not None)) < 3:
         raise DataError(f"too few samples: no plant can be told from {longest}. Log a longer run.")
     scaled, scales, rounding = [], [], 0.0
     for kind, names, signals in (
-        ("input", data[0].inputs, [record.u for record in data]),
-        ("output", data[0].outputs, [record.y for record in data]),
+        ("input", data[0].inputs, inputs),
+        ("output", data[0].outputs, outputs),
     ):
         moves = [x - x[0] for x in signals]
         scale = np.max([np.abs(x).max(axis=0) for x in moves], axis=0)
@@ -78,11 +251,14 @@ def normalise(data: Sequence[Trajectory]) -> Records:
                     f"the {kind} {name!r} never changes, so the record shows no excitation or "
                     "response. Check the columns, or log a run in which the input moves: a step "
                     "after a few samples at rest, or better ddd.excitation(...)."
+                    + (_BEGINS_AT_STEP if kind == "input" else "")
                 )
         scaled.append([x / scale for x in moves])
         scales.append(scale)
         rounding = max(rounding, float(np.finfo(float).eps * (size / scale).max()))
-    return Records(scaled[0], scaled[1], scales[0], scales[1], rounding)
+    starts, logged = [y[0] / scales[1] for y in outputs], [x.r for x in data if x.r is not None]
+    moved = any(np.ptp(r, axis=0).any() for r in logged) if len(logged) == len(data) else None
+    return Records(scaled[0], scaled[1], scales[0], scales[1], rounding, starts, [*firsts], moved)
 
 
 def starts_at_rest(u: Array) -> Array:
@@ -93,48 +269,8 @@ def starts_at_rest(u: Array) -> Array:
     return (u[:2] == u[0]).all(axis=0) | (u[1 : 2 * RICH] == u[1:2]).all(axis=0)
 
 
-def excitation_order(inputs: Sequence[Array]) -> int:
-    """How many shifted copies of the input are independent, counted up to `RICH`.
-
-    The shifts are spread out, since neighbouring samples of a slow input are nearly equal.
-    """
-    m, longest = inputs[0].shape[1], max(map(len, inputs))
-    deepest = sum(sum(max(len(u) - d + 1, 0) for u in inputs) > m * d for d in range(1, RICH + 1))
-    best = 0
-    for reach in (RICH, min(longest // 3, 600)):
-        shifts = np.unique(np.round(np.linspace(0, 1, RICH) ** 1.3 * reach)).astype(int)
-        shifts = np.arange(deepest) if reach <= RICH else shifts
-        if not len(shifts):
-            continue
-        parts = []
-        for u in inputs:
-            first = 0 if starts_at_rest(u).all() else shifts[-1]
-            rows = np.arange(first, len(u))
-            changes = rows[:-1][np.diff(u[first:], axis=0).any(axis=1)][:200]
-            around = np.minimum(changes[:, None] + 1 + shifts, len(u) - 1).ravel()
-            rows = np.union1d(rows[:: 1 + len(rows) // 1000], around)
-            if len(rows):
-                part = u[np.maximum(rows[:, None] - shifts, 0)].reshape(len(rows), -1)
-                parts.append(part - part.mean(axis=0))
-        if parts:
-            hankel = np.vstack(parts)
-            pivots = np.abs(np.diag(np.linalg.qr(hankel, mode="r")))
-            independent = np.append(pivots > 1e-7 * np.linalg.norm(hankel, axis=0).max(), False)
-            best = max(best, int(independent.argmin()) // m)
-    return best
-
-
-def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
-    together = ", and move the inputs independently of each other" if inputs > 1 else ""
+def lag_too_short(nu: int, lag: int) -> DataError:
+    remedy = f"Give nu = {lag} or more, or leave it out." if lag <= MAX_LAG else "Leave it out."
     return DataError(
-        f"poor excitation: the input is persistently exciting of order {order}, but {needed} is "
-        "needed. Use a richer input, such as ddd.excitation(...) or a step after some samples "
-        f"at rest{together}."
-    )
-
-
-def unrelated(name: str, reason: str) -> DataError:
-    return DataError(
-        f"the output {name!r} is unrelated to the input: {reason}. Check the columns, or log a "
-        "longer run with a larger input. Under feedback, the set point must move."
+        f"nu = {nu} is too small: the data show a lag of {lag}, dead time included. {remedy}"
     )

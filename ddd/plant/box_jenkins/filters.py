@@ -7,18 +7,18 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant.box_jenkins import modes
+from ddd.plant.polynomials import roots
 
 
 def mirrored(polynomial: Array, radius: float) -> Array:
     """Reflect the roots beyond `radius` into the circle."""
     if np.abs(polynomial[1:]).sum() < radius ** len(polynomial):
         return polynomial
-    roots = modes.roots(polynomial)
-    outside = np.abs(roots) > radius
+    found = roots(polynomial)
+    outside = np.abs(found) > radius
     if not outside.any():
         return polynomial
-    return np.real(np.poly(np.where(outside, radius**2 / roots.conj(), roots)))
+    return np.real(np.poly(np.where(outside, radius**2 / found.conj(), found)))
 
 
 def predictor_poles(f: Array, pieces: Sequence[tuple[Array, Array]]) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.plant.box_jenkins import modes
 from ddd.plant.box_jenkins.filters import r_factor
-
-Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
+from ddd.plant.polynomials import roots
 
 
 class Orders(NamedTuple):
@@ -83,7 +82,7 @@ class Fit:
 
     @cached_property
     def poles(self) -> Array:
-        return modes.roots(self.monic.F)
+        return roots(self.monic.F)
 
     @cached_property
     def suspects(self) -> Array:

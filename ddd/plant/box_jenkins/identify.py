@@ -1,19 +1,15 @@
 """Which searches one output needs: under feedback, from rest, or over a very long record."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.signal import lfilter
 
 from ddd.plant.box_jenkins import initial
-from ddd.plant.box_jenkins.fits import Piece
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
-from ddd.plant.records import starts_at_rest
+from ddd.plant.records import Piece, cut, liveliest, starts_at_rest
 
-# The search looks at this many samples; a longer record only refines what it found.
-_SEARCHED = 20_000
 # The least lead over noise alone that shows an effect of the input.
 EVIDENCE = 10.0
 # What a free initial state, and then any dead time, can gain by fitting noise.
@@ -22,7 +18,7 @@ _CHANCE = 20.0
 
 def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
     """Search the structures. Also return by how much the best beats "the input has no effect"."""
-    sample = _liveliest(pieces)
+    sample = liveliest(pieces)
     # A controller's instant answer to the noise looks like feedthrough, and fits better than the
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
     earliest = [int(fed_back) for fed_back in initial.feedback(sample)]
@@ -40,7 +36,7 @@ def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
         if rested.fits and rested.best < selection.best + _CHANCE * (evidence < EVIDENCE):
             return rested, rested.evidence()
     if sample is not pieces and selection.fits:
-        best, selection = selection.fits[0], Selection(_cut(pieces), max_lag, earliest)
+        best, selection = selection.fits[0], Selection(cut(pieces), max_lag, earliest)
         selection.attempt(best.orders, best.monic)
         selection.climb()
     return selection, evidence
@@ -62,20 +58,3 @@ def _acts_at_once(selection: Selection, j: int) -> bool:
     num, den = best.polynomials()
     step = lfilter(num[j], den, np.ones(min(best.length, 300)))
     return bool(direct.polynomials()[0][j, 0] * step.sum() > 0)
-
-
-def _cut(pieces: Sequence[Piece]) -> list[Piece]:
-    """Stretches short enough to stay in the processor's cache, each with its own start."""
-    parts: list[Piece] = []
-    for u, y in pieces:
-        count = math.ceil(len(y) / _SEARCHED)
-        parts += zip(np.array_split(u, count, axis=1), np.array_split(y, count), strict=True)
-    return parts
-
-
-def _liveliest(pieces: Sequence[Piece]) -> Sequence[Piece]:
-    if sum(len(y) for _, y in pieces) <= _SEARCHED:
-        return pieces
-    parts = sorted(_cut(pieces), key=lambda part: -float(part[0].std(axis=1).prod()))
-    count = np.searchsorted(np.cumsum([len(y) for _, y in parts]), _SEARCHED / 2) + 1
-    return parts[:count]

@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd.plant.box_jenkins.filters import delayed, predictor_poles, r_factor, transients
-from ddd.plant.box_jenkins.fits import Piece, Polynomials
-from ddd.plant.records import starts_at_rest
+from ddd.plant.box_jenkins.fits import Polynomials
+from ddd.plant.records import Piece, starts_at_rest
 
 
 def poles_and_delays(

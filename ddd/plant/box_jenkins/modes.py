@@ -7,28 +7,12 @@ Fits grow such pairs readily, and the static gain and the stability then hang on
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ddd._arrays import Array
 
 # Both in units of 1 / (samples in the record).
 _SLOW = 12.0
 _BESIDE = 15.0
-
-
-def roots(polynomials: Array) -> Array:
-    """The roots of a stack of monic polynomials."""
-    degree = polynomials.shape[-1] - 1
-    if degree < 2:
-        return -polynomials[..., 1:].astype(complex)
-    if polynomials.ndim == 1 and np.isfinite(polynomials).all():
-        # A fit asks thousands of times, and numpy's checks cost more than the eigenvalues.
-        companion = np.eye(degree, k=1)
-        companion[:, 0] = -polynomials[1:]
-        real, imaginary = lapack.dgeev(companion, compute_vl=False, compute_vr=False)[:2]
-        return real + 1j * imaginary
-    companion = np.eye(degree, k=1) - polynomials[..., 1:, None] * np.eye(1, degree)
-    return np.linalg.eigvals(np.nan_to_num(companion)).astype(complex)
 
 
 def distance_to_zero(b: Array, taps: Sequence[range], poles: Array) -> Array:

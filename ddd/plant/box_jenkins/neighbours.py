@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.plant import polynomials
 from ddd.plant.box_jenkins import modes
 from ddd.plant.box_jenkins.filters import mirrored
 from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
@@ -87,7 +88,7 @@ def _resized(polynomial: Array, degree: int, root: float = 0.0) -> Array:
         return np.convolve(polynomial, [1.0, -root])
     if degree == len(polynomial) - 1:
         return polynomial
-    roots = modes.roots(polynomial)
+    roots = polynomials.roots(polynomial)
     return _polynomial(roots[np.argsort(np.abs(roots))[1:]])
 
 

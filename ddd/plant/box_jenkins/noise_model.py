@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from ddd._arrays import Array
-from ddd.plant.box_jenkins.fits import Fit, Piece
+from ddd.plant.box_jenkins.fits import Fit
 from ddd.plant.box_jenkins.pem import fit, moved
+from ddd.plant.records import Piece
 
 # In standard deviations, towards more noise at low frequencies.
 _EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])

@@ -16,7 +16,8 @@ from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd.plant.box_jenkins.filters import delayed, mirrored, predictor_poles, r_factor, transients
-from ddd.plant.box_jenkins.fits import Fit, Orders, Piece, Polynomials
+from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
+from ddd.plant.records import Piece
 
 _NOISE_FLOOR = 1e-12
 # A change in misfit this small moves no parameter by more than a fifth of its deviation.

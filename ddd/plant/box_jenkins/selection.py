@@ -11,11 +11,13 @@ from ddd._runtime import progress
 from ddd.limits import MAX_LAG
 from ddd.plant.box_jenkins import initial
 from ddd.plant.box_jenkins.filters import mirrored
-from ddd.plant.box_jenkins.fits import Fit, Orders, Piece, Polynomials
+from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
 from ddd.plant.box_jenkins.neighbours import MAX_ORDER, neighbours
 from ddd.plant.box_jenkins.pem import evaluate, fit
+from ddd.plant.records import Piece
 
-_MAX_DEAD_TIME = 60
+# In samples. A longer dead time is fitted on block averages.
+MAX_DEAD_TIME = 60
 _ONE = np.ones(1)
 # In parameters: the cost of an initial state, and of a pole that looks like drift.
 _STATE = 0.5
@@ -102,7 +104,7 @@ class Selection:
         """Raise the order until it stops paying, finding the dead times anew each time."""
         length = max(len(y) for _, y in self.pieces)
         for order in range(1, min(MAX_ORDER, self._max_lag) + 1):
-            longest = min(_MAX_DEAD_TIME + 1, length // 3, self._max_lag - order + 1)
+            longest = min(MAX_DEAD_TIME + 1, length // 3, self._max_lag - order + 1)
             guesses = [Polynomials(np.poly([0.8] * min(order, 2)), _ONE, _ONE)]
             guesses += [found.monic for found in self.fits[:1]]
             for guess in guesses:

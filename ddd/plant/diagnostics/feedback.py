@@ -1,4 +1,4 @@
-"""Logs of a loop whose set point never moved. They show only the controller's inverse."""
+"""Tests of causality: logs that show the plant backwards, or show its controller instead."""
 
 from collections.abc import Sequence
 
@@ -6,39 +6,153 @@ import numpy as np
 from scipy import stats
 
 from ddd._arrays import Array
-from ddd.errors import DataError, DataWarning, warn
+from ddd.errors import DataError
 from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import TINY
+from ddd.plant.model import Model
+from ddd.plant.process_model.scan import Lag, scan
+from ddd.plant.records import Piece, Records
 
+# One explanation is clearly better than another if it leaves at most this share as much.
+_CLEARLY = 0.7
+# A lag from the output to the input must leave at most this share of the input's deviation.
+_REVERSED = 0.5
+# A control law is present if it leaves at most this share of the input's moves, over some span.
+_CONTROLLED = 0.85
+_SPANS = (1, 4, 16, 64, 256)
+# A move of the input this many deviations from the control law is a step of the set point.
+_JUMP = 8.0
 _LAGS = 30
 
+REGULATED = (
+    "the input follows the output at once, as a P, PI or PID controller makes it do. A log under "
+    "feedback with a constant set point shows the controller's inverse, and nothing of the plant. "
+    "Log a run in which the set point steps, or add ddd.excitation(...) to it or to the input."
+)
 
-def rule_out(model: StateSpace, inputs: Sequence[Array], exact: bool) -> None:
-    """Refuse a model like a controller's inverse, unless the input was evidently planned."""
-    if not _like_an_inverse(model, 1e-6 if exact else 0.1):
+
+def rule_out_swap(
+    records: Records, names: Sequence[str], pieces: Sequence[Piece], forward: Lag
+) -> None:
+    """Refuse a log whose input is a lagging answer to its output."""
+    if _planned(max(pieces, key=lambda piece: len(piece[1]))[0][0]):
         return
-    u = max(inputs, key=len).T
-    if all(len(np.unique(x)) <= 3 for x in u):
+    backward = scan([(y[None], u[0]) for u, y in pieces])[0]
+    if backward.unexplained > min(_REVERSED, _CLEARLY * forward.unexplained):
         return
-    message = (
-        "the input follows the output at once, as a P, PI or PID controller makes it do. A log "
-        "under feedback with a constant set point shows the controller's inverse, and nothing of "
-        "the plant. Log a run with ddd.excitation(...) added to the set point or the input."
+    # With time reversed, the same scan asks whether the output's future explains the input.
+    ahead = scan([(y[None, ::-1], u[0, ::-1]) for u, y in pieces])[0]
+    if backward.unexplained > _CLEARLY * ahead.unexplained:
+        return
+    # An integrating controller lags behind the output too.
+    law = _ControlLaw(records)
+    if law.shares.min() < backward.unexplained and not (law.jumps or _planned(law.y)):
+        raise DataError(REGULATED)
+    raise DataError(
+        f"input and output seem to be swapped: {names[0]!r} follows {names[1]!r} with a lag, which "
+        f"explains {1 - backward.unexplained:.0%} of it. The other way round, a lag explains "
+        f"{1 - forward.unexplained:.0%}. Swap them, so that the input is {names[1]!r}, the signal "
+        "sent to the actuator."
     )
-    if not all(map(_white, u)):
-        raise DataError(message)
-    # Sensor noise through a slow loop looks just like a planned Gaussian input.
-    if stats.kurtosis(u, axis=1).max() > -0.7:
-        warn(message, DataWarning)
 
 
-def _like_an_inverse(model: StateSpace, tolerance: float) -> bool:
+def rule_out_regulation(records: Records, model: Model | None) -> None:
+    """Refuse a single loop's log that a controller at a constant set point explains as well.
+
+    Rounding, averaging and thinning blur the control law from one sample to the next, so it is
+    compared with the model over several spans.
+    """
+    law = _ControlLaw(records)
+    if model is None:
+        if law.shares.min() < _CONTROLLED:
+            raise DataError(REGULATED)
+        return
+    rule_out_inverse(records, model.system(model.block), exact=False)
+    if records.setpoint_moves or law.jumps or law.shares.min() > _CONTROLLED or _planned(law.u):
+        return
+    if _white(law.u) and records.setpoint_moves is None and _uniform(law.u):
+        return
+    error = law.y - model.predict(law.u[:, None], law.y[:, None])[:, 0]
+    start = min(model.start_up, len(error) // 2)
+    own = [
+        _moves(error[start:], n).std() / (_moves(law.y[start:], n).std() + TINY) for n in law.spans
+    ]
+    if not (own < _CLEARLY * law.shares).any():
+        if _white(law.u) and records.setpoint_moves is None and law.shares[0] < _REVERSED:
+            return
+        raise DataError(REGULATED)
+
+
+def rule_out_inverse(records: Records, system: StateSpace, exact: bool) -> None:
+    """Refuse a model like a controller's inverse, unless the input may have been planned."""
+    if _like_an_inverse(system, exact) and not all(
+        _white(x) or len(np.unique(x)) <= 3 for x in max(records.u, key=len).T
+    ):
+        raise DataError(REGULATED)
+
+
+def may_be_inverse(records: Records, system: StateSpace, exact: bool) -> bool:
+    """Sensor noise through a slow loop looks just like a planned input that is white and Gaussian."""
+    inputs = max(records.u, key=len).T
+    return _like_an_inverse(system, exact) and not all(_uniform(x) for x in inputs)
+
+
+class _ControlLaw:
+    """A PI controller from the output to the input, fitted to their moves over several spans.
+
+    `shares` is what it leaves of the input's moves, and `jumps` says that some stand far out.
+    """
+
+    def __init__(self, records: Records) -> None:
+        u, y = max(records.searched(), key=lambda part: float(np.ptp(part[0])) * len(part[0]))
+        self.u, self.y = u[:, 0], y[:, 0]
+        self.spans = [n for n in _SPANS if n == 1 or 12 * n <= len(u)]
+        errors = [self._errors(span) for span in self.spans]
+        pairs = zip(errors, self.spans, strict=True)
+        self.shares = np.array([e.std() / (_moves(self.u, n).std() + TINY) for e, n in pairs])
+        sizes, quantum = np.abs(errors[0]), np.diff(np.unique(self.u)).min(initial=1.0)
+        moving = np.abs(np.diff(self.u)) > 0
+        usual = np.quantile(sizes[moving], 0.9) / 1.64 if moving.sum() > 20 else 0.0
+        self.jumps = bool(sizes.max() > _JUMP * max(usual, quantum / 2, 0.005))
+
+    def _errors(self, span: int) -> Array:
+        summed = np.cumsum(self.y - self.y.mean())
+        table = np.column_stack([_moves(x, span) for x in (self.y, summed, self.u)])
+        table -= table.mean(axis=0)
+        gains = np.linalg.lstsq(table[:, :2], table[:, 2])[0]
+        if gains[0] * gains[1] >= 0:
+            return table[:, 2] - table[:, :2] @ gains
+        # A controller's two gains share a sign, so the best one here has only one of them.
+        alone = (table[:, 2] - x * (x @ table[:, 2]) / (x @ x + TINY) for x in table[:, :2].T)
+        return min(alone, key=np.std)
+
+
+def _moves(signal: Array, span: int) -> Array:
+    return signal[span:] - signal[:-span]
+
+
+def _planned(signal: Array) -> bool:
+    """Whether a signal is mostly held and moves by large jumps, as in a bump test or a relay."""
+    moves = np.abs(np.diff(signal))
+    large = moves[moves > 0.15 * np.ptp(signal)]
+    held = np.mean(moves == 0) > 0.8 or len(np.unique(signal)) == 2
+    return bool(held and large @ large > 0.8 * moves @ moves)
+
+
+def _like_an_inverse(system: StateSpace, exact: bool) -> bool:
     """A pure gain, as from P, or feedthrough that washes out, as from integral action."""
-    small = tolerance * np.abs(model.D).max()
-    static = np.abs(model.markov(_LAGS + 1)[1:]).sum(axis=0).max() < small
-    return bool(static or (small and np.abs(model.response(np.ones(1))).max() < small))
+    small = (1e-6 if exact else 0.1) * np.abs(system.D).max()
+    static = np.abs(system.markov(_LAGS + 1)[1:]).sum(axis=0).max() < small
+    return bool(static or (small and np.abs(system.response(np.ones(1))).max() < small))
 
 
 def _white(x: Array) -> bool:
+    """The Box-Pierce test. White noise gives about `_LAGS`, and 2.5 times that almost never."""
     x = x - x.mean()
     correlation = np.array([x[lag:] @ x[:-lag] for lag in range(1, _LAGS + 1)]) / (x @ x)
     return bool(len(x) * correlation @ correlation < 2.5 * _LAGS)
+
+
+def _uniform(x: Array) -> bool:
+    """Whether the excess kurtosis is nearer to a uniform signal's −1.2 than to a Gaussian's 0."""
+    return bool(stats.kurtosis(x) < -0.7)

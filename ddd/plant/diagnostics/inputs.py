@@ -1,13 +1,117 @@
-"""Which frequencies an input excites."""
+"""Persistency of excitation: what the inputs of a record can show, and at which frequencies."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
 
 from ddd._arrays import Array
+from ddd.data.trajectory import Trajectory
+from ddd.errors import DataError
+from ddd.plant.records import RICH, Records, starts_at_rest
 
-_WITHIN = 1e-3  # 30 dB
+# The excited band is where the power is within 30 dB of its peak.
+_WITHIN = 1e-3
+# A shifted copy of the input is independent if this share of it is new. Rounding leaves far less.
+_INDEPENDENT = 1e-7
+# The share of an input that the others do not explain is its own motion. Below the first limit it
+# may be mere noise of the logger, and below the second it is weak.
+_GANGED, _WEAK = 0.1, 0.25
+_SET_POINT = re.compile(
+    r"(?<![a-z])(sp|sv|set[ _-]?point|ref|reference|soll(wert)?)(?![a-z])", re.I
+)
+
+
+def excitation_order(inputs: Sequence[Array]) -> int:
+    """How many shifted copies of the input are independent, counted up to `RICH`.
+
+    The shifts are spread out, since neighbouring samples of a slow input are nearly equal.
+    """
+    m, longest = inputs[0].shape[1], max(map(len, inputs))
+    deepest = sum(sum(max(len(u) - d + 1, 0) for u in inputs) > m * d for d in range(1, RICH + 1))
+    best = 0
+    for reach in (RICH, min(longest // 3, 600)):
+        shifts = np.unique(np.round(np.linspace(0, 1, RICH) ** 1.3 * reach)).astype(int)
+        shifts = np.arange(deepest) if reach <= RICH else shifts
+        if not len(shifts):
+            continue
+        parts = []
+        for u in inputs:
+            first = 0 if starts_at_rest(u).all() else shifts[-1]
+            rows = np.arange(first, len(u))
+            changes = rows[:-1][np.diff(u[first:], axis=0).any(axis=1)][:200]
+            around = np.minimum(changes[:, None] + 1 + shifts, len(u) - 1).ravel()
+            rows = np.union1d(rows[:: 1 + len(rows) // 1000], around)
+            if len(rows):
+                part = u[np.maximum(rows[:, None] - shifts, 0)].reshape(len(rows), -1)
+                parts.append(part - part.mean(axis=0))
+        if parts:
+            hankel = np.vstack(parts)
+            pivots = np.abs(np.diag(np.linalg.qr(hankel, mode="r")))
+            independent = np.append(
+                pivots > _INDEPENDENT * np.linalg.norm(hankel, axis=0).max(), False
+            )
+            best = max(best, int(independent.argmin()) // m)
+    return best
+
+
+def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
+    together = ", and move the inputs independently of each other" if inputs > 1 else ""
+    return DataError(
+        f"poor excitation: the input is persistently exciting of order {order}, but {needed} is "
+        "needed. Use a richer input, such as ddd.excitation(...) or a step after some samples "
+        f"at rest{together}."
+    )
+
+
+def unrelated(name: str, reason: str) -> DataError:
+    return DataError(
+        f"the output {name!r} is unrelated to the input: {reason}. Check the columns, or log a "
+        "longer run with a larger input. Under feedback, the set point must move."
+    )
+
+
+def set_points(record: Trajectory) -> Iterator[str]:
+    """A doubt for each input that is a set point, by its name or by its values."""
+    for name, u in zip(record.inputs, record.u.T, strict=True):
+        logged = record.r is not None and any(np.array_equal(u, r) for r in record.r.T)
+        if logged or _SET_POINT.search(name):
+            yield (
+                f"the input {name!r} seems to be a set point. The plant is then the whole closed "
+                "loop, and gains for it suit only an outer controller that drives this set point. "
+                "To tune the loop itself, choose the controller's output as the input."
+            )
+
+
+def ganged(records: Records, labels: Sequence[str], noise: float) -> Iterator[str]:
+    """Refuse inputs whose own motion is lost in the `noise` on the outputs, or doubt them.
+
+    The record then shows their joint effect, and any split of it fits.
+    """
+    parts, m = [u for u, _ in records.searched()], len(labels)
+    reach = min(5, records.samples // (20 * m))
+    shifts = range(-reach, reach + 1)
+    for j in range(m) if m > 1 else ():
+        tables = []
+        for u in parts:
+            rows = np.clip(np.arange(len(u))[:, None] + shifts, 0, len(u) - 1)
+            table = np.column_stack([np.delete(u, j, axis=1)[rows].reshape(len(u), -1), u[:, j]])
+            tables.append(table - table.mean(axis=0))
+        table = np.vstack(tables)
+        others, own = table[:, :-1], table[:, -1]
+        share = (own - others @ np.linalg.lstsq(others, own)[0]).std() / own.std()
+        message = (
+            f"the inputs move together: {labels[j]!r} follows the other{'s' * (m > 2)} to within "
+            f"{100 * share:.2g}% of its deviation, and the noise is {100 * noise:.2g}%. The record "
+            "cannot tell their effects apart. Move the inputs independently of each other, or "
+            "choose only one of them."
+        )
+        if share < min(_GANGED, 10 * noise):
+            raise DataError(message)
+        if share < max(_GANGED, min(_WEAK, 3 * noise)):
+            yield message
+            return
 
 
 def excited_band(inputs: Sequence[Array]) -> tuple[float, float]:
@@ -25,6 +129,12 @@ def excited_band(inputs: Sequence[Array]) -> tuple[float, float]:
         low, high = max(low, strong[0]), min(high, strong[-1] + 1)
     first, last = edges[min(low, high - 1)] + 1, edges[high]
     return float(2 * np.pi * first / size), float(np.pi * last / bins)
+
+
+def jumps(inputs: Sequence[Array]) -> bool:
+    """Whether every input moves by a fifth of its range within some sample."""
+    largest = np.max([np.abs(np.diff(u, axis=0)).max(axis=0, initial=0.0) for u in inputs], axis=0)
+    return bool((largest >= 0.2 * np.max([np.ptp(u, axis=0) for u in inputs], axis=0)).all())
 
 
 def _tapered(u: Array) -> Array:

@@ -1,66 +1,203 @@
-"""Signs that a record deserves less trust than its numbers suggest."""
+"""Residual analysis: signs that a record deserves less trust than its numbers suggest."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
+from ddd.plant.model import Model
+from ddd.plant.records import Records
 
+# Fits in percent. Below the first, the error is near half the output's own deviation. Below the
+# second, the model predicts new samples hardly better than a constant does.
 _POOR_FIT = 60.0
+_POOR_PREDICTION = 20.0
+# In deviations of the noise. Gaussian noise passes it once in 10¹¹ samples.
 _OUTLIER = 7.0
+# A refit on the early part of a very long record uses no more samples than this.
+_REFITTED = 100_000
 
 
-def complaints(name: str, y: Array, predicted: Array, innovations: Array) -> Iterator[str]:
-    """One sentence or two for each fault of one output."""
-    fit = 100 * (1 - (y - predicted).std() / y.std())
-    if fit < _POOR_FIT:
-        yield (
-            f"poor fit: the input explains only {max(fit, 0):.0f}% of the output {name!r}. The "
-            "rest is noise, disturbance or nonlinearity. Look at plant.plot(), and log a longer "
-            "run, or one with a larger or slower input."
-        )
-    levels = np.unique(y)
-    quantum = float(np.diff(levels).min())
-    for side, sign, limit in (("upper", 1, levels[-1]), ("lower", -1, levels[0])):
-        # A record that starts at rest begins at one end of its range, without having hit it.
-        away = np.logical_or.accumulate(np.abs(y - limit) > 0.1 * np.ptp(y))
-        stuck = away & (y == limit)
-        near = np.sum(away & ~stuck & (np.abs(y - limit) < max(1.5 * quantum, 0.01 * np.ptp(y))))
-        piled_up = stuck.sum() >= max(8, 0.005 * len(y), 2 * near)
-        # An output that has merely settled also repeats itself, but then the model agrees.
-        beyond = np.max(sign * (predicted[stuck] - limit), initial=0.0)
-        if piled_up and beyond > max(1.5 * quantum, 0.01 * np.ptp(y)):
+class Residuals:
+    """What a model leaves of the records that it was fitted to."""
+
+    def __init__(self, records: Records, model: Model) -> None:
+        self._records, self._model = records, model
+        self._errors = self._left_by(model)
+
+    @cached_property
+    def noise(self) -> Array:
+        """For each output, the errors' deviation as a fraction of its own."""
+        return np.vstack(self._errors).std(axis=0) / self._deviation(self._outputs)
+
+    def sensor_noise(self, step: float) -> Array:
+        """The deviation of the noise on one reading, from its change over `step` samples."""
+        deviations = []
+        for i in range(self._records.shape[0]):
+            span = math.ceil(max(step, self._records.hold(i)))
+            own = [e[:, i] for e in self._errors]
+            span = min(span, max(map(len, own)) // 2)
+            changes = np.abs(np.concatenate([e[span:] - e[:-span] for e in own]))
+            # The largest changes are outliers or errors of the model. Clipping Gaussian noise at
+            # its 95% point leaves 0.955 of its deviation.
+            clipped = np.minimum(changes, np.quantile(changes, 0.95))
+            rounding = self._quantum(i) / math.sqrt(12)
+            deviations.append(max(math.sqrt(np.mean(clipped**2) / 2) / 0.955, rounding))
+        return np.array(deviations)
+
+    @cached_property
+    def held_back_fit(self) -> tuple[float, bool] | None:
+        """Refit without the last quarter of each record, and predict that quarter.
+
+        Return the fit in percent, and whether a slow disturbance had to be left out of it. None
+        means that the earlier part is too short, or that it lacks most of the response.
+        """
+        records = self._records
+        answers = [y - e for y, e in zip(self._outputs, self._errors, strict=True)]
+        for signals in (records.u, answers):
+            early = self._deviation([x[: max(3 * len(x) // 4, 1)] for x in signals])
+            if (early < 0.4 * self._deviation(signals)).any():
+                return None
+        most = _REFITTED * self._model.block
+        u, y = ([x[: 3 * len(x) // 4][-most:] for x in xs] for xs in (records.u, records.y))
+        if (refit := self._model.refitted(replace(records, u=u, y=y))) is None:
+            return None
+        errors, fits = self._left_by(refit), []
+        for i in range(records.shape[0]):
+            own, outputs = ([x[:, i] for x in xs] for xs in (errors, self._outputs))
+            fits.append(_fit(own, outputs, last=0.25))
+        return float(np.mean([fit for fit, _ in fits])), any(slow for _, slow in fits)
+
+    def doubts(self, names: Sequence[str]) -> Iterator[str]:
+        """One message for each fault of each output."""
+        poor = False
+        for i, name in enumerate(names):
+            errors, outputs = ([x[:, i] for x in xs] for xs in (self._errors, self._outputs))
+            if (fit := _fit(errors, outputs)[0]) < _POOR_FIT:
+                poor = True
+                yield (
+                    f"poor fit: the input explains only {max(fit, 0):.0f}% of the output {name!r}. "
+                    "The rest is noise, disturbance or nonlinearity. Look at plant.plot(), and log "
+                    "a longer run, or one with a larger or slower input."
+                )
+            faults = self._saturation(i, name) or self._outliers(i, name)
+            yield from filter(None, [faults, _disagreement(name, outputs, errors)])
+        if not poor and self.held_back_fit and self.held_back_fit[0] < _POOR_PREDICTION:
             yield (
-                f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at its "
-                f"{side} limit, which makes the plant's gain look too low. Log a run with a "
-                "smaller input, or give Plant the unsaturated pieces as a list."
+                f"poor fit on held-back samples: {self.held_back_fit[0]:.0f}%. A model of the first "
+                "three quarters fails on the last, so the plant may have changed or be nonlinear. "
+                "Look at plant.plot(), and use a part of the record in which it behaves alike."
             )
-            return
-    size = np.abs(innovations)
-    usual = max(np.quantile(size, 0.95) / 1.96, quantum / 2, 1e-3 * y.std())
-    wild = np.flatnonzero(size > _OUTLIER * usual)
-    if len(wild):
-        count = 1 + int(np.sum(np.diff(wild) > 3))
-        yield (
+
+    def _left_by(self, model: Model) -> list[Array]:
+        pairs = zip(self._records.u, self._records.y, self._starts, strict=True)
+        return [(y - model.predict(u, y))[start:] for u, y, start in pairs]
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        """Earlier outputs answer to inputs from before the record."""
+        return [min(self._model.start_up, len(y) // 2) for y in self._records.y]
+
+    @cached_property
+    def _outputs(self) -> list[Array]:
+        return [y[start:] for y, start in zip(self._records.y, self._starts, strict=True)]
+
+    @staticmethod
+    def _deviation(signals: Sequence[Array]) -> Array:
+        return np.vstack([x - x.mean(axis=0) for x in signals]).std(axis=0) + TINY
+
+    def _quantum(self, i: int) -> float:
+        """The least change of an output from one sample to the next."""
+        changes = np.abs(np.concatenate([np.diff(y[:, i]) for y in self._records.y]))
+        return float(changes[changes > 0].min(initial=1.0))
+
+    def _saturation(self, i: int, name: str) -> str | None:
+        pairs = zip(self._outputs, self._records.y_start, strict=True)
+        y = np.concatenate([x[:, i] + start[i] for x, start in pairs])
+        predicted, span = y - np.concatenate(self._errors)[:, i], np.ptp(y)
+        # A held output lags behind the plant by as much as it jumps.
+        jumps = np.abs(np.diff(y))
+        held = np.median(jumps[jumps > 0]) if np.mean(jumps == 0) > 0.5 and span else 0.0
+        close = max(1.5 * self._quantum(i), 0.01 * span, 2 * held)
+        for side, sign, limit in (("upper", 1, y.max()), ("lower", -1, y.min())):
+            # A record that starts at rest begins at one end of its range, without having hit it.
+            away = np.logical_or.accumulate(np.abs(y - limit) > 0.1 * span)
+            stuck = away & (np.abs(y - limit) < 1e-9)
+            near = np.sum(away & ~stuck & (np.abs(y - limit) < close))
+            piled_up = stuck.sum() >= max(8 * self._records.hold(i), 0.005 * len(y), 2 * near)
+            # An output that has merely settled also repeats itself, but then the model agrees.
+            if piled_up and np.max(sign * (predicted[stuck] - limit)) > close:
+                return (
+                    f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at "
+                    f"its {side} limit, which makes the plant's gain look too low. Log a run with "
+                    "a smaller input, or give Plant the unsaturated pieces as a list."
+                )
+        return None
+
+    def _outliers(self, i: int, name: str) -> str | None:
+        """An outlier stands out from its neighbours, both in the output and in the error.
+
+        The edge of a held or compressed sample does not, and neither does an error of the model.
+        """
+        y, error = (np.concatenate(x)[:, i] for x in (self._outputs, self._errors))
+        own, left = (np.abs(x - ndimage.median_filter(x, 7, mode="mirror")) for x in (y, error))
+        size = np.where(own > 0, left, 0.0)
+        noise = max(self.sensor_noise(3)[i], self._quantum(i) / 2, 1e-3 * y.std())
+        wild = np.flatnonzero((size > _OUTLIER * noise) & (own > size / 4))
+        if not len(wild):
+            return None
+        count, largest = 1 + int(np.sum(np.diff(wild) > 3)), wild[size[wild].argmax()]
+        pairs = zip(self._records.firsts, self._starts, self._records.y, strict=True)
+        samples = np.concatenate([first + np.arange(start, len(y)) for first, start, y in pairs])
+        return (
             f"the output {name!r} has {count} outlier{'s' * (count > 1)}, the largest at sample "
-            f"{size.argmax()} and {size.max() / usual:.0f} times the noise. Repair such samples, "
-            "or cut the record there and give Plant the pieces as a list."
+            f"{samples[largest]} and {size[largest] / noise:.0f} times the noise. Repair such "
+            "samples, or cut the record there and give Plant the pieces as a list."
         )
 
 
-def disagreement(name: str, y: Sequence[Array], predicted: Sequence[Array]) -> str | None:
+def _fit(
+    errors: Sequence[Array], outputs: Sequence[Array], last: float = 1.0
+) -> tuple[float, bool]:
+    """The fit in percent over the `last` share of each piece, and whether slow parts are left out.
+
+    A load step or a daily swing spoils the plain fit, and not the response near the crossover. So
+    a poor fit is taken again without the slowest cosine components, and the best one counts.
+    """
+
+    def percent(errors: Sequence[Array], outputs: Sequence[Array]) -> float:
+        error = np.concatenate([e[int((1 - last) * len(e)) :] for e in errors])
+        deviation = np.concatenate([y - y.mean() for y in outputs]).std()
+        return 100 * (1 - math.sqrt(np.mean(error**2)) / (deviation + TINY))
+
+    best = plain = percent(errors, outputs)
+    if plain >= _POOR_FIT:
+        return plain, False
+    spectra, length = [[fft.dct(x) for x in xs] for xs in (errors, outputs)], max(map(len, errors))
+    for share in 2 / length * 1.5 ** np.arange(math.log(length / 16, 1.5)):
+        fast = ([fft.idct(x * (np.arange(len(x)) > share * len(x))) for x in xs] for xs in spectra)
+        best = max(best, percent(*fast))
+    return (best, True) if best > plain + 5 else (plain, False)
+
+
+def _disagreement(name: str, outputs: Sequence[Array], errors: Sequence[Array]) -> str | None:
     """A warning if a gain of its own for each record would explain most of what is left."""
     factors, explained, left = [], 0.0, 0.0
-    for own, model in zip(y, predicted, strict=True):
-        shape, error = model - model.mean(), own - model
+    for y, error in zip(outputs, errors, strict=True):
+        answer = y - error - np.mean(y - error)
         left += error @ error
-        if shape @ shape > error @ error:
-            factors.append(1 + error @ shape / (shape @ shape))
-            explained += (error @ shape) ** 2 / (shape @ shape)
+        if answer @ answer > error @ error:
+            factors.append(1 + error @ answer / (answer @ answer))
+            explained += (error @ answer) ** 2 / (answer @ answer)
     if len(factors) < 2 or np.ptp(factors) < 0.1 or explained < 0.3 * left:
         return None
     return (
         f"the records disagree: their gains to {name!r} are {min(factors):.2f} to "
         f"{max(factors):.2f} times that of the joint fit, whose intervals cover none of them. Make "
-        "a Plant of each, and give that list to verify or synthesize."
+        "a Plant of each, and give that list to verify, synthesize or tune."
     )

@@ -1,0 +1,134 @@
+"""What `Plant` and `tune` make of logs as plants give them, judged on the true process.
+
+Prints the field tables of docs/noise.md, and fails if a figure misses its aim.
+"""
+
+import argparse
+import json
+import math
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+import ddd
+from benchmarks.field_logs import MISLEADING, SOUND
+from benchmarks.processes import Process, TrueLoop, best_pi
+from tests import truth
+
+TWO_BY_TWO = "two_by_two"
+CASES = [*SOUND, *MISLEADING, TWO_BY_TWO]
+# The best PI for a longer dead time is found at this many samples in it, where it is within 1%.
+_SAMPLES_IN_DEAD_TIME = 60
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One record. `said` holds the error, or the doubts that would make the export cautious."""
+
+    case: str
+    seed: int
+    said: str = ""
+    feasible: bool = False
+    # The load IAE over the best, and the larger peak of the plant's rate and the log's.
+    ratio: float = math.inf
+    peak: float = 0.0
+    covered: bool = False
+
+
+def measure(case: str, seed: int) -> Outcome:
+    rng = np.random.default_rng([CASES.index(case), seed])
+    if case == TWO_BY_TWO:
+        example = ddd.examples.four_tanks
+        low, high = ddd.l2_gain(ddd.Plant(example.record(500, seed, noise=0.1)), 108).interval
+        return Outcome(case, seed, covered=low <= truth.gain(truth.model(example), 108) <= high)
+    data, process = SOUND[case](rng) if case in SOUND else (MISLEADING[case][0](rng), None)
+    with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
+        try:
+            plant = ddd.Plant(data)
+            if process is None and plant.doubts:
+                return Outcome(case, seed, " ".join(plant.doubts))
+            design = ddd.tune(plant, effort=math.inf)
+        except ddd.DataError as error:
+            return Outcome(case, seed, str(error))
+    said, feasible = " ".join(design.verdict.doubts), design.status == "feasible"
+    if process is None or not feasible:
+        return Outcome(case, seed, said, feasible)
+    loop, at_log = (TrueLoop.of(x, design.controller) for x in (process.at(plant.dt), process))
+    peak = max(loop.peak, float(at_log.magnitudes[:2].max()))
+    return Outcome(case, seed, said, True, loop.load_iae / _least_iae(process), peak)
+
+
+def _least_iae(process: Process) -> float:
+    return best_pi(process.at(max(process.dt, process.delay / _SAMPLES_IN_DEAD_TIME)))["load_iae"]
+
+
+def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
+    """The lines of the tables, and the aims that were missed."""
+    sound = ["sound log|records|feasible|median IAE / best|peak over 1.7|unstable|false alarms"]
+    misleading, rest, missed = ['misleading log|records|"Verified"|cause named'], [], []
+    for case in CASES:
+        if not (own := [x for x in outcomes if x.case == case]):
+            continue
+        count, name = len(own), case.replace("_", " ")
+        if case in SOUND:
+            feasible, ratio = sum(x.feasible for x in own), np.median([x.ratio for x in own])
+            high, unstable = sum(x.peak > 1.7 for x in own), sum(math.isinf(x.peak) for x in own)
+            alarms = sum(bool(x.said) for x in own)
+            sound.append(f"{name}|{count}|{feasible}|{ratio:.2f}|{high}|{unstable}|{alarms}")
+            aims = {
+                "under 90% feasible": feasible >= 0.9 * count,
+                "median IAE above 1.2 times the best": ratio <= 1.2,
+                "peak over 1.7 in more than 5%": high <= 0.05 * count,
+                "a feasible loop is unstable": not unstable,
+                "over 5% false alarms": alarms <= 0.05 * count,
+            }
+        elif case in MISLEADING:
+            verified = sum(x.feasible and not x.said for x in own)
+            named = sum(MISLEADING[case][1] in x.said for x in own)
+            misleading.append(f"{name}|{count}|{verified}|{named}")
+            aims = {"a design is verified": not verified}
+        else:
+            covered = sum(x.covered for x in own)
+            rest = [f"Two inputs and two outputs: the interval holds the gain in {covered} of {count}."]
+            aims = {"coverage below 90%": covered >= 0.9 * count}
+        missed += [f"{name}: {fault}" for fault, met in aims.items() if not met]
+    return [*_table(sound), *_table(misleading), *rest], missed
+
+
+def _table(rows: list[str]) -> Iterator[str]:
+    if len(rows) > 1:
+        rule = "|".join(["---"] + ["---:"] * rows[0].count("|"))
+        yield from (f"| {row.replace('|', ' | ')} |" for row in (rows[0], rule, *rows[1:]))
+        yield ""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=50, help="records a case (default 50)")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--log", type=Path, help="append each outcome here, and resume from it")
+    options = parser.parse_args(arguments)
+    if options.count < 1:
+        parser.error("--count must be 1 or more")
+    logged = options.log.read_text().splitlines() if options.log and options.log.exists() else []
+    known = {(x.case, x.seed): x for x in (Outcome(**json.loads(line)) for line in logged)}
+    outcomes = []
+    for seed in range(options.count):
+        print(f"\rfield record {seed + 1} of {options.count}", end="", file=sys.stderr, flush=True)
+        for case in options.cases:
+            outcomes.append(known.get((case, seed)) or measure(case, seed))
+            if options.log and (case, seed) not in known:
+                with options.log.open("a") as log:
+                    print(json.dumps(asdict(outcomes[-1])), file=log)
+    print(file=sys.stderr)
+    lines, missed = report(outcomes)
+    print(*lines, *(missed or ["Every field figure meets its aim."]), sep="\n")
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

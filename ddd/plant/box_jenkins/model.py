@@ -1,0 +1,66 @@
+"""One Box-Jenkins model for each output, as a `Model`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ddd.limits import MAX_LAG
+from ddd.plant.box_jenkins import sampling
+from ddd.plant.box_jenkins.fits import Fit
+from ddd.plant.box_jenkins.identify import EVIDENCE, select
+from ddd.plant.box_jenkins.pem import fit
+from ddd.plant.box_jenkins.selection import PLAIN, Selection
+from ddd.plant.model import Model, Rows, resampled
+from ddd.plant.records import Piece, Records, lag_too_short
+
+
+@dataclass(frozen=True, eq=False)
+class BoxJenkins(Model):
+    """For each output the nominal fit, all that were tried, and its lead over noise alone."""
+
+    block: int
+    fits: Sequence[Fit]
+    selections: Sequence[Selection]
+    evidence: Sequence[float]
+    method = "Box-Jenkins model"
+
+    @property
+    def size(self) -> int:
+        return sum(found.orders.plant_size for found in self.fits)
+
+    def polynomials(self, step: float) -> Rows:
+        rows = [found.polynomials(found.parameters[None]) for found in self.fits]
+        return resampled(rows, step / self.block)
+
+    def sampled(self, count: int, step: float) -> Rows:
+        rows = [sampling.sample(one, count, seed) for seed, one in enumerate(self.selections)]
+        return resampled(rows, step / self.block)
+
+    def refitted(self, records: Records) -> Model | None:
+        blocks, refits = records.averaged(self.block), []
+        for i, found in enumerate(self.fits):
+            if (refit := fit(blocks.pieces(i), found.orders, found.monic)) is None:
+                return None
+            refits.append(refit)
+        return replace(self, fits=refits)
+
+
+def identify(records: Records, block: int, max_lag: int) -> BoxJenkins:
+    """The models for averages over `block` samples. Without `EVIDENCE` there may be no fit."""
+    blocks, selections, leads = records.averaged(block), [], []
+    for i in range(records.shape[0]):
+        selection, evidence = select(pieces := blocks.pieces(i), MAX_LAG)
+        selections.append(selection if evidence < EVIDENCE else _within(selection, pieces, max_lag))
+        leads.append(evidence)
+    return BoxJenkins(block, [x.fits[0] for x in selections if x.fits], selections, leads)
+
+
+def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
+    """The selection under the user's bound on the lag, unless the record contradicts that bound."""
+    if all(found.orders.lag <= max_lag for found in free.fits):
+        return free
+    (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
+    if (lag := best.orders.lag) <= max_lag:
+        bounded.attempt(best.orders, best.monic)
+    elif evidence < EVIDENCE or bounded.best > free.best + PLAIN:
+        raise lag_too_short(max_lag, lag)
+    return bounded

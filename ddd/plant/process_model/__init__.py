@@ -1,0 +1,1 @@
+"""Continuous-time process models: a gain, a few lags or an integrator, a zero and a dead time."""

@@ -1,0 +1,144 @@
+"""The process models that a record leaves plausible, by adaptive importance sampling.
+
+A second lag trades off against dead time along a curved ridge that ends at a bound, which no
+Gaussian follows. So a Gaussian only proposes models, and their likelihood decides. The same
+weights give the probability of each form. A lag with dead time that merely fits must therefore
+share the sample with the richer forms that the record cannot rule out.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from ddd._arrays import Array
+from ddd.plant.process_model.likelihood import MAX_THIRD, Fit, Likelihood
+from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form
+from ddd.plant.uncertainty import apportioned
+
+# Proposals in a round, and the most rounds in which they adapt.
+_ROUND = 96
+_ROUNDS = 4
+# Proposals follow Student's t with these degrees of freedom, whose tails cover a poor guess.
+_FREEDOM = 6
+# The proposals have adapted once their weights leave this share of them effective.
+_EFFECTIVE = 0.3
+# A form whose misfit is this far above the least has a probability of under 0.1%.
+_HOPELESS = 14.0
+# The odds on a zero before the record is seen. Most processes have none that matters.
+_ZERO_ODDS = 0.1
+# With a₀·a₂ above this, two poles have a damping below 0.6. The record must show that.
+_OSCILLATING = 0.7
+
+
+class Posterior:
+    """The distribution of one form's parameters.
+
+    Its coordinates are the parameters, then the deviations of the gains from their best values.
+    a₀ is replaced by reach/(reach + 1/a₀), which runs from 0 for an integrator to 1 for pure dead
+    time. `reach` is about the sum of the dead time and the small lags.
+    """
+
+    def __init__(self, likelihood: Likelihood, fit: Fit, reach: float) -> None:
+        self.form, self._fit, self._likelihood, self._reach = fit.form, fit, likelihood, reach
+        self._weights = likelihood.noise.weights(fit.residuals)
+        free, gains, rate = fit.form.parameters, len(fit.gains), fit.theta[RATE]
+        self._mean = np.concatenate([fit.theta[free], np.zeros(gains)])
+        self._mean[RATE] = reach * rate / (reach * rate + 1)
+        stretch = np.ones(len(free))
+        stretch[RATE] = (reach * rate + 1) ** 2 / reach
+        # Where the record says nothing, the proposals are about as wide as the prior.
+        widths = np.array([0.3, min(reach, 1 / (rate + 1e-12)) / 3, MAX_THIRD / 3, reach / 2])
+        information = np.eye(len(self._mean))
+        information[:-gains, :-gains] = fit.information * np.outer(stretch, stretch)
+        information[:-gains, :-gains] += np.diag(widths[free] ** -2.0)
+        self._root = _root(information, -0.5)
+
+    def adapt(self, rng: np.random.Generator) -> float:
+        """Move the proposals to the posterior. Return the logarithm of the form's evidence."""
+        for _ in range(_ROUNDS):
+            points, _, _, weights = self._propose(_ROUND, rng)
+            if not np.isfinite(weights).any():
+                return -math.inf
+            # Uneven weights are flattened, or the proposals would collapse onto a few points.
+            for power in 0.7 ** np.arange(30):
+                shares = special.softmax(power * weights)
+                if 1 / (shares @ shares) >= _EFFECTIVE * len(shares):
+                    break
+            self._mean = shares @ points
+            centred, old = points - self._mean, self._root @ self._root.T
+            self._root = _root(centred.T * shares @ centred + 0.03 * old, 0.5)
+            if power == 1:
+                break
+        return float(special.logsumexp(weights))
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Parameters and gains, by systematic resampling from twice as many proposals."""
+        _, theta, gains, weights = self._propose(2 * count + 8, rng)
+        edges = np.cumsum(special.softmax(weights))[:-1]
+        picked = np.searchsorted(edges, (np.arange(count) + 0.5) / count)
+        return theta[picked], gains[picked]
+
+    def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+        """Coordinates, parameters, gains, and the logarithms of weights that sum to the evidence."""
+        size, free, fit = len(self._mean), self.form.parameters, self._fit
+        unit = rng.standard_normal((20 * count, size))
+        unit /= np.sqrt(rng.chisquare(_FREEDOM, (len(unit), 1)) / _FREEDOM)
+        # The centre is always allowed, so there is at least one proposal.
+        unit[0] = 0.0
+        points = self._mean + unit @ self._root.T
+        theta = np.tile(fit.theta, (len(unit), 1))
+        theta[:, free] = points[:, : len(free)]
+        theta[:, RATE] /= self._reach * (1 - theta[:, RATE])
+        resonance = max(_OSCILLATING, 3 * fit.theta[RATE] * fit.theta[SECOND])
+        allowed = self._likelihood.allowed(self.form, theta)
+        allowed &= theta[:, RATE] * theta[:, SECOND] * (self.form.poles > 1) <= resonance
+        kept = np.union1d(0, np.flatnonzero(allowed)[:count])
+        unit, points, theta = unit[kept], points[kept], theta[kept]
+
+        gains, residuals = self._likelihood.solve(
+            self.form, theta, self._weights, points[:, len(free) :]
+        )
+        proposed = (
+            special.gammaln((_FREEDOM + size) / 2)
+            - special.gammaln(_FREEDOM / 2)
+            - size / 2 * math.log(_FREEDOM * math.pi)
+            - np.linalg.slogdet(self._root)[1]
+            - (_FREEDOM + size) / 2 * np.log1p((unit**2).sum(axis=1) / _FREEDOM)
+        )
+        tried = kept[-1] + 1 if len(kept) >= count else 20 * count
+        weights = self._prior(theta) - self._likelihood.noise.misfit(residuals) / 2 - proposed
+        return points, theta, gains, weights - math.log(tried)
+
+    def _prior(self, theta: Array) -> Array:
+        """The logarithm of the density of the parameters that a lag with dead time lacks."""
+        density = np.ones(len(theta))
+        if self.form.poles > 1:
+            density *= 1 / self._reach + 2 * theta[:, RATE]
+        if self.form.poles > 2:
+            density /= MAX_THIRD
+        if self.form.zero:
+            # b₁ is counted in standard deviations, and may lie some ten of them from zero.
+            density *= _ZERO_ODDS / 10
+        return np.log(density)
+
+
+def sample(
+    likelihood: Likelihood, fits: Sequence[Fit], count: int
+) -> Iterator[tuple[Form, Array, Array]]:
+    """`count` models in all. For each form that gets any, their parameters and gains."""
+    rng, best = np.random.default_rng(0), min(fits, key=lambda fit: fit.misfit)
+    reach = 1 + best.theta[DELAY] + best.theta[SECOND]
+    close = [fit for fit in fits if fit.misfit + 5 * fit.form.zero < best.misfit + _HOPELESS]
+    posteriors = [Posterior(likelihood, fit, reach) for fit in close]
+    odds = special.softmax([posterior.adapt(rng) for posterior in posteriors])
+    for posterior, share in apportioned(posteriors, odds, count):
+        yield posterior.form, *posterior.sample(share, rng)
+
+
+def _root(matrix: Array, power: float) -> Array:
+    """R with R·Rᵀ the matrix (power 0.5) or its inverse (−0.5), whatever the scale of its rows."""
+    size = np.sqrt(np.diag(matrix))
+    values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
+    return size[:, None] ** (2 * power) * vectors * np.maximum(values, 1e-14) ** power
