@@ -93,7 +93,9 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
             aims = {"a design is verified": not verified}
         else:
             covered = sum(x.covered for x in own)
-            rest = [f"Two inputs and two outputs: the interval holds the gain in {covered} of {count}."]
+            rest = [
+                f"Two inputs and two outputs: the interval holds the gain in {covered} of {count}."
+            ]
             aims = {"coverage below 90%": covered >= 0.9 * count}
         missed += [f"{name}: {fault}" for fault, met in aims.items() if not met]
     return [*_table(sound), *_table(misleading), *rest], missed

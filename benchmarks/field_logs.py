@@ -31,7 +31,9 @@ def _bumps(process: Process, rng: Generator, noise: float = 0.01) -> tuple[Array
     return u, y + noise * np.ptp(y) * rng.standard_normal(len(y))
 
 
-def _closed(process: Process, law: Callable[[int, float], float], load: Array, noise: Array) -> Array:
+def _closed(
+    process: Process, law: Callable[[int, float], float], load: Array, noise: Array
+) -> Array:
     """The inputs and measurements under a control law, with a load at the process's input."""
     a, b, c = process.matrices
     x, log = np.zeros(len(a)), np.zeros((len(load), 2))
@@ -59,7 +61,9 @@ def _set_points(process: Process) -> Array:
     return np.repeat([0.0, 1.0, 0.0], [process.hold // 4, 2 * process.hold, 2 * process.hold])
 
 
-def _in_automatic(process: Process, rng: Generator, limit: float = np.inf, load: float = 0) -> Array:
+def _in_automatic(
+    process: Process, rng: Generator, limit: float = np.inf, load: float = 0
+) -> Array:
     r = _set_points(process)
     step = load * (np.arange(len(r)) > rng.uniform(0.15, 0.9) * len(r))
     return _closed(process, _pi(process, r, limit), step, 0.01 * rng.standard_normal(len(r)))
@@ -102,7 +106,9 @@ def cut_short_step(rng: Generator) -> Log:
     process = _pick(rng, _slow)
     u = np.repeat([0.0, 5.0], [40, round(process.hold * rng.uniform(0.25, 0.4))])
     y = process.simulate(u)
-    return ddd.Trajectory(u, y + 0.005 * np.ptp(y) * rng.standard_normal(len(y)), process.dt), process
+    return ddd.Trajectory(
+        u, y + 0.005 * np.ptp(y) * rng.standard_normal(len(y)), process.dt
+    ), process
 
 
 def relay(rng: Generator) -> Log:
@@ -181,7 +187,9 @@ def constant_set_point(rng: Generator) -> ddd.Trajectory:
         quantum = log.std(axis=1, keepdims=True) * rng.uniform(0.1, 1.0, (2, 1))
         return ddd.Trajectory(*(quantum * np.round(log / quantum)), process.dt)
     blocks = log.reshape(2, -1, step)
-    return ddd.Trajectory(*(blocks.mean(axis=2) if kind == 1 else blocks[..., 0]), step * process.dt)
+    return ddd.Trajectory(
+        *(blocks.mean(axis=2) if kind == 1 else blocks[..., 0]), step * process.dt
+    )
 
 
 SOUND = {

@@ -157,7 +157,7 @@ def test_fit_tells_plants_apart():
     plant = ddd.Plant(TWO_TANK.record(223))
     assert plant.fit(TWO_TANK.record(400, seed=5)[50:]) == pytest.approx(100)
     assert plant.fit(examples.reverse_acting.record(400)) < 20
-    assert "223 exact samples" in repr(plant) and "lag 2, dead time 0" in repr(plant)
+    assert "223 exact samples" in repr(plant) and "order 2 with a delay of 0" in repr(plant)
 
 
 def test_nu_is_an_upper_bound():

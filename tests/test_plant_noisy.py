@@ -191,7 +191,7 @@ def test_summary():
     y = signal.lfilter(*polynomials(examples.dead_time), u)
     plant = ddd.Plant(Trajectory(u, y + 0.1 * y.std() * noise(), dt=0.5))
     text = repr(plant)
-    assert "1,000 noisy samples" in text and "lag 11, dead time 10 samples, stable" in text
+    assert "1,000 noisy samples" in text and "order 11 with a delay of 10 samples, stable" in text
     assert float(text.split("held-back samples: ")[1].split("%")[0]) == pytest.approx(90, abs=1.5)
     assert plant.noise == pytest.approx([0.1], rel=0.1)
     assert plant.excited_band[0] < 0.02 and 1.0 <= plant.excited_band[1] < 1.5
@@ -199,7 +199,7 @@ def test_summary():
 
 def test_nu_bounds_the_lag():
     plant = assert_finds(examples.two_tank, examples.two_tank.record(223, noise=0.01), 0.01, nu=2)
-    assert plant.nu == 2 and "lag 2," in repr(plant)
+    assert plant.nu == 2 and "order 2 " in repr(plant)
 
 
 @pytest.mark.parametrize(("name", "lag"), [("third_order", 3), ("dead_time", 11)])

@@ -26,6 +26,7 @@ from ddd.display.style import (
     common,
     heading,
     labelled,
+    lettered,
     new_figure,
     per,
     plain,
@@ -35,12 +36,14 @@ from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
 from ddd.plant.system import System
 
+_LEGEND: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"}
+
 
 @calculation
 def bode(system: System, confidence: float = 0.95) -> Figure:
     """Draw magnitude over phase, with a column for each input and a curve for each output."""
     (p, m), confidence = system.shape, checked(confidence)
-    omega, best, draws = _spectrum(system, confidence)
+    omega, nominal, sampled = _spectrum(system, confidence)
     if isinstance(system, Plant):
         inputs, outputs = system.data[0].inputs, system.data[0].outputs
     else:
@@ -50,11 +53,11 @@ def bode(system: System, confidence: float = 0.95) -> Figure:
     figure, grid = new_figure(2, m, size=size, sharex=True, squeeze=False)
     for j, (upper, lower) in enumerate(grid.T):
         for i in range(p):
-            magnitude(upper, omega, np.abs(best[:, i, j]), line(i))
-            if draws is not None:
-                shade(upper, omega, np.abs(draws[..., i, j]), confidence, line(i))
-            _phase(lower, omega, best, draws, (i, j), confidence, line(i))
-        frequency_axes(upper, omega, np.abs(best[..., j]))
+            magnitude(upper, omega, np.abs(nominal[:, i, j]), line(i))
+            if sampled is not None:
+                shade(upper, omega, np.abs(sampled[..., i, j]), confidence, line(i))
+            _phase(lower, omega, nominal, sampled, (i, j), confidence, line(i))
+        frequency_axes(upper, omega, np.abs(nominal[..., j]))
         target = f" to {outputs[0]}" if p == 1 else ""
         heading(upper, plain(f"From {inputs[j]}{target}") + band_note(system, confidence))
         upper.set_ylabel(labelled("magnitude", _gain_unit(system, range(p), [j])))
@@ -70,42 +73,57 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     figure, grid = new_figure(p + 1, 2, sharex="col")
     u, y = (np.vstack([getattr(record, name) for record in plant.data]) for name in "uy")
     predicted = np.vstack([plant.predict(record) for record in plant.data])
-    omega, best, draws = _spectrum(plant, confidence)
+    filled = np.concatenate([record.missing for record in plant.data])
+    gaps = np.isnan(predicted[:, :1])
+    u, y = np.where(gaps, np.nan, u), np.where(filled[:, None], np.nan, y)
+    omega, nominal, sampled = _spectrum(plant, confidence)
     for i, (record, response) in enumerate(grid[:p]):
-        record.plot(*thinned(y[:, i], plant.dt), color="#aaaaaa", linestyle="-", linewidth=2.2)
-        record.plot(*thinned(predicted[:, i], plant.dt), **LINES[0], linewidth=1.0)
+        measured = {"color": "#aaaaaa", "linestyle": "-", "linewidth": 2.2, "label": "measured"}
+        record.plot(*thinned(y[:, i], first.dt), **measured)
+        record.plot(*thinned(predicted[:, i], first.dt), **LINES[0], linewidth=1, label="predicted")
         record.set_ylabel(labelled(first.outputs[i], first.output_units[i]))
         for j in range(m):
-            magnitude(response, omega, np.abs(best[:, i, j]), line(j))
-            if draws is not None:
-                shade(response, omega, np.abs(draws[..., i, j]), confidence, line(j))
-        frequency_axes(response, omega, np.abs(best[:, i]))
+            magnitude(response, omega, np.abs(nominal[:, i, j]), line(j))
+            if sampled is not None:
+                shade(response, omega, np.abs(sampled[..., i, j]), confidence, line(j))
+        frequency_axes(response, omega, np.abs(nominal[:, i]))
         response.set_ylabel(labelled("magnitude", _gain_unit(plant, [i], range(m))))
         heading(response, plain(f"Response of {first.outputs[i]}") + band_note(plant, confidence))
         key(response, [f"from {name}" for name in first.inputs], "lower left")
-    heading(grid[0, 0], "Measured (grey) and predicted from the input (blue)")
+    heading(grid[0, 0], "Record")
 
     record, phases = grid[p]
     for j in range(m):
         style = {"color": line(j)["color"], "linestyle": "-", "drawstyle": "steps-post"}
-        record.plot(*thinned(u[:, j], plant.dt), **style, linewidth=0.8)
+        record.plot(*thinned(u[:, j], first.dt), **style, linewidth=0.8)
     name_signals(record, first.inputs, first.input_units, "inputs", dashed=False)
     record.set_xlabel(labelled("time", plant.time_unit))
-    strongest = (np.abs(best).mean(axis=0) * u.std(axis=0)).argmax(axis=1)
+    strongest = (np.abs(nominal).mean(axis=0) * np.nanstd(u, axis=0)).argmax(axis=1)
     for i, j in enumerate(strongest):
-        _phase(phases, omega, best, draws, (i, j), confidence, line(i))
+        _phase(phases, omega, nominal, sampled, (i, j), confidence, line(i))
     key(phases, [f"{first.inputs[j]} to {first.outputs[i]}" for i, j in enumerate(strongest)])
     phases.set_xlabel(labelled("frequency", f"rad/{plant.time_unit}"))
 
     for joint in np.cumsum([len(record) for record in plant.data])[:-1]:
         for axes in grid[:, 0]:
-            axes.axvline(joint * plant.dt, **GUIDE)
+            axes.axvline(joint * first.dt, **GUIDE)
+    runs = np.flatnonzero(np.diff(filled, prepend=False, append=False)).reshape(-1, 2) * first.dt
+    for axes in grid[:, 0] if len(runs) else ():
+        spans = [(start, stop - start) for start, stop in runs]
+        style = {"color": LINES[1]["color"], "alpha": 0.25, "label": "not logged"}
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **style)
+    grid[0, 0].legend(**_LEGEND)
+    heading(record, "Input" if m == 1 else "Inputs")
+    heading(phases, "Phase")
     if not plant.exact:
         low, high = plant.excited_band
-        heading(phases, "Grey: frequencies that the record hardly covers")
         for axes in grid[:, 1]:
             for ends in ((min(omega[0], low), low), (high, max(omega[-1], high))):
-                axes.axvspan(*ends, color=GREY, alpha=0.13, linewidth=0)
+                weak = axes.axvspan(*ends, color=GREY, alpha=0.13, linewidth=0)
+        if keyed := phases.get_legend():
+            phases.add_artist(keyed)
+        phases.legend([weak], ["hardly excited"], loc="upper right", **_LEGEND)
+    lettered(figure.axes)
     return figure
 
 
@@ -114,25 +132,25 @@ def _spectrum(system: System, confidence: float) -> tuple[Array, Array, Array | 
     # At the Nyquist frequency a sampled plant often has a zero, around which the phase jumps.
     angles = np.unique(np.minimum(angles, 0.97 * np.pi))
     z = np.exp(1j * angles)
-    draws = None if system.exact else system.sampled_responses(z, confidence)
-    return angles / system.dt, system.nominal.response(z), draws
+    sampled = None if system.exact else system.sampled_responses(z, confidence)
+    return angles / system.dt, system.nominal.response(z), sampled
 
 
 def _phase(
     axes: Any,
     omega: Array,
-    best: Array,
-    draws: Array | None,
+    nominal: Array,
+    sampled: Array | None,
     entry: tuple[int, int],
     confidence: float,
     style: dict[str, Any],
 ) -> None:
-    response = best[:, entry[0], entry[1]]
+    response = nominal[:, entry[0], entry[1]]
     degrees = np.degrees(np.unwrap(np.angle(response)))
     degrees -= 360 * (degrees[0] > 135)
     axes.plot(omega, degrees, **style)
-    if draws is not None:
-        turned = np.angle(draws[..., entry[0], entry[1]] * response.conj(), deg=True)
+    if sampled is not None:
+        turned = np.angle(sampled[..., entry[0], entry[1]] * response.conj(), deg=True)
         shade(axes, omega, degrees + turned, confidence, style)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 1.8, 3.6, 4.5, 9, 10]))
     axes.set_ylabel("phase (degrees)")

@@ -172,7 +172,6 @@ def _beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
     """
     ours, theirs, size = _scores([process, other], records, other.block, process.likelihood.trend)
     fit = other.fits[0]
-    import os; os.environ.get("DBG") and print("   bj", round(theirs-ours,1), size, fit.orders)
     if fit.drift_like or np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length:
         theirs += 3 * _TIE + _UNSTABLE * size
     return bool(ours < theirs + (-_TIE if records.broadband else _TIE))

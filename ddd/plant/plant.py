@@ -134,7 +134,7 @@ class Plant(System, Summarised):
         if self.shape != (1, 1):
             raise DataError(
                 "gain, time constant and dead time describe one input and one output, and this "
-                f"plant has (outputs, inputs) = {self.shape}. Use plant.bode(), or choose one of each."
+                f"plant has (outputs, inputs) = {self.shape}. Look at plant.bode() instead."
             )
         (top,), (bottom,) = self.data[0].output_units, self.data[0].input_units
         unit = f"{top}/{f'({bottom})' if '/' in bottom else bottom}" if top and bottom else ""
@@ -317,6 +317,16 @@ class Plant(System, Summarised):
         if 0.025 < self.sampled_systems(0.95).stable.mean() < 0.975:
             return "stable or not: the record cannot tell"
         return "stable" if self.stable else "unstable"
+
+
+def require_same_dt(plant: Plant, other: Plant) -> None:
+    """Refuse two plants that no one controller fits."""
+    require_alike(plant.data[0], other.data[0], plant.data[0].dt)
+    if not same_dt(plant.dt, other.dt):
+        raise DataError(
+            f"one plant has dt = {plant.dt:g} and another dt = {other.dt:g}. Use one sampling "
+            f"time: make each with Plant(data, dt={max(plant.dt, other.dt):g})."
+        )
 
 
 def _checked_bound(nu: Any) -> int:

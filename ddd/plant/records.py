@@ -78,7 +78,7 @@ class Records:
         return min(max(held, _straight(y)), max(len(y) / _READINGS, 1.0))
 
     def split(self, piece: int, sample: int) -> "Records":
-        """The records with one piece cut in two. Each part then has a state and offset of its own."""
+        """The records with one piece cut in two, each with a state and offset of its own."""
 
         def halves(signals: list[Array]) -> list[Array]:
             early, late = np.split(signals[piece], [sample])

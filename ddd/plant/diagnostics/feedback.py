@@ -92,7 +92,7 @@ def rule_out_inverse(records: Records, system: StateSpace, exact: bool) -> None:
 
 
 def may_be_inverse(records: Records, system: StateSpace, exact: bool) -> bool:
-    """Sensor noise through a slow loop looks just like a planned input that is white and Gaussian."""
+    """Sensor noise through a slow loop looks just like a planned, white Gaussian input."""
     inputs = max(records.u, key=len).T
     return _like_an_inverse(system, exact) and not all(_uniform(x) for x in inputs)
 

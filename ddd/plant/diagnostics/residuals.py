@@ -89,9 +89,9 @@ class Residuals:
             yield from filter(None, [faults, _disagreement(name, outputs, errors)])
         if not poor and self.held_back_fit and self.held_back_fit[0] < _POOR_PREDICTION:
             yield (
-                f"poor fit on held-back samples: {self.held_back_fit[0]:.0f}%. A model of the first "
-                "three quarters fails on the last, so the plant may have changed or be nonlinear. "
-                "Look at plant.plot(), and use a part of the record in which it behaves alike."
+                f"poor fit on held-back samples: {self.held_back_fit[0]:.0f}%. A model of the "
+                "first three quarters fails on the last, so the plant may have changed or be "
+                "nonlinear. Look at plant.plot(), and use a part of the record."
             )
 
     def _left_by(self, model: Model) -> list[Array]:
@@ -148,6 +148,8 @@ class Residuals:
         own, left = (np.abs(x - ndimage.median_filter(x, 7, mode="mirror")) for x in (y, error))
         size = np.where(own > 0, left, 0.0)
         noise = max(self.sensor_noise(3)[i], self._quantum(i) / 2, 1e-3 * y.std())
+        # A real sensor's noise has heavier tails than a Gaussian, whose 98% point is 2.33.
+        noise = max(noise, np.quantile(size, 0.98) / 2.33)
         wild = np.flatnonzero((size > _OUTLIER * noise) & (own > size / 4))
         if not len(wild):
             return None

@@ -187,7 +187,7 @@ def _highest_degree(pieces: Sequence[Piece]) -> int:
     """The degree of a trend that is still well slower than the input's cycle. Steps allow none."""
     (u,), _ = max(pieces, key=lambda piece: len(piece[1]))
     sides = np.sign(np.trunc(4 * (u - (u.min() + u.max()) / 2) / (np.ptp(u) + TINY)))
-    crossings = np.count_nonzero(np.diff(sides[sides != 0]))
+    crossings = int(np.count_nonzero(np.diff(sides[sides != 0])))
     return min(crossings, _DEGREES[-1]) if crossings >= _DEGREES[1] else 0
 
 
@@ -223,7 +223,9 @@ def _two_lags(likelihood: Likelihood, starts: Array) -> tuple[Fit, Fit]:
 def _better(fit: Fit, other: Fit) -> bool:
     """Whether a fit wins. Against a cycle, a much longer dead time must win by more than chance."""
     own, theirs = (1 + x.theta[DELAY] + x.theta[SECOND] for x in (fit, other))
-    return bool(fit.misfit + _CHANCE * (int(own > 2 * theirs) - int(theirs > 2 * own)) < other.misfit)
+    return bool(
+        fit.misfit + _CHANCE * (int(own > 2 * theirs) - int(theirs > 2 * own)) < other.misfit
+    )
 
 
 def _with_second_lag(theta: Array) -> Array:

@@ -137,7 +137,7 @@ class Likelihood:
     def _steps(
         self, theta: Array, free: Array, jacobian: Array, error: Array, held: Sequence[int]
     ) -> Array:
-        """Where steps of several dampings and lengths lead. A parameter at its bound stays there."""
+        """Where steps of several dampings and lengths lead. A parameter at its bound stays."""
         pull = -jacobian @ error
         stuck = np.where(pull < 0, (theta <= self.lowest)[free], (theta >= self.highest)[free])
         moving = ~(stuck | np.isin(free, held))

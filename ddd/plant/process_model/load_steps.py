@@ -22,14 +22,15 @@ _JUMP = 0.2
 
 def find(records: Records, model: ProcessModel) -> tuple[int, int] | None:
     """The piece, and the sample at which to cut it, if a load step explains most of the error."""
-    [(num, den)], delay = model.polynomials(model.block), model.start_up // model.block
-    gains, moments, total = [], [], TINY
-    for (u,), y in records.averaged(model.block).pieces(0):
-        gain, moment, left = _best_moment(u, y, num[0, 0], den[0], model)
-        cut = block_times(len(y), model.block)[max(moment - delay, 0)]
-        gains, moments, total = [*gains, gain], [*moments, int(cut)], total + left
+    [(num, den)], pieces = model.polynomials(model.block), records.averaged(model.block).pieces(0)
+    found = [_best_moment(u[0], y, num[0, 0], den[0], model) for u, y in pieces]
+    gains, moments, left = zip(*found, strict=True)
     piece = int(np.argmax(gains))
-    return (piece, moments[piece]) if gains[piece] > _EXPLAINED * total else None
+    if not gains[piece] > _EXPLAINED * sum(left):
+        return None
+    # The second part leaves out one dead time, which then ends where the load begins to show.
+    times = block_times(len(pieces[piece][1]), model.block)
+    return piece, int(times[moments[piece] - model.start_up // model.block])
 
 
 def _best_moment(

@@ -22,7 +22,7 @@ _CORNER_RATIO = 1.5
 _FLATTENING = (0.0, 0.06, 0.15, 0.3, 0.5)
 _SLOPES = (1, 2, 5)
 # Before the record is seen, white noise is this likely, and the other spectra share the rest.
-_WHITE = 0.7
+_WHITE = 0.85
 # No residual counts as smaller than this share of the output's range. Derivatives by finite
 # differences cannot bring a fit closer.
 _FLOOR = 1e-7

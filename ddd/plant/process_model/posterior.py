@@ -81,7 +81,7 @@ class Posterior:
         return theta[picked], gains[picked]
 
     def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-        """Coordinates, parameters, gains, and the logarithms of weights that sum to the evidence."""
+        """Coordinates, parameters, gains, and logarithmic weights that sum to the evidence."""
         size, free, fit = len(self._mean), self.form.parameters, self._fit
         unit = rng.standard_normal((20 * count, size))
         unit /= np.sqrt(rng.chisquare(_FREEDOM, (len(unit), 1)) / _FREEDOM)
@@ -119,8 +119,8 @@ class Posterior:
         if self.form.poles > 2:
             density /= MAX_THIRD
         if self.form.zero:
-            # b₁ is counted in standard deviations, and may lie some ten of them from zero.
-            density *= _ZERO_ODDS / 10
+            # b₁ is counted in standard deviations, and may lie some tens of them from zero.
+            density *= _ZERO_ODDS / 40
         return np.log(density)
 
 
