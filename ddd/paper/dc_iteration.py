@@ -18,16 +18,19 @@ from ddd._arrays import Array
 from ddd.errors import SpecError
 from ddd.paper._checks import real
 from ddd.paper.synthesis import QMI
-from ddd.paper.willems import SIGNIFICANT
+from ddd.paper.willems import SIGNIFICANT, peak
 
 # The iterates approach the feasible set from outside, and cross its edge only because each cut aims
 # inside by this share of its constant and square terms. The solver's tolerance is 1e-8.
 _MARGIN = 1e-4
-# A step this small, relative to p, is too short to cross that margin.
-_STALLED = _MARGIN / 10
-# Limits on the work. The paper's example takes 2 steps, and the others of ddd.examples up to 90.
-# A step takes about 10 rounds of cuts at first, and fewer later.
-_STEPS, _ROUNDS, _CUTS_PER_ROUND = 500, 100, 6
+# A step that lowers the objective by a smaller share ends the search. On ddd.examples over 108
+# samples, runs that succeed gain over 2.5% a step. The others fall below 1% and go on for minutes.
+_STALLED = 0.01
+# Magnified further, a tiny start would put the answer beyond the solver's range of about 1e8 in W.
+_MAGNIFICATION = 1e3
+# Limits on the work. A step takes about 10 rounds of cuts at first, and fewer later. The paper's
+# example needs under 20 cuts in all, and the others of ddd.examples up to 500.
+_CUTS, _ROUNDS, _CUTS_PER_ROUND = 1500, 40, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,23 +74,24 @@ def synthesize(qmis: Sequence[QMI], start: ArrayLike | None = None) -> Synthesis
     def result(reason: str, feasible: bool = False) -> Synthesis:
         return Synthesis(history[-1], feasible, reason, tuple(history))
 
-    cuts: list[Array] = []
-    for _ in range(_STEPS):
+    cuts, objectives = list[Array](), [np.inf, np.inf]
+    while len(cuts) < _CUTS:
         x = history[-1] / scale
         lifted = np.outer([1, *x], [1, *x])
         if not (violated := list(_cuts(qmis, lifted, scale))):
             return result("met every QMI", feasible=True)
-        if len(history) > 1 and linalg.norm(x - history[-2] / scale) <= _STALLED * linalg.norm(x):
+        if objectives[-1] > (1 - _STALLED) * objectives[-2]:
             return result("stalled at a local solution")
         for _ in range(_ROUNDS):
             cuts += violated
-            if (solution := _minimise(cuts, x)) is None:
+            if (solution := _minimise(cuts, x, lifted)) is None:
                 return result("the solver found no solution of the lifted LMI")
             lifted = solution
             if not (violated := list(_cuts(qmis, lifted, scale))):
                 break
         history.append(lifted[0, 1:] * scale)
-    return result("reached the limit on steps")
+        objectives.append(np.trace(lifted[1:, 1:]) - 2 * x @ lifted[0, 1:] + x @ x)
+    return result("reached the limit on cuts")
 
 
 def _cuts(qmis: Sequence[QMI], lifted: Array, scale: Array) -> Iterator[Array]:
@@ -103,17 +107,21 @@ def _cuts(qmis: Sequence[QMI], lifted: Array, scale: Array) -> Iterator[Array]:
         tolerance = min(rounding, SIGNIFICANT * np.abs(terms[0]).max())
         for v in vectors.T[values > tolerance][-_CUTS_PER_ROUND:]:
             cut = terms @ v @ v
-            cut += _MARGIN * np.diag(np.abs(np.diag(cut)))
-            yield cut / np.abs(cut).max()
+            yield cut + _MARGIN * np.diag(np.abs(np.diag(cut)))
 
 
-def _minimise(cuts: list[Array], x: Array) -> Array | None:
+def _minimise(cuts: list[Array], x: Array, last: Array) -> Array | None:
     """The X with the least tr W - 2·x'p under the cuts, or None if the solver finds none."""
     import cvxpy as cp
 
-    lifted = cp.Variable((len(x) + 1, len(x) + 1), PSD=True)
-    cost = cp.trace(lifted[1:, 1:]) - 2 * x @ lifted[0, 1:]
-    planes = np.reshape(cuts, (len(cuts), -1)) @ cp.vec(lifted, order="C") <= 0
+    # The solver's tolerance is absolute, so a small p is magnified to the size 1 for it.
+    size = np.clip(np.sqrt(abs(np.trace(last[1:, 1:]))) or 1.0, 1 / _MAGNIFICATION, 1.0)
+    sizes = [1.0] + [size] * len(x)
+    units = np.outer(sizes, sizes)
+    rows = np.reshape(cuts * units, (len(cuts), -1))
+    lifted = cp.Variable(units.shape, PSD=True)
+    cost = cp.trace(lifted[1:, 1:]) - 2 * x / size @ lifted[0, 1:]
+    planes = rows / peak(rows.T)[:, None] @ cp.vec(lifted, order="C") <= 0
     # An inaccurate answer needs no warning, because the eigenvalues judge it.
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -121,4 +129,4 @@ def _minimise(cuts: list[Array], x: Array) -> Array | None:
             cp.Problem(cp.Minimize(cost), [lifted[0, 0] == 1, planes]).solve(solver=cp.CLARABEL)
         except cp.SolverError:
             return None
-    return lifted.value
+    return None if lifted.value is None else lifted.value * units
