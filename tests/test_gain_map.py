@@ -177,7 +177,7 @@ def test_a_noisy_map_never_says_feasible():
     figure = found.plot()
     for text in ("".join(legend(figure)), repr(found)):
         assert "best-fit" in text and "feasible" not in text
-    assert figure.axes[0].get_xlabel() == "kp (V/cm)"
+    assert figure.axes[0].get_xlabel() == "$k_p$ (V/cm)"
 
 
 def test_a_map_with_no_stable_loop_is_drawn_on_given_axes(tanks):

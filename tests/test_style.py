@@ -12,8 +12,20 @@ import pytest
 from matplotlib.image import imread
 from nbclient import NotebookClient
 
+import ddd
 from ddd.display.diagrams import loop_diagram
-from ddd.display.style import LINES, new_figure, plain, png, publish, save
+from ddd.display.maps import draw_iterates
+from ddd.display.style import (
+    LINES,
+    heading,
+    lettered,
+    new_figure,
+    plain,
+    png,
+    publish,
+    save,
+    subscripted,
+)
 
 DRAW = """
 from ddd.display.style import new_figure, save
@@ -55,6 +67,57 @@ def test_plain_text_is_not_parsed(text):
         png(figure)
     axes.set_xlabel(plain(text))
     assert imread(io.BytesIO(png(figure))).shape[:2] == (340, 700)
+
+
+def test_panel_letters_stand_clear_of_headings_and_tick_labels():
+    figure, grid = new_figure(2, 2)
+    lettered(grid.flat)
+    for axes, letter in zip(grid.flat, "abcd", strict=True):
+        heading(axes, "Step response")
+        (text,) = axes.texts
+        assert text.get_text() == f"({letter})"
+        box = text.get_window_extent()
+        assert box.x1 < axes.bbox.x0 and axes.yaxis.get_tightbbox().y1 < box.y0 + 1
+    single = new_figure()[1]
+    lettered([single])
+    assert not single.texts
+
+
+def test_only_the_gains_get_subscripts():
+    assert (
+        subscripted("kp = 1, ki = 2 (skip, kick, Tide)")
+        == "$k_p$ = 1, $k_i$ = 2 (skip, kick, Tide)"
+    )
+
+
+def test_every_iterate_is_numbered_where_some_coincide():
+    axes = new_figure()[1]
+    axes.set(xlim=(0, 1), ylim=(0, 0.01))
+    path = [(0, 0), (0.5, 0.005), (0.501, 0.005), (0.5, 0.009), (0.5, 0.0091), (0.5, 0.0092)]
+    line, *labels = draw_iterates(axes, path)
+    assert np.array_equal(line.get_xydata(), path)
+    assert [label.get_text() for label in labels] == ["0", "1, 2", "3–5"]
+
+
+@pytest.fixture(scope="module")
+def tanks():
+    return ddd.Plant(ddd.examples.two_tank.record(223))
+
+
+@pytest.mark.parametrize("ki", [(-0.004, 0.016), (0.002, 0.05), (0.007, 0.009)])
+def test_no_contour_label_crosses_the_frame(tanks, ki):
+    specs = ddd.mixed_sensitivity(ddd.sensitivity_weight(0.03), 1 / 0.3)
+    (axes,) = ddd.gain_map(tanks, specs, kp=(-0.03, 0.36), ki=ki).plot().axes
+    assert len(axes.texts) >= 3
+    corners = [corner for text in axes.texts for corner in text.get_window_extent().corners()]
+    assert all(axes.bbox.contains(*corner) for corner in corners)
+
+
+def test_each_point_of_a_trade_off_has_a_tick_and_no_numbers_overlap(tanks):
+    efforts = [0.3, 0.31, 0.4, 2]
+    (axes,) = ddd.trade_off(tanks, ddd.PI(), efforts).plot().axes
+    assert sorted([*axes.get_xticks(), *axes.get_xticks(minor=True)]) == efforts
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0.3", "0.4", "2"]
 
 
 def test_another_process_on_another_day_writes_the_same_bytes(tmp_path):

@@ -25,17 +25,20 @@ _KEY: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"}
 
 
 def magnitude(axes: Any, omega: Array, sizes: Array, style: dict[str, Any]) -> None:
+    """Draw a magnitude, with gaps where a logarithmic axis has no place for it."""
     axes.plot(omega, np.where((sizes > 0) & (sizes < math.inf), sizes, np.nan), **style)
 
 
-def shade(axes: Any, x: Array, draws: Array, confidence: float, style: dict[str, Any]) -> None:
-    low, high = np.clip(band(draws, confidence), -1e100, 1e100)
+def shade(axes: Any, x: Array, sampled: Array, confidence: float, style: dict[str, Any]) -> None:
+    """Shade the band that holds this share of the sampled models' curves."""
+    low, high = np.clip(band(sampled, confidence), -1e100, 1e100)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
 
 
 def frequency_axes(
     axes: Any, omega: Array, curves: Array, decades: int = 6, headroom: float = 2.0
 ) -> None:
+    """Fit logarithmic axes to the curves, down to at most `decades` below their median."""
     sizes = curves[(curves > 0) & (curves < math.inf)]
     high = sizes.max() if len(sizes) else 1.0
     low = max(
@@ -63,6 +66,7 @@ def name_signals(
     coloured: bool = True,
     dashed: bool = True,
 ) -> None:
+    """Name one signal on the y axis, or several in a legend with their `kind` on the axis."""
     axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, common(units)))
     if len(names) > 1:
         change: dict[str, Any] = {} if coloured else {"color": INK}

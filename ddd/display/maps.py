@@ -1,13 +1,15 @@
-"""Pictures of what is achievable: the plane of gains, and bandwidth against effort."""
+"""Contour plots of the gain map, and the trade-off curve of bandwidth against effort."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from ddd._arrays import Array
 from ddd.analysis.verify import MET
@@ -32,12 +34,17 @@ from ddd.display.style import (
     new_figure,
     per,
     plain,
+    subscripted,
 )
 from ddd.errors import SpecError
 
 _FEASIBLE, _UNSTABLE = "#b5e0cf", (0.75, 0.22, 0.17, 0.16)
 _MARKS = (("o", INK), ("s", PURPLE), ("^", SKY), ("D", RED), ("v", GREY))
 _ROUND_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.2, 1.5, 2, 3, 5, 10])
+# Shares of the axes. Two labels that are closer overlap, and one nearer the frame is cut off.
+_LABEL_ROOM = 0.05
+# The branch and bound stops at a gap of 1%, so a level within this factor of its bound is optimal.
+_PROVED = 1.011
 
 _Key = dict[Any, str]
 
@@ -55,33 +62,51 @@ def map_figure(
     _require_axes(axes)
     where: dict[str, Any] = {"loc": "upper right", "fontsize": 8, "framealpha": 0.9}
     if axes is None:
-        figure, axes = new_figure(size=(9.0, 4.8))
-        figure.subplots_adjust(left=0.11, right=0.66)
+        figure, axes = new_figure(size=(8.0, 4.2))
+        figure.subplots_adjust(left=0.12, right=0.68)
         where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "fontsize": 9, "frameon": False}
+    _frame(axes, gains)
     key = _regions(axes, gains)
     if overlay is not None:
         outline: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.8}
         if overlay.met.any():
-            _boundary(axes, overlay, overlay._worst, MET, outline)
+            _boundary(axes, overlay, overlay.largest_level, MET, outline)
         key[Line2D([], [], **outline)] = _region_text(overlay)
     if iterates is not None:
         path = [
             [np.asarray(step.parameters[x]).item() for x in ("kp", "ki")]
             for step in iterates.history
         ]
-        (line,) = axes.plot(*np.reshape(path, (-1, 2)).T, ".-", color=BLUE, linewidth=1, zorder=3)
-        key[line] = f"iterates ({len(path)})"
+        key[draw_iterates(axes, path)[0]] = "iterates (0 is the start)"
     star: dict[str, Any] = {"marker": "*", "color": ORANGE, "markersize": 15}
     if design is not None:
         key |= _mark(axes, gains, design, _design_text(design), star)
-    elif best := gains._best():
+    elif best := gains.best():
         key[_point(axes, *best[:2], star)] = f"best on the map, level {level_text(best[2])}"
     for i, (label, controller) in enumerate(marks.items()):
         marker, colour = _MARKS[i % len(_MARKS)]
         key |= _mark(axes, gains, controller, str(label), {"marker": marker, "color": colour})
+    key |= _contours(axes, gains)
     axes.legend(list(key), [plain(text) for text in key.values()], **where)
-    _frame(axes, gains)
     return axes.figure
+
+
+def draw_iterates(axes: Axes, path: ArrayLike) -> list[Artist]:
+    """Draw a path of (kp, ki) on a gain map, and return its line and then its labels.
+
+    The points are numbered from 0, and those too close to tell apart share one label.
+    """
+    points = np.reshape(path, (-1, 2))
+    drawn: list[Artist] = [*axes.plot(*points.T, "o-", color=BLUE, lw=1.2, ms=4, zorder=3)]
+    places, first = axes.transLimits.transform(points), 0
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": 9}
+    for end in range(1, len(points) + 1):
+        if end == len(points) or math.dist(places[end], places[first]) > _LABEL_ROOM:
+            numbers = [str(k) for k in range(first, end)]
+            text = ", ".join(numbers) if len(numbers) < 3 else f"{numbers[0]}–{numbers[-1]}"
+            drawn += [axes.annotate(text, tuple(points[first]), (-3, 4), color=BLUE, **style)]
+            first = end
+    return drawn
 
 
 def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
@@ -94,7 +119,7 @@ def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
     efforts = np.concatenate([curve.efforts for curve in curves])
     for i, curve in enumerate(curves):
         style = LINES[i % len(LINES)]
-        axes.plot(curve.efforts, curve.bandwidths, **style, marker="o", label=curve._title)
+        axes.plot(curve.efforts, curve.bandwidths, **style, marker="o", label=curve.title)
         axes.fill_between(curve.efforts, 0, curve.bandwidths, color=style["color"], alpha=0.08)
         if len(missing := curve.efforts[np.isnan(curve.bandwidths)]):
             cross: dict[str, Any] = {
@@ -106,13 +131,24 @@ def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
     axes.set_xlim(efforts.min() / 1.2, efforts.max() * 1.2)
     axes.set_ylim(bottom=0)
     logarithmic(axes, "x")
-    record = curves[0]._plant.data[0]
+    _tick_each(axes, np.unique(efforts))
+    record = curves[0].plant.data[0]
     unit = per(common(record.input_units), common(record.output_units))
     axes.set_xlabel(labelled("control effort: bound on the gain from r to u", unit))
-    axes.set_ylabel(labelled("bandwidth", f"rad/{record.time_unit}"))
+    axes.set_ylabel(labelled("largest verified bandwidth", f"rad/{record.time_unit}"))
     axes.legend(loc="lower right", fontsize=9)
-    heading(axes, "Largest bandwidth with a verified design")
     return axes.figure
+
+
+def _tick_each(axes: Axes, efforts: Array) -> None:
+    """Put a tick under each point, with a number wherever there is room for one."""
+    low, high = axes.get_xlim()
+    numbered = [efforts[0]]
+    for effort in efforts[1:]:
+        if effort / numbered[-1] > (high / low) ** (1.4 * _LABEL_ROOM):
+            numbered.append(effort)
+    axes.set_xticks(numbered, [f"{float(f'{effort:.3g}'):g}" for effort in numbered])
+    axes.set_xticks(efforts, [""] * len(efforts), minor=True)
 
 
 def _require_drawable(marks: Any, iterates: Any, overlay: Any) -> None:
@@ -134,25 +170,37 @@ def _require_axes(axes: Any) -> None:
 def _regions(axes: Axes, gains: GainMap) -> _Key:
     grid, key = (gains.kp, gains.ki), dict[Any, str]()
     if gains.met.any():
-        axes.contourf(*grid, _finite(gains._worst), [-1, MET], colors=[_FEASIBLE])
-        _boundary(axes, gains, gains._worst, MET, {"color": GREEN, "linewidth": 1.5})
+        axes.contourf(*grid, _finite(gains.largest_level), [-1, MET], colors=[_FEASIBLE])
+        _boundary(axes, gains, gains.largest_level, MET, {"color": GREEN, "linewidth": 1.5})
     key[Patch(facecolor=_FEASIBLE, edgecolor=GREEN)] = _region_text(gains)
     if not gains.stable.all():
-        axes.contourf(*grid, _finite(gains._radius), [1, math.inf], colors=[_UNSTABLE])
-        _boundary(axes, gains, gains._radius, 1.0, {"color": RED, "linewidth": 1.5})
+        axes.contourf(*grid, _finite(gains.radius), [1, math.inf], colors=[_UNSTABLE])
+        _boundary(axes, gains, gains.radius, 1.0, {"color": RED, "linewidth": 1.5})
         key[Patch(facecolor=_UNSTABLE, edgecolor=RED)] = "unstable loop"
-    finite = gains.level[np.isfinite(gains.level)]
-    if len(finite) and np.ptp(finite) > 0:
-        lines = axes.contour(
-            *grid,
-            np.ma.masked_invalid(gains.level),
-            _contour_levels(finite),
-            colors=GREY,
-            linewidths=0.7,
-        )
-        axes.clabel(lines, fmt="%g", fontsize=8, colors=INK)
-        key[Line2D([], [], color=GREY, linewidth=0.7)] = "level"
     return key
+
+
+def _contours(axes: Axes, gains: GainMap) -> _Key:
+    """Draw level contours, each labelled far from the frame and from all else drawn."""
+    finite = gains.level[np.isfinite(gains.level)]
+    if not len(finite) or np.ptp(finite) == 0:
+        return {}
+    grid = gains.kp, gains.ki, np.ma.masked_invalid(gains.level)
+    drawn = [line.get_xydata() for line in axes.lines]
+    drawn += [path.vertices for region in axes.collections for path in region.get_paths()]
+    to_shares, labels = axes.transLimits.transform, list[Array]()
+    taken = [place for points in drawn for place in to_shares(points)]
+    lines = axes.contour(*grid, _contour_levels(finite), colors=GREY, linewidths=0.7)
+    for piece in (piece for pieces in lines.allsegs for piece in pieces):
+        places = to_shares(piece)
+        apart = [np.linalg.norm(places - other, axis=1) for other in taken + labels]
+        room = np.min([*places.T, *(1 - places.T), *apart], axis=0)
+        if room.max(initial=0.0) > _LABEL_ROOM:
+            labels.append(places[room.argmax()])
+    if labels:
+        at = axes.transLimits.inverted().transform(labels)
+        axes.clabel(lines, fmt="%g", fontsize=8, colors=INK, manual=at)
+    return {Line2D([], [], color=GREY, linewidth=0.7): f"level {span(gains.horizon)}"}
 
 
 def _finite(values: Array) -> Array:
@@ -180,14 +228,18 @@ def _contour_levels(levels: Array) -> Array:
 def _region_text(gains: GainMap) -> str:
     text = f"{'feasible' if gains.exact else 'met'} {span(gains.horizon)}"
     text += "" if gains.met.any() else ": nowhere"
-    return text if gains.exact else f"{text}\non the best-fit model only;\nverify may reject a part"
+    return (
+        text
+        if gains.exact
+        else f"{text}\non the nominal (best-fit) model;\nverify may reject a part"
+    )
 
 
 def _design_text(design: Any) -> str:
     if not isinstance(design, Design):
         return "design"
     bound = design.lower_bound
-    proved = bound is not None and design.verdict.exact and design.level <= 1.011 * bound
+    proved = bound is not None and design.verdict.exact and design.level <= _PROVED * bound
     return f"{'optimum' if proved else 'design'}, level {level_text(design.level)}"
 
 
@@ -198,7 +250,7 @@ def _mark(axes: Axes, gains: GainMap, given: Any, label: str, style: dict[str, A
         raise SpecError(f"{label!r} has a free gain, and so no place on the map. Give kp and ki.")
     if not (gains.kp[0] <= kp <= gains.kp[-1] and gains.ki[0] <= ki <= gains.ki[-1]):
         label += "\n(off the map)"
-    elif getattr(controller, "kd", 0.0) != getattr(gains._structure, "kd", 0.0):
+    elif getattr(controller, "kd", 0.0) != getattr(gains.structure, "kd", 0.0):
         label += "\n(its kd is not the map's)"
     return {_point(axes, kp, ki, style): label}
 
@@ -209,16 +261,14 @@ def _point(axes: Axes, kp: float, ki: float, style: dict[str, Any]) -> Line2D:
 
 
 def _frame(axes: Axes, gains: GainMap) -> None:
-    record = gains._plant.data[0]
+    record = gains.plant.data[0]
     (top,), (bottom,), time = record.input_units, record.output_units, record.time_unit
     unit = per(top, bottom)
     axes.set_xlim(gains.kp[0], gains.kp[-1])
     axes.set_ylim(gains.ki[0], gains.ki[-1])
-    axes.set_xlabel(labelled("kp", unit))
-    axes.set_ylabel(labelled("ki", f"{unit} per {time}" if unit else f"1/{time}"))
+    axes.set_xlabel(subscripted(labelled("kp", unit)))
+    axes.set_ylabel(subscripted(labelled("ki", f"{unit} per {time}" if unit else f"1/{time}")))
     axes.locator_params(nbins=6)
     axes.grid(False)
-    title = f"Level {span(gains.horizon)}" + ("" if gains.exact else ", best-fit model")
-    if kd := getattr(gains._structure, "kd", 0.0):
-        title += f", kd = {kd:.3g}"
-    heading(axes, title)
+    if kd := getattr(gains.structure, "kd", 0.0):
+        heading(axes, f"PID with kd = {kd:.3g}")

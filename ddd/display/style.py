@@ -27,6 +27,8 @@ LINES: tuple[dict[str, Any], ...] = (
 )
 # For what a curve is compared with: a reference, a bound, a zero line.
 GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
+# For the true model: wide and pale, so that a curve from data can be seen to lie on it.
+TRUTH: dict[str, Any] = {"color": "#cccccc", "linestyle": "-", "linewidth": 5}
 
 # Margins in inches, with room for tick labels, an axis label and a one-line title.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 0.85, 0.2, 0.38, 0.55
