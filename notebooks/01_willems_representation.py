@@ -14,25 +14,41 @@ import numpy as np
 
 import ddd
 from ddd import paper
+from ddd.display.assumptions import explain_assumptions
 from ddd.display.sliders import explore, slider, wiped
-from ddd.display.style import BLUE, GUIDE, LINES, ORANGE, heading, logarithmic, new_figure
+from ddd.display.style import (
+    BLUE,
+    GUIDE,
+    LINES,
+    ORANGE,
+    TRUTH,
+    heading,
+    lettered,
+    logarithmic,
+    new_figure,
+    publish,
+)
 
 # %% [markdown]
 # ## The record
 #
 # The paper's plant is a pair of tanks, of order $n = 2$, sampled every 0.5 s. The input $u$ is
 # the flow into the first tank and the output $y$ is the level of the second. We simulate
-# $N = 223$ samples without noise, with $u$ drawn uniformly from $(-10, 10)$.
+# $N = 223$ samples without noise, with $u$ drawn uniformly from $(-10, 10)$. This record is
+# all that we know about the plant.
 
 # %%
 data = ddd.examples.two_tank.record(223)
 
+# %% tags=["hide-input"]
+# Draw the record.
 figure, (top, bottom) = new_figure(2, 1, size=(7, 3.8), sharex=True)
 top.plot(data.time, data.u, drawstyle="steps-post", linewidth=1)
 bottom.plot(data.time, data.y)
-top.set(ylabel="inflow u")
-bottom.set(xlabel="time (s)", ylabel="level y")
-heading(top, "All that we know about the plant (simulated)")
+top.set(ylabel="input $u$")
+bottom.set(xlabel="time (s)", ylabel="output $y$")
+figure.align_ylabels()
+lettered(figure.axes)
 figure
 
 # %% [markdown]
@@ -52,10 +68,46 @@ def experiment(samples, seed):
 # %% [markdown]
 # ## Hankel and Toeplitz matrices
 #
-# The columns of the Hankel matrix $H_L(x)$ are all the windows of $L$ samples in $x$.
+# The columns of the Hankel matrix $H_L(x)$ are all the windows of $L$ samples in $x$:
+#
+# $$H_L(x) = \begin{pmatrix} x_0 & x_1 & \cdots & x_{N-L} \\ x_1 & x_2 & \cdots & x_{N-L+1} \\
+#   \vdots & \vdots & & \vdots \\ x_{L-1} & x_L & \cdots & x_{N-1} \end{pmatrix}.$$
 
 # %%
 paper.hankel([0, 1, 2, 3, 4, 5], depth=3)
+
+# %% [markdown]
+# Below are the first 60 samples of the record, with $L = 12$. Each window on the left is one column
+# on the right. A column of $H_L(u)$ with the same column of $H_L(y)$ is a short experiment, and
+# since the plant is linear, so is any combination of columns.
+
+# %% tags=["hide-input"]
+# Draw three windows on the record, and the same three in the Hankel matrices.
+figure, grid = new_figure(2, 2, size=(9, 4.4), sharex="col")
+for (left, right), name, x in zip(grid, "uy", (data.u[:60], data.y[:60]), strict=True):
+    left.plot(x, marker=".", linewidth=0.8, **LINES[0])
+    left.set(ylabel={"u": "input $u$", "y": "output $y$"}[name], xlim=(-1, 60))
+    image = right.imshow(paper.hankel(x, 12), "Blues", aspect="auto")
+    figure.colorbar(image, pad=0.03).ax.tick_params(labelsize=9)
+    right.set(ylabel="row", yticks=[0, 5, 11])
+    right.grid(False)
+    heading(right, f"$H_L({name})$")
+    for first in (3, 22, 41):
+        left.axvspan(first - 0.5, first + 11.5, color=ORANGE, alpha=0.2, linewidth=0)
+        left.text(
+            first + 5.5,
+            1.03,
+            f"column {first}",
+            ha="center",
+            fontsize=9,
+            transform=left.get_xaxis_transform(),
+        )
+        right.axvspan(first - 0.5, first + 0.5, fill=False, edgecolor=ORANGE, linewidth=1.8)
+left.set(xlabel="sample")
+right.set(xlabel="column", xticks=[3, 22, 41])
+figure.align_ylabels(grid[:, 0])
+lettered(grid.flat)
+publish(figure, "hankel_windows")
 
 # %% [markdown]
 # The Toeplitz matrix $T_L(a)$ is a filter that starts at rest: $T_L(a)\,x$ is the convolution of
@@ -149,45 +201,69 @@ for nu in (1, 2, 3):
 # One sample tells the level of the second tank but not of the first, so $\nu = 1$ guesses.
 # `paper.simulate` does the same calculation after checking the assumptions.
 #
-# ## Try it
+# ## Order L + n, or L + ν?
 #
-# The first $\nu$ samples of a new experiment are given, and the record predicts the other
-# $L - \nu$. On the right, the singular values of the stacked matrix drop to rounding after
-# $L + n$ of them. Break an assumption to see what it is for: set $\nu = 1$, $L > 110$ or
-# $\nu \ge L$. The sliders appear once you run the notebook.
+# The theorems need excitation of order $L + n$. But whoever has only data does not know $n$, only
+# the bound $\nu \ge n$ that they chose. So Algorithm 1 asks for order $L + \nu$, and `ddd.paper`
+# refuses less. At $L = 110$ the paper's record passes that check with $\nu = 2$ alone, although
+# every larger $\nu$ gives the right answer too. `check=False` computes without asking.
 
 # %%
-canvas, _ = new_figure(1, 2, width_ratios=(3, 2))
+try:
+    paper.simulate(data, new.u[10:], initial=new[:10])
+except ddd.DataError as error:
+    print("refused:", error)
+
+predicted = paper.simulate(data, new.u[10:], initial=new[:10], check=False)
+print("right all the same:", np.allclose(predicted.y, new.y[10:]))
+
+# %% [markdown]
+# ## Try it
+#
+# A record of $N$ samples predicts a new experiment from its first $\nu$ samples, with
+# `check=False`. On the right, the singular values of the stacked matrix drop to rounding after
+# $L + n$ of them. Break an assumption to see what it is for:
+#
+# - Set $\nu = 1$. The prediction starts from a wrong state.
+# - Lower $N$ well below $2(L + n) - 1$, or raise $L$. Too few columns are left to reach rank
+#   $L + n$, and the new experiment is not in their span.
+
+# %% tags=["hide-input"]
+# Draw the prediction beside the truth, and the singular values.
+canvas, row = new_figure(1, 2, width_ratios=(3, 2))
+lettered(row)
 
 
-def draw(depth, nu, seed):
-    paper.zero_state_kernel(data, depth, nu)  # explains a broken assumption, if there is one
-    true = experiment(depth, seed)
-    predicted = paper.simulate(data, true.u[nu:], initial=true[:nu])
-    stacked = np.vstack([paper.hankel(data.u, depth), paper.hankel(data.y, depth)])
+def draw(depth, nu, samples, seed):
+    record, true = ddd.examples.two_tank.record(samples), experiment(depth, seed)
+    explain_assumptions(record, depth, nu, order=2)
+    predicted = paper.simulate(record, true.u[nu:], initial=true[:nu], check=False)
+    stacked = np.vstack([paper.hankel(record.u, depth), paper.hankel(record.y, depth)])
     sigma, rank = np.linalg.svdvals(stacked), np.linalg.matrix_rank(stacked)
 
     left, right = wiped(canvas)
-    left.plot(true.time, true.y, color="0.8", linestyle="-", linewidth=5, label="true model")
+    left.plot(true.time, true.y, **TRUTH, label="true model")
     left.plot(true.time[nu:], predicted.y, marker=".", ms=3, label="from the record", **LINES[0])
     left.plot(
         true.time[:nu], true.y[:nu], "o", color=ORANGE, linestyle="", label="the ν given samples"
     )
-    left.set(xlabel="time (s)", ylabel="level y")
-    heading(left, f"Prediction over L − ν = {depth - nu}")
-    left.legend()
+    left.set(xlabel="time (s)", ylabel="output $y$")
+    heading(left, f"Prediction, largest error {np.abs(predicted.y - true.y[nu:]).max():.4f}")
+    left.legend(fontsize=9)
     right.plot(np.arange(1, len(sigma) + 1), sigma / sigma[0], ".", color=BLUE, linestyle="")
     right.axvline(rank + 0.5, **GUIDE)
     right.set(xlabel="index", ylabel="relative singular value", ylim=(1e-18, 10))
     logarithmic(right, "y")
-    heading(right, f"Rank {rank} = L + {rank - depth}")
+    heading(right, f"Rank {rank} = L {'−' if rank < depth else '+'} {abs(rank - depth)}")
     return canvas
 
 
+# %%
 panel = explore(
     draw,
-    depth=slider(60, 2, 130, label="L"),
+    depth=slider(110, 2, 130, label="L"),
     nu=slider(2, 1, 12, label="ν"),
+    samples=slider(250, 150, 300, label="N"),
     seed=slider(1, 1, 20, label="experiment"),
 )
 panel

@@ -14,8 +14,20 @@ from scipy import linalg
 
 import ddd
 from ddd import paper
+from ddd.display.assumptions import beside_truth, explain_assumptions
 from ddd.display.sliders import explore, slider, wiped
-from ddd.display.style import LINES, heading, new_figure
+from ddd.display.style import (
+    BLUE,
+    GUIDE,
+    INK,
+    LINES,
+    RED,
+    TRUTH,
+    heading,
+    lettered,
+    new_figure,
+    publish,
+)
 
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
@@ -43,8 +55,14 @@ horizon = L - nu
 # ## Trajectories from rest
 #
 # We cannot see the state, but $\nu \ge n$ samples of zero input and zero output force it to zero.
-# The matrix $\tilde V$ of (4) picks those samples. The combinations of windows that start at rest
-# are therefore the kernel $V = (\tilde V H_L(u, y))^\perp$.
+# With one input and one output, this matrix picks those samples from a stacked trajectory:
+#
+# $$\tilde V = \begin{pmatrix} I_\nu & 0_{\nu \times (L - \nu)} & 0_{\nu \times \nu}
+#   & 0_{\nu \times (L - \nu)} \\ 0_{\nu \times \nu} & 0_{\nu \times (L - \nu)} & I_\nu
+#   & 0_{\nu \times (L - \nu)} \end{pmatrix}. \qquad (4)$$
+#
+# Write $H_L(u, y)$ for $H_L(u)$ stacked on $H_L(y)$. The combinations of its columns that start at
+# rest are the kernel of $\tilde V H_L(u, y)$. Any basis of that kernel will do as $V$.
 
 # %%
 H = np.vstack([paper.hankel(data.u, L), paper.hankel(data.y, L)])
@@ -56,8 +74,12 @@ print("V is", V.shape)
 # ## The theorem
 #
 # Every trajectory from rest is $H_L V \beta$ for some $\beta$, and the sum (3) is a quadratic form
-# in $\beta$. With $\Pi_L$ for the supply rate repeated $L$ times, the plant is dissipative over
-# $L - \nu$ samples exactly when (Theorem 6)
+# in $\beta$. For a trajectory with all its inputs first, the sum's matrix is
+#
+# $$\Pi_L = \begin{pmatrix} I_L \otimes Q & I_L \otimes S \\ I_L \otimes S^\top & I_L \otimes R
+#   \end{pmatrix}.$$
+#
+# So the plant is dissipative over $L - \nu$ samples exactly when (Theorem 6)
 #
 # $$V^\top H_L(u, y)^\top\, \Pi_L\, H_L(u, y)\, V \succeq 0. \qquad (5)$$
 
@@ -70,8 +92,12 @@ for gamma in (2.63, 2.64):
 # The matrix has two eigenvalues that are zero but for rounding, since $V$ has 110 columns and
 # there are only 108 free inputs. `is_semidefinite` allows for that; a plain `>= 0` would not.
 #
-# The first $\nu$ samples add nothing to the sum. Dropping them from $H_L V$ leaves the paper's
-# $N_u$ and $N_y$, with which any supply rate takes one line.
+# The first $\nu$ samples add nothing to the sum. The paper drops them with $J_L^\nu$:
+#
+# $$J_L^\nu = \begin{pmatrix} 0_{(L - \nu) \times \nu} & I_{L - \nu} \end{pmatrix}, \qquad
+#   N_u = J_L^\nu\, H_L(u)\, V, \qquad N_y = J_L^\nu\, H_L(y)\, V.$$
+#
+# With $N_u$ and $N_y$, any supply rate takes one line.
 
 # %%
 n_u, n_y = paper.zero_state_basis(data, L, nu)
@@ -84,6 +110,55 @@ supplies = {
 }
 for name, supply in supplies.items():
     print(f"{name:27}", paper.is_semidefinite(paper.dissipativity_matrix(n_u, n_y, supply)))
+
+# %% [markdown]
+# ## The eigenvalues cross zero
+#
+# The signs of the eigenvalues of (5) do not depend on the basis $V$, so take the one that makes
+# $N_u$ the identity. Each eigenvalue is then the supply $\gamma^2 - \|y\|^2$ of an input of unit
+# energy. Move $\gamma$: the bound holds once the last of them has crossed zero.
+
+# %%
+to_unit_inputs = np.linalg.pinv(n_u)
+unit_pair = n_u @ to_unit_inputs, n_y @ to_unit_inputs
+
+
+def eigenvalues(gamma):
+    return linalg.eigvalsh(paper.dissipativity_matrix(*unit_pair, ddd.Supply.gain(gamma)))
+
+
+# %% tags=["hide-input"]
+# Draw the smallest eigenvalues against γ, and at the chosen γ.
+gammas = np.linspace(0, 3.5, 36)
+smallest = np.array([eigenvalues(gamma)[:4] for gamma in gammas])
+spectrum, row = new_figure(1, 2, sharey=True)
+spectrum.subplots_adjust(wspace=0.12)
+lettered(row)
+
+
+def draw_eigenvalues(gamma):
+    values, (left, right) = eigenvalues(gamma)[:12], wiped(spectrum)
+    negative = values < 0
+    left.plot(gammas, smallest, linewidth=1.2, **LINES[0])
+    left.axvline(gamma, **GUIDE)
+    for axes, x in ((left, np.full(4, gamma)), (right, np.arange(1, 13))):
+        axes.axhline(0, color=INK, linestyle="-", linewidth=0.8)
+        for chosen, marker, colour in ((~negative, "o", BLUE), (negative, "v", RED)):
+            shown = chosen[: len(x)]
+            axes.plot(x[shown], values[: len(x)][shown], marker, color=colour, linestyle="")
+    left.set(xlabel=r"bound $\gamma$ on the gain", ylabel="eigenvalue of (5)", ylim=(-8, 13))
+    right.set(xlabel="index", xticks=range(1, 13))
+    heading(left, "The four smallest")
+    verdict = f"{negative.sum()} below zero, so (5) fails" if negative.any() else "(5) holds"
+    heading(right, rf"At $\gamma$ = {gamma:.2f}: {verdict}")
+    return spectrum
+
+
+_ = publish(draw_eigenvalues(2.0), "eigenvalues")
+
+# %%
+crossing = explore(draw_eigenvalues, gamma=slider(2.0, 0.5, 3.5, step=0.01, label="γ"))
+crossing
 
 # %% [markdown]
 # ## The gain and the passivity indices
@@ -145,52 +220,64 @@ for seed in (1, 2, 3):
 #
 # For the gain, push early and let the tanks fill. Against passivity, oscillate so that the output
 # lags into the opposite sign. Here is the plant with the feedthrough of 0.6, for which all three
-# figures are finite.
+# figures are finite. Each input has unit energy.
 
-# %%
-canvas, row = new_figure(1, 3)
-canvas.subplots_adjust(wspace=0.25)
+# %% tags=["hide-input"]
+# Draw the worst trajectories that the record finds, over those of the true model.
+impulse = control.forced_response(tanks, None, np.eye(130)[0]).outputs
+measures = {
+    "L2 gain": paper.l2_gain,
+    "Input index": paper.input_passivity,
+    "Output index": paper.output_passivity,
+}
+canvas, row = new_figure(1, 3, size=(10, 3.4))
+canvas.subplots_adjust(wspace=0.22)
+lettered(row)
 for axes in row:
     axes.locator_params(nbins=4)
 
 
-def draw(depth, nu, feedthrough):
-    record = ddd.Trajectory(data.u, data.y + feedthrough * data.u, data.dt)
-    pair = paper.zero_state_basis(record, depth, nu)
-    measures = {
-        "L2 gain": paper.l2_gain,
-        "Input passivity index": paper.input_passivity,
-        "Output passivity index": paper.output_passivity,
-    }
-    row, time = wiped(canvas), data.time[: depth - nu]
+def draw(depth, nu, samples, feedthrough):
+    plain = ddd.examples.two_tank.record(samples)
+    record = ddd.Trajectory(plain.u, plain.y + feedthrough * plain.u, plain.dt)
+    explain_assumptions(record, depth, nu, order=2)
+    pair = paper.zero_state_basis(record, depth, nu, check=False)
+    row, time, eye = wiped(canvas), record.time[: depth - nu], np.eye(depth - nu)
+    true_pair = eye, paper.toeplitz(impulse[: depth - nu]) + feedthrough * eye
     for axes, (name, measure) in zip(row, measures.items(), strict=True):
-        worst = measure(*pair)
+        worst, true = measure(*pair), measure(*true_pair)
         marker = "." if len(time) < 20 else ""
-        axes.plot(time, worst.u, marker=marker, label="input u", **LINES[0])
-        axes.plot(time, worst.y, marker=marker, label="output y", **LINES[1])
+        axes.plot(time, true.u, **TRUTH, label="true model")
+        axes.plot(time, true.y, **TRUTH)
+        axes.plot(time, worst.u, marker=marker, label="input $u$", **LINES[0])
+        axes.plot(time, worst.y, marker=marker, label="output $y$", **LINES[1])
         axes.set(xlabel="time (s)")
-        heading(axes, f"{name} {worst.value:.4f}".replace("-", "−").replace("inf", "∞"))
-    row[0].set_ylabel("signal (input of unit energy)")
+        heading(axes, f"{name} {beside_truth(worst.value, true.value)}")
+    row[0].set_ylabel("worst trajectory")
     row[0].legend(fontsize=9)
     return canvas
 
 
-draw(L, nu, feedthrough=0.6)
+draw(L, nu, 223, feedthrough=0.6)
 
 # %% [markdown]
 # ## Try it
 #
-# The same picture, starting from the tanks as they are. Only the difference $L - \nu$ matters, as
-# long as the assumptions hold: try $\nu = 1$, $L > 110$ or $\nu \ge L$. The sliders appear once
-# you run the notebook.
+# The same picture for the tanks as they are, from a record of $N$ samples. While $\nu \ge n$ and
+# the input is exciting of order $L + n$, only the difference $L - \nu$ matters. The panel uses
+# `check=False`, as in notebook 1, so you can break either assumption:
 #
-# The record is just long enough for $L + \nu = 112$, so lower $L$ before you raise $\nu$.
+# - Set $\nu = 1$. Water left in the first tank counts as an output without an input, and the test
+#   rejects every bound on the gain.
+# - Lower $N$ to 150. The worst input is no longer among the record's trajectories, and the test
+#   accepts bounds that are false. That is the dangerous error.
 
 # %%
 panel = explore(
     draw,
     depth=slider(110, 2, 130, label="L"),
     nu=slider(2, 1, 12, label="ν"),
+    samples=slider(250, 150, 300, label="N"),
     feedthrough=slider(0.0, 0.0, 1.0, step=0.05),
 )
 panel

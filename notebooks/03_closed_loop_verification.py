@@ -15,9 +15,10 @@ import numpy as np
 
 import ddd
 from ddd import paper
+from ddd.display.assumptions import beside_truth, explain_assumptions
 from ddd.display.diagrams import loop_diagram
 from ddd.display.sliders import explore, slider, wiped
-from ddd.display.style import GUIDE, LINES, heading, new_figure, publish
+from ddd.display.style import GUIDE, LINES, TRUTH, heading, lettered, new_figure, publish
 
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
@@ -26,6 +27,9 @@ horizon = L - nu
 publish(loop_diagram(), "loop")
 
 # %% [markdown]
+# The loop's output is the plant's output $y$, and every plot calls it that. The paper's formulas
+# write $z$ for it, to tell it from the recorded $y$, and `"z"` is the channel's name in the code.
+#
 # The controller enters through its impulse response $a$: first $k_p$, then $k_i T_s$ for ever.
 
 
@@ -69,18 +73,27 @@ publish(loop_diagram(interchanged=True), "loop_interchanged")
 #
 # $$\begin{pmatrix} r \\ z \end{pmatrix}
 #   = \underbrace{\begin{pmatrix} I & T(a) \\ 0 & T(a) \end{pmatrix}}_{M(a)}
-#     \begin{pmatrix} N_u \\ N_y \end{pmatrix} \beta. \qquad (6)$$
+#     J\, H_L(u, y)\, V \beta. \qquad (6)$$
 #
-# $N_u$ and $N_y$ are those of notebook 2, which the paper writes here as $J H_L(u, y) V$. For the
-# error or the control input, only the second row of $M(a)$ changes: to $(I,\ 0)$ or to
-# $(T(a),\ 0)$ (Remark 10).
+# $V$ starts the trajectories at rest, and $J$ drops their $\nu$ leading zeros. That leaves the
+# $N_u$ and $N_y$ of notebook 2:
+#
+# $$J = \begin{pmatrix} J_L^\nu & 0 \\ 0 & J_L^\nu \end{pmatrix}, \qquad
+#   J_L^\nu = \begin{pmatrix} 0_{(L - \nu) \times \nu} & I_{L - \nu} \end{pmatrix}, \qquad
+#   J\, H_L(u, y)\, V = \begin{pmatrix} N_u \\ N_y \end{pmatrix}.$$
+#
+# For the error and for the control input, only the second row of $M(a)$ changes (Remark 10):
+#
+# $$M_e(a) = \begin{pmatrix} I & T(a) \\ I & 0 \end{pmatrix}, \qquad
+#   M_u(a) = \begin{pmatrix} I & T(a) \\ T(a) & 0 \end{pmatrix}. \qquad (10)$$
 #
 # For a step response, solve the top half of (6) for $\beta$ and read off the bottom half. The
 # true model, in python-control, is the check.
 
 # %%
-n_u, n_y = paper.zero_state_basis(data, L, nu)
-N = np.vstack([n_u, n_y])
+H = np.vstack([paper.hankel(data.u, L), paper.hankel(data.y, L)])
+J = np.kron(np.eye(2), np.eye(horizon, L, k=nu))
+N = J @ H @ paper.zero_state_kernel(data, L, nu)
 
 G = control.ss([[0.9677, 0], [0.0317, 0.9677]], [[0.1363], [0.0022]], [[0, 1]], 0, dt=0.5)
 K = control.ss(1, 1, 0.0084 * 0.5, 0.1551, dt=0.5)
@@ -90,22 +103,39 @@ true = {
     "u": control.feedback(K, G),
 }
 
-time, step = data.time[:horizon], np.ones(horizon)
-names = {"z": "Output z", "e": "Error e", "u": "Control input u"}
-figure, row = new_figure(1, 3, size=(9, 3))
-for axes, channel in zip(row, "zeu", strict=True):
+time, step, responses = data.time[:horizon], np.ones(horizon), {}
+for channel in "zeu":
     n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ N, 2)
     beta = np.linalg.lstsq(n_r, step)[0]
-    expected = control.forced_response(true[channel], time, step).outputs
-    print(f"r -> {channel} agrees with the true loop:", np.allclose(n_out @ beta, expected))
-    axes.plot(time, expected, color="0.8", linewidth=5, label="true model")
-    axes.plot(time, n_out @ beta, label="from the record", **LINES[0])
-    axes.set(xlabel="time (s)")
-    heading(axes, names[channel])
-row[0].set_ylabel("response to a unit step")
-row[0].legend(loc="lower right", fontsize=9)
-figure.subplots_adjust(wspace=0.25)
-figure
+    responses[channel] = n_out @ beta, control.forced_response(true[channel], time, step).outputs
+    print(f"r -> {channel} agrees with the true loop:", np.allclose(*responses[channel]))
+
+# %% tags=["hide-input"]
+# Draw the three step responses.
+names = {"z": "Output $y$", "e": "Error $e$", "u": "Input $u$"}
+canvas, row = new_figure(1, 3, size=(10, 3.2))
+canvas.subplots_adjust(wspace=0.22)
+lettered(row)
+
+
+def show(responses, notes=("", "", "")):
+    row = wiped(canvas)
+    for axes, channel, note in zip(row, "zeu", notes, strict=True):
+        ours, expected = responses[channel]
+        time, marker = data.time[: len(ours)], "." if len(ours) < 20 else ""
+        axes.plot(time, ours, marker=marker, label="from the record", zorder=3, **LINES[0])
+        axes.plot(time, expected, **TRUTH, label="true model")
+        axes.set(xlabel="time (s)")
+        axes.locator_params(nbins=4)
+        heading(axes, names[channel] + note)
+    row[0].axhline(1, **GUIDE)
+    row[1].axhline(0, **GUIDE)
+    row[0].set_ylabel("response to a unit step")
+    row[0].legend(fontsize=9)
+    return canvas
+
+
+show(responses)
 
 # %% [markdown]
 # ## The verification theorem
@@ -145,43 +175,44 @@ for channel in "zeu":
 # %% [markdown]
 # ## Try it
 #
-# Move the gains. The curves are step responses from (6), and each title has the least gain bound
-# that passes (11). Raise $k_i$ until the response grows: the bounds stay finite, as they always
-# do over a finite horizon. The theorem says nothing about stability, so the warning comes from
-# `ddd.Loop`. The sliders appear once you run the notebook.
+# The curves are step responses by (6), from a record of $N$ samples, and each title has the least
+# gain bound that passes (11). The panel uses `check=False`, as in notebook 1.
 #
-# The record is just long enough for $L + \nu = 112$, so lower $L$ before you raise $\nu$.
+# - Raise $k_i$ until the response grows. The bounds stay finite, as they always do over a finite
+#   horizon. The theorem says nothing about stability, so that warning comes from the true model.
+# - Set $\nu = 1$, or lower $N$ to 150. The responses leave the truth, and the gains come out too
+#   large in the first case and too small in the second.
+
+# %% tags=["hide-input"]
+# Compute the responses and gains from the record, and from the true model.
+true_impulse = control.forced_response(G, None, np.eye(130)[0]).outputs
+
+
+def draw(depth, nu, samples, kp, ki):
+    record = ddd.examples.two_tank.record(samples)
+    explain_assumptions(record, depth, nu, order=2)
+    n = np.vstack(paper.zero_state_basis(record, depth, nu, check=False))
+    a, step = pi_response(kp, ki, depth - nu), np.ones(depth - nu)
+    t_a, t_g = paper.toeplitz(a), paper.toeplitz(true_impulse[: depth - nu])
+    to_error = np.linalg.inv(np.eye(depth - nu) + t_g @ t_a)
+    maps = {"z": t_g @ t_a @ to_error, "e": to_error, "u": t_a @ to_error}
+    responses, notes = {}, []
+    for channel, true_map in maps.items():
+        n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ n, 2)
+        responses[channel] = n_out @ np.linalg.lstsq(n_r, step)[0], true_map @ step
+        gains = paper.l2_gain(n_r, n_out).value, np.linalg.norm(true_map, 2)
+        notes.append(f": gain {beside_truth(*gains)}")
+    if np.abs(control.feedback(G * control.ss(1, 1, ki * G.dt, kp, dt=G.dt)).poles()).max() >= 1:
+        warnings.warn("this loop is unstable, which (11) cannot see.", ddd.HorizonWarning, 1)
+    return show(responses, notes)
+
 
 # %%
-plant = ddd.Plant(data)
-canvas, row = new_figure(1, 3)
-canvas.subplots_adjust(wspace=0.25)
-for axes in row:
-    axes.locator_params(nbins=4)
-
-
-def draw(depth, nu, kp, ki):
-    n_u, n_y = paper.zero_state_basis(data, depth, nu)
-    a, time = pi_response(kp, ki, depth - nu), data.time[: depth - nu]
-    row = wiped(canvas)
-    for axes, channel in zip(row, "zeu", strict=True):
-        n_r, n_out = np.vsplit(paper.loop_matrix(a, channel) @ np.vstack([n_u, n_y]), 2)
-        beta = np.linalg.lstsq(n_r, np.ones(len(time)))[0]
-        axes.plot(time, n_out @ beta, marker="." if len(time) < 20 else "", **LINES[0])
-        axes.set(xlabel="time (s)")
-        heading(axes, f"{names[channel]}: gain {paper.l2_gain(n_r, n_out).value:.4f}")
-    row[0].axhline(1, **GUIDE)
-    row[1].axhline(0, **GUIDE)
-    row[0].set_ylabel("response to a unit step")
-    if not ddd.Loop(plant, ddd.PI(kp, ki)).stable:
-        warnings.warn("this loop is unstable, which (11) cannot see.", ddd.HorizonWarning, 1)
-    return canvas
-
-
 panel = explore(
     draw,
     depth=slider(110, 2, 130, label="L"),
     nu=slider(2, 1, 12, label="ν"),
+    samples=slider(250, 150, 300, label="N"),
     kp=slider(0.1551, 0.01, 3, log=True),
     ki=slider(0.0084, 0.001, 0.3, log=True),
 )
@@ -193,11 +224,11 @@ panel
 # A `Loop` gives each channel as a system, for the same functions as a plant.
 
 # %%
-controller = ddd.PI(kp=0.1551, ki=0.0084)
+plant, controller = ddd.Plant(data), ddd.PI(kp=0.1551, ki=0.0084)
 loop = ddd.Loop(plant, controller)
 for channel in "zeu":
-    finite, lasting = ddd.l2_gain(loop.channel(channel), 108), ddd.l2_gain(loop.channel(channel))
-    print(f"r -> {channel}: {finite.value:.7f} over 108 samples, {lasting.value:.5f} for all time")
+    finite, infinite = (ddd.l2_gain(loop.channel(channel), h).value for h in (108, np.inf))
+    print(f"r -> {channel}: {finite:.7f} over 108 samples, {infinite:.5f} for all time")
 
 # %% [markdown]
 # `verify` checks a list of specifications, on any channels and with any supply rates. Each has a

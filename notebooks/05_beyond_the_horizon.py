@@ -14,7 +14,7 @@ import numpy as np
 
 import ddd
 from ddd import paper
-from ddd.display.style import GUIDE, INK, LINES, heading, logarithmic, new_figure, publish
+from ddd.display.style import GUIDE, INK, LINES, lettered, logarithmic, new_figure, publish
 from ddd.display.verdicts import verdict_figure
 
 
@@ -65,24 +65,27 @@ publish(plant.bode(), "two_tank_bode")
 # ## Gain against horizon
 #
 # A longer horizon allows more inputs, so the gain can only grow and the passivity index can only
-# fall. The tanks are slow: 108 samples are 54 s, about one time constant.
+# fall. The limit of the gain is the $H_\infty$ norm. The tanks are slow: 108 samples are 54 s, and
+# their step response is far from settled by then.
 
 # %%
-horizons = np.unique(np.geomspace(3, 200_000, 30).astype(int))
+measures = {"L2 gain": ddd.l2_gain, "input passivity index": ddd.input_passivity}
+for name, measure in measures.items():
+    finite, infinite = measure(plant, 108).value, measure(plant).value
+    print(f"{name}: {finite:.6f} over 108 samples, {infinite:.6f} for all time")
+
+# %% tags=["hide-input"]
+# Draw both against the horizon.
+horizons = np.unique([*np.geomspace(3, 1000, 50).astype(int), 2000, 5000, 20_000, 200_000])
 figure, panels = new_figure(1, 2)
-for axes, name, measure in [
-    (panels[0], "L2 gain", ddd.l2_gain),
-    (panels[1], "input passivity index", ddd.input_passivity),
-]:
-    short, lasting = measure(plant, 108).value, measure(plant).value
-    print(f"{name}: {short:.6f} over 108 samples, {lasting:.6f} for all time")
+for axes, (name, measure) in zip(panels, measures.items(), strict=True):
     axes.plot(horizons, [measure(plant, h).value for h in horizons], **LINES[0])
-    axes.axhline(lasting, **GUIDE, label="for all time")
-    axes.plot(108, short, "o", color=INK, label="the paper's horizon")
+    axes.axhline(measure(plant).value, **GUIDE, label="for all time")
+    axes.plot(108, measure(plant, 108).value, "o", color=INK, label="the paper's horizon")
     axes.set(xlabel="horizon (samples)", ylabel=name, xlim=(3, 200_000))
     logarithmic(axes, "x")
-    axes.legend(loc="center right")
-heading(panels[0], "A finite horizon flatters")
+panels[0].legend(loc="lower right", fontsize=9)
+lettered(panels)
 publish(figure, "gain_against_horizon")
 
 # %% [markdown]
@@ -111,23 +114,24 @@ publish(verdict_figure(first.verdict, safe.verdict, labels=labels), "horizon_tra
 
 # %% [markdown]
 # The plane of gains shows how much the finite horizon lets through. Its feasible region contains
-# the lasting one, and reaches down into negative $k_i$, where the loop is unstable.
+# the one for all time, and reaches down into negative $k_i$, where the loop is unstable.
 
 # %%
 ranges = {"kp": (-0.03, 0.36), "ki": (-0.004, 0.016)}
-short_map = ddd.gain_map(plant, specs, 108, **ranges)
-lasting_map = ddd.gain_map(plant, specs, **ranges)
-print("feasible for all time, but not over 108 samples:", (lasting_map.met & ~short_map.met).sum())
-print("feasible over 108 samples, but unstable:", (short_map.met & ~short_map.stable).any())
-figure = lasting_map.plot(safe, overlay=short_map, marks={"DC algorithm": first})
+finite = ddd.gain_map(plant, specs, 108, **ranges)
+infinite = ddd.gain_map(plant, specs, **ranges)
+print("feasible for all time, but not over 108 samples:", (infinite.met & ~finite.met).sum())
+print("feasible over 108 samples, but unstable:", (finite.met & ~finite.stable).any())
+figure = infinite.plot(safe, overlay=finite, marks={"DC algorithm": first})
 publish(figure, "gain_map_horizons")
 
 # %% [markdown]
 # ## The best controller can be the worst
 #
 # Minimising the level does not cure this. On an integrating and on an unstable plant, the *best*
-# PI over 108 samples destabilises the loop: a negative $k_i$ helps early, and the bill comes after
-# the horizon. The unstable plant was logged under proportional feedback.
+# PI over 108 samples destabilises the loop: a negative $k_i$ lowers the level, and the growing mode
+# that it causes only shows after the horizon. The unstable plant was logged under proportional
+# feedback.
 
 # %%
 designs = {}
@@ -148,8 +152,8 @@ labels = ["best PI at the horizon", "default design"]
 publish(verdict_figure(*verdicts, labels=labels), "horizon_unstable")
 
 # %% [markdown]
-# For the integrating plant the lasting answer is $k_i = 0$, a plain P controller: the plant brings
-# its own integrator.
+# For the integrating plant the answer for all time is $k_i = 0$, a plain P controller: the plant
+# brings its own integrator.
 #
 # ## Ground truth
 #

@@ -12,7 +12,7 @@ import numpy as np
 
 import ddd
 from ddd import paper
-from ddd.display.style import LINES, heading, logarithmic, new_figure, publish
+from ddd.display.style import LINES, logarithmic, new_figure, publish
 from ddd.display.verdicts import verdict_figure
 
 # %% [markdown]
@@ -114,14 +114,15 @@ except ddd.DataError as error:
 loads = ddd.examples.flexible_transmission
 plants = [ddd.Plant(example.record(300)) for example in loads.values()]
 
+# %% tags=["hide-input"]
+# Draw the magnitude at each load, from its record.
 omega = np.geomspace(1, 60, 600)
 figure, axes = new_figure()
 for load, one, style in zip(loads, plants, LINES, strict=False):
     axes.plot(omega, np.abs(one.frequency_response(omega)), **style, label=f"load: {load}")
 axes.set(xlabel="frequency (rad/s)", ylabel="magnitude", xlim=(1, 60), ylim=(0.01, 30))
 logarithmic(axes)
-heading(axes, "The flexible transmission, from data")
-axes.legend(loc="lower left")
+axes.legend(loc="lower left", fontsize=9)
 publish(figure, "transmission_loads")
 
 # %% [markdown]

@@ -16,7 +16,18 @@ from scipy import linalg
 import ddd
 from ddd import paper
 from ddd.display.sliders import explore, slider
-from ddd.display.style import BLUE, GUIDE, INK, LINES, RED, heading, new_figure, publish
+from ddd.display.style import (
+    BLUE,
+    GUIDE,
+    INK,
+    LINES,
+    RED,
+    heading,
+    lettered,
+    logarithmic,
+    new_figure,
+    publish,
+)
 
 tanks = ddd.examples.two_tank
 L, nu = 110, 2
@@ -24,6 +35,37 @@ horizon = L - nu
 exact = ddd.Plant(tanks.record(223))
 true_gain = ddd.l2_gain(exact, horizon).value
 print(f"true gain over {horizon} samples: {true_gain:.4f}")
+
+
+# %% tags=["hide-input"]
+# The drawing for the sliders further down.
+def draw(noise, record):
+    data = tanks.record(223, record, noise / 100)
+    n_u, n_y = paper.zero_state_basis(data, L, nu)
+    literal, plant = n_y @ linalg.pinv(n_u), ddd.Plant(data)
+    gain, time = ddd.l2_gain(plant, horizon), data.time[:horizon]
+    low, high = gain.interval
+
+    figure, (left, middle, right) = new_figure(1, 3, size=(10.5, 3.8), width_ratios=[3, 4.4, 1.2])
+    left.plot(data.time, data.y, linewidth=0.8)
+    left.set(xlabel="time (s)", ylabel="measured output $y$")
+    heading(left, f"{noise:.2g}% noise")
+
+    middle.plot(time, literal[:, 0], color=RED, linewidth=0.8, label="literal formula")
+    middle.plot(time, plant.impulse_response(horizon), **LINES[0], label="nominal model")
+    middle.plot(time, exact.impulse_response(horizon), color=INK, linestyle=":", label="true model")
+    middle.set(xlabel="time (s)", ylabel="impulse response", ylim=(-0.06, 0.16))
+    middle.legend(loc="lower center", fontsize=8, ncols=3, columnspacing=1)
+    heading(middle, f"Literal formula: gain {linalg.norm(literal, 2):.3g}")
+
+    right.errorbar(0, gain.value, [[gain.value - low], [high - gain.value]], fmt="o", capsize=6)
+    right.axhline(true_gain, color=INK, linestyle=":")
+    right.set(ylabel=f"gain over {horizon} samples", xticks=[])
+    right.set_ylim(min(2.3, low - 0.05), max(3.0, high + 0.05))
+    heading(right, f"{low:.2f} to {high:.2f}")
+    lettered(figure.axes)
+    return figure
+
 
 # %% [markdown]
 # ## The literal formula fails
@@ -48,8 +90,8 @@ for noise in (0, 1e-4, 1e-2, 1e-1):
 # $$V^\top H_L^\top\, \Pi_L\, H_L\, V \succeq \delta I.$$
 #
 # That makes the test passable again. But each $\delta$ gives another gain, and the figure shows
-# which: for every bound $\gamma$, the least $|\delta|$ at which it passes. The six records differ
-# only in their random numbers.
+# which: for every bound $\gamma$, the least $|\delta|$ at which it passes. The six records have 1%
+# noise, and differ only in their random numbers.
 
 
 # %%
@@ -64,13 +106,18 @@ records = [tanks.record(223, seed, noise=0.01) for seed in range(6)]
 curves = np.array([least_delta(data, gammas) for data in records])
 right = curves[:, gammas == true_gain].ravel()
 
+# %% tags=["hide-input"]
+# Draw one curve for each record.
 figure, axes = new_figure()
-axes.semilogy(gammas, curves.T, **LINES[0], linewidth=1)
-axes.plot(np.full(6, true_gain), right, "o", color=INK, label="the δ that gives the true gain")
-axes.axvline(true_gain, **GUIDE)
-axes.set(xlabel="bound γ on the gain", ylabel="least |δ| that accepts it")
-heading(axes, "Six records with 1% noise")
-axes.legend()
+axes.plot(gammas, curves.T, **LINES[0], linewidth=1)
+axes.plot(
+    np.full(6, true_gain), right, "o", color=INK, label=r"the $\delta$ that gives the true gain"
+)
+axes.axvline(true_gain, **GUIDE, label="true gain")
+axes.set(xlabel=r"bound $\gamma$ on the gain", ylabel=r"least $|\delta|$ that accepts it")
+axes.set_ylim(curves.min() / 2, curves.max() * 2)
+logarithmic(axes, "y")
+axes.legend(fontsize=9)
 publish(figure, "noise_delta")
 
 # %% [markdown]
@@ -91,10 +138,11 @@ print(f"with u and y in units ten times smaller, it is {ratio:.0f} times as larg
 # %% [markdown]
 # ## An interval instead
 #
-# `ddd.Plant` asks another question: which linear plant makes this record most likely, and which
-# rivals can the record not rule out? It fits lag, dead time, operating point, initial state and the
-# colour of the noise. Then it draws a few hundred plants from the uncertainty of that fit. A claim
-# is evaluated on each of them, and its interval holds the central 95%.
+# `ddd.Plant` asks another question: which linear model explains this record best, and which others
+# can the record not rule out? The prediction-error method fits the order, dead time, operating
+# point, initial state and a noise model, which gives the **nominal model**. A few hundred **sampled
+# models** are then drawn from the uncertainty of that fit. A gain or a level is computed for each
+# of them, and its interval holds the central 95%.
 
 # %%
 noisy = ddd.Plant(tanks.record(223, noise=0.1))
@@ -105,37 +153,10 @@ print(ddd.l2_gain(noisy, horizon))
 publish(noisy.plot(), "noisy_plant")
 
 # %% [markdown]
-# Move the noise, and watch the two answers part. `record` picks other random numbers.
-
+# Raise the noise, and the literal formula leaves the truth while the nominal model stays near it.
+# Panel (c) is the interval for the gain. The slider `record` picks other random numbers.
 
 # %%
-def draw(noise, record):
-    data = tanks.record(223, record, noise / 100)
-    n_u, n_y = paper.zero_state_basis(data, L, nu)
-    literal, plant = n_y @ linalg.pinv(n_u), ddd.Plant(data)
-    gain, time = ddd.l2_gain(plant, horizon), data.time[:horizon]
-    low, high = gain.interval
-
-    figure, (left, middle, right) = new_figure(1, 3, size=(10, 3.8), width_ratios=[3, 4, 1.5])
-    left.plot(data.time, data.y, linewidth=0.8)
-    left.set(xlabel="time (s)", ylabel="measured output")
-    heading(left, f"{noise:.2g}% noise")
-
-    middle.plot(time, literal[:, 0], color=RED, linewidth=0.8, label="literal formula")
-    middle.plot(time, plant.impulse_response(horizon), **LINES[0], label="ddd.Plant")
-    middle.plot(time, exact.impulse_response(horizon), color=INK, linestyle=":", label="truth")
-    middle.set(xlabel="time (s)", ylabel="impulse response", ylim=(-0.06, 0.16))
-    middle.legend(loc="lower center", fontsize=8, ncols=3, columnspacing=1)
-    heading(middle, f"The literal formula gives a gain of {linalg.norm(literal, 2):.3g}")
-
-    right.errorbar(0, gain.value, [[gain.value - low], [high - gain.value]], fmt="o", capsize=6)
-    right.axhline(true_gain, color=INK, linestyle=":")
-    right.set(ylabel=f"gain over {horizon} samples", xticks=[])
-    right.set_ylim(min(2.3, low - 0.05), max(3.0, high + 0.05))
-    heading(right, f"Ours: {low:.2f} to {high:.2f}")
-    return figure
-
-
 panel = explore(
     draw, noise=slider(10.0, 0.01, 50.0, log=True, label="noise (%)"), record=slider(0, 0, 20)
 )
@@ -156,20 +177,25 @@ print(f"{covered.sum()} of {len(covered)} intervals contain the true gain")
 print(f"median error {np.median(np.abs(values / true_gain - 1)):.1%}", end=", ")
 print(f"median half-width {np.median(highs - lows) / 2 / true_gain:.1%}")
 
+# %% tags=["hide-input"]
+# Draw the intervals against the true gain.
 figure, axes = new_figure()
-for hit, colour, marker in [(covered, BLUE, "."), (~covered, RED, "x")]:
+for hit, colour, marker, label in [
+    (covered, BLUE, ".", "estimate with 95% interval"),
+    (~covered, RED, "x", "one that misses"),
+]:
     axes.vlines(np.flatnonzero(hit), lows[hit], highs[hit], color=colour, linewidth=1.2)
-    axes.plot(np.flatnonzero(hit), values[hit], marker, color=colour)
-axes.axhline(true_gain, color=INK, linestyle=":")
+    axes.plot(np.flatnonzero(hit), values[hit], marker, color=colour, label=label)
+axes.axhline(true_gain, color=INK, linestyle=":", label="true gain")
 axes.set(xlabel="record", ylabel=f"gain over {horizon} samples")
-heading(axes, "95% intervals and the truth (dotted). A cross marks a miss.")
+axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9, frameon=False)
 publish(figure, "noise_coverage")
 
 # %% [markdown]
-# ## Designing with doubt
+# ## Designing from a noisy record
 #
-# "Feasible" now means that the bad end of the level's interval is at most 1, and that the loop is
-# stable at the same confidence. `synthesize` minimises that bad end. More noise widens the
+# "Feasible" now means that the upper end of the level's interval is at most 1, and that the loop is
+# stable at the same confidence. `synthesize` minimises that upper end. More noise widens the
 # interval, until the record no longer supports the claim.
 
 # %%
@@ -215,7 +241,7 @@ print(f"{better.status}, level {better.interval[0]:.2f} to {better.interval[1]:.
 # - With any noise at all, the literal test rejects every bound on the gain.
 # - δ lets bounds pass again, false ones included. No one value suits two records.
 # - `ddd.Plant` gives each claim an interval, whose rate of misses can be counted.
-# - "Feasible" needs the bad end of the interval to pass, and a better experiment narrows it.
+# - "Feasible" needs the upper end of the interval to pass, and a better experiment narrows it.
 # - The confidence is statistical and assumes a linear, time-invariant plant. It is no worst-case
 #   guarantee.
 #

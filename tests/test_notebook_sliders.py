@@ -40,7 +40,7 @@ def run(name):
 @pytest.fixture
 def panel(name):
     variables, start = run(name)
-    # Starting below L = 110 leaves the record enough excitation for a larger nu.
+    # A short horizon is quick to draw.
     variables["panel"].set(**start | {"depth": 60})
     return variables["panel"]
 
@@ -52,6 +52,10 @@ def drawn(name, **values):
 
 def last_number(text):
     return float(re.findall(r"-?[\d.]+", text.replace("−", "-"))[-1])
+
+
+def titles(figure):
+    return "\n".join([figure.get_suptitle(), *(axes.get_title("left") for axes in figure.axes)])
 
 
 def headline_numbers(figure):
@@ -78,7 +82,7 @@ def test_a_panel_starts_with_a_picture_and_nothing_to_explain(name, panel):
 
 @every_notebook
 def test_each_slider_changes_the_picture(name, panel):
-    assert set(panel.sliders) == set(MOVES[name])
+    assert set(panel.sliders) == {"samples", *MOVES[name]}
     pictures = [panel.png]
     for slider, value in MOVES[name].items():
         panel.sliders[slider].value = value
@@ -89,30 +93,66 @@ def test_each_slider_changes_the_picture(name, panel):
 
 @every_notebook
 @pytest.mark.parametrize(
-    ("values", "cause"),
+    ("values", "cause", "has_picture"),
     [
-        ({"nu": 1}, "below the lag 2"),
-        ({"depth": 111}, r"order 112, but L \+ nu = 113"),
-        ({"depth": 110, "nu": 3}, "lower L to 109"),
-        ({"depth": 5, "nu": 5}, "not below L = 5"),
-        ({"depth": 2, "nu": 12}, "not below L = 2"),
+        ({"nu": 1}, "below the lag 2", True),
+        ({"depth": 130, "samples": 223}, r"order 112, not L \+ n = 132.*N to 263.*L to 110", True),
+        ({"depth": 5, "nu": 5}, "not below L = 5", False),
+        ({"depth": 2, "nu": 12}, "not below L = 2", False),
     ],
 )
-def test_a_broken_assumption_is_explained_and_can_be_undone(panel, values, cause):
+def test_a_broken_assumption_is_explained_and_can_be_undone(panel, values, cause, has_picture):
     start, picture = panel.values, panel.png
     panel.set(**values)
     assert re.search(cause, panel.message)
-    assert panel.png == b""
+    assert bool(panel.png) == has_picture
     panel.set(**start)
     assert panel.png == picture
 
 
 @every_notebook
-@pytest.mark.parametrize(("depth", "nu"), [(3, 2), (100, 12)])
+def test_order_l_plus_n_is_enough_for_any_nu(name, panel):
+    panel.set(depth=110, nu=12, samples=223)
+    assert panel.png and panel.message == ""
+    assert "true:" not in titles(run(name)[0]["canvas"])
+
+
+@every_notebook
+@pytest.mark.parametrize(("depth", "nu"), [(2, 1), (3, 2), (13, 12), (130, 1), (130, 12)])
 @pytest.mark.parametrize("end", [-1e9, 1e9])
 def test_the_ends_of_the_sliders_give_a_picture(panel, depth, nu, end):
     panel.set(**dict.fromkeys(panel.sliders, end) | {"depth": depth, "nu": nu})
     assert panel.png, panel.message
+    # Messages of the library quote its arguments, for which a panel may have no control.
+    assert not re.search("`|horizon=|nu", panel.message)
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+@pytest.mark.parametrize("broken", [{"nu": 1}, {"samples": 150}])
+def test_a_wrong_prediction_is_drawn_beside_the_true_output(broken):
+    true, predicted, given = (x.get_ydata() for x in drawn(WILLEMS, **broken).axes[0].lines)
+    assert np.abs(predicted - true[len(given) :]).max() > 0.05 * np.ptp(true)
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+@pytest.mark.parametrize("name", [OPEN_LOOP, CLOSED_LOOP, SYNTHESIS])
+@pytest.mark.parametrize(("broken", "too_large"), [({"nu": 1}, True), ({"samples": 150}, False)])
+def test_a_wrong_gain_stands_beside_the_true_one(name, broken, too_large):
+    ours, true = re.search(r"(\S+) \(true: (\S+)\)", titles(drawn(name, **broken))).groups()
+    assert (float(ours.replace("∞", "inf")) > float(true)) == too_large
+    if name == OPEN_LOOP:
+        expected = linalg.norm(matrix(TANKS, 110 - broken.get("nu", 2)), 2)
+        assert float(true) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("gamma", "negative"), [(1.0, 2), (2.63, 1), (2.64, 0)])
+def test_the_eigenvalues_are_those_of_the_true_model(gamma, negative):
+    right = run(OPEN_LOOP)[0]["draw_eigenvalues"](gamma).axes[1]
+    _, above, below = (line.get_ydata() for line in right.lines)
+    expected = gamma**2 - linalg.svdvals(matrix(TANKS, 108))[:12] ** 2
+    np.testing.assert_allclose([*below, *above], expected, atol=1e-7)
+    assert len(below) == negative
+    assert ("fails" in right.get_title("left")) == bool(negative)
 
 
 def test_the_prediction_lies_on_the_true_output():
@@ -148,14 +188,51 @@ def test_an_unstable_loop_is_named(panel, ki):
     assert ("unstable" in panel.message) == unstable
 
 
+def gains_in(title):
+    return map(float, re.search(r"\$k_p\$ = (\S+), \$k_i\$ = ([^\s:]+)", title).groups())
+
+
+def true_level(kp, ki, horizon, bandwidth=0.03, peak=2, effort=0.3):
+    _, s, ks = true_channels(kp, ki)
+    we = control.tf([1 / peak, bandwidth], [1, bandwidth / 100]).sample(TANKS.dt, "tustin")
+    return max(linalg.norm(matrix(x, horizon), 2) for x in (control.ss(we) * s, ks / effort))
+
+
 @pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
-@pytest.mark.parametrize(("bandwidth", "status"), [(0.02, "feasible"), (0.2, "infeasible")])
-def test_the_designed_gains_have_the_stated_level_on_the_true_model(bandwidth, status):
-    title = drawn(SYNTHESIS, depth=92, bandwidth=bandwidth, peak=1.5, effort=0.5).get_suptitle()
-    kp, ki, verdict = re.match(r"kp = (\S+), ki = (\S+): (\w+)", title).groups()
-    _, s, ks = true_channels(float(kp), float(ki))
-    we = control.tf([1 / 1.5, bandwidth], [1, bandwidth / 100]).sample(TANKS.dt, "tustin")
-    level = max(linalg.norm(matrix(x, 90), 2) for x in (control.ss(we) * s, ks / 0.5))
+@pytest.mark.parametrize(("bandwidth", "feasible"), [(0.02, True), (0.05, True), (0.2, False)])
+def test_the_designed_gains_have_the_stated_level_on_the_true_model(bandwidth, feasible):
+    figure = drawn(SYNTHESIS, depth=92, bandwidth=bandwidth, peak=1.5, effort=0.5)
+    kp, ki = gains_in(title := figure.get_suptitle())
+    level = true_level(kp, ki, 90, bandwidth, 1.5, 0.5)
     assert last_number(title) == pytest.approx(level, rel=2e-3)
-    assert verdict == status
-    assert (level <= 1) == (status == "feasible")
+    # The title rounds the gains, and Algorithm 1 ends on the edge of the feasible set.
+    assert (": feasible" in title) == (level <= 1.001) == feasible
+    step = matrix(true_channels(kp, ki)[0], 90).sum(axis=1)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), step, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+def test_a_short_record_calls_gains_feasible_that_are_not():
+    title = drawn(SYNTHESIS, samples=150, bandwidth=0.05).get_suptitle()
+    assert ": feasible" in title
+    assert last_number(title) == pytest.approx(true_level(*gains_in(title), 108, 0.05), rel=2e-3)
+    assert last_number(title) > 1.1
+
+
+@pytest.mark.parametrize("start", [(-0.05, -0.005), (-0.05, 0.02), (0.45, -0.005), (0.45, 0.02)])
+def test_the_iterates_lead_from_the_chosen_start_to_the_edge(start):
+    variables = run(SYNTHESIS)[0]
+    walk, lines = variables["walk"], len(variables["backdrop"].axes[0].lines)
+    walk.set(kp=start[0], ki=start[1])
+    assert walk.png and walk.message == ""
+    assert len(variables["backdrop"].axes[0].lines) == lines
+    path = variables["path"][0].get_xydata()
+    assert tuple(path[0]) == start
+    assert 0.99 < true_level(*path[-1], 108) <= 1
+
+
+@pytest.mark.parametrize("end", [-1e9, 1e9])
+def test_the_panel_of_the_best_pi_draws_at_its_ends(end):
+    optimum = run(SYNTHESIS)[0]["optimum"]
+    optimum.set(**dict.fromkeys(optimum.sliders, end))
+    assert optimum.png and optimum.message == ""

@@ -23,7 +23,7 @@ from ddd.display.style import new_figure, publish
 print("Ti =", 7 * 3, "s")
 warnings.warn("careful")
 
-# %%
+# %% tags=["hide-input"]
 publish(new_figure()[0], "empty")
 
 # %%
@@ -96,6 +96,14 @@ def test_sync_gives_the_same_bytes_from_either_half(pair):
     assert [half.read_bytes() for half in pair] == before
     (panel,) = nbformat.read(pair[1], as_version=4).cells[3].outputs
     assert set(panel.data) == {"image/png", "text/plain"}
+
+
+def test_only_the_tagged_cell_is_stored_folded(pair):
+    cells = nbformat.read(pair[1], as_version=4).cells
+    folded = [
+        cell.source for cell in cells if cell.metadata.get("jupyter", {}).get("source_hidden")
+    ]
+    assert folded == ['publish(new_figure()[0], "empty")']
 
 
 @pytest.mark.parametrize("half", [0, 1])

@@ -15,6 +15,7 @@ def keep_pictures(model: dict[str, Any], **_: Any) -> None:
 
 
 c = get_config()  # noqa: F821 (Jupyter defines it when it loads this file)
+c.LabApp.default_url = "/lab/tree/00_index.ipynb"
 c.ContentsManager.pre_save_hook = keep_pictures
 # An uploaded file travels as one message, and past the default of 10 MB it is dropped in silence.
 c.ServerApp.tornado_settings = {"websocket_max_message_size": 250_000_000}

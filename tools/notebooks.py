@@ -25,6 +25,8 @@ from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parent.parent
 WIDGET = "application/vnd.jupyter.widget-view+json"
+# A cell with this tag opens with its code folded to the first line.
+FOLDED = "hide-input"
 CELL_FILE = re.compile(r"\S*ipykernel_\d+[/\\]\d+\.py")
 # No versions, so that the stored file does not depend on who executed it.
 METADATA = {
@@ -79,6 +81,8 @@ def execute(script: Path) -> NotebookNode:
         seen[cell.source] += 1
         cell.id = hashlib.sha256(f"{seen[cell.source]}{cell.source}".encode()).hexdigest()[:8]
         cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
+        if FOLDED in cell.metadata.get("tags", []):
+            cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", []):
             output.get("data", {}).pop(WIDGET, None)
             if output.output_type == "stream":
