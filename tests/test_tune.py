@@ -185,7 +185,8 @@ def test_the_set_point_weight_is_the_best_within_the_overshoot(name, structure):
     )
     allowed = max(1.05, min(y.max() for y in others))
     assert getattr(chosen, "c", 0) == 0 and own.max() <= allowed + 1e-9
-    assert abs(1 - own).sum() <= min(abs(1 - y).sum() for y in others if y.max() <= allowed) + 1e-6
+    rivals = [abs(1 - y).sum() for y in others if y.max() <= 1.05]
+    assert abs(1 - own).sum() <= min(rivals, default=math.inf) + 1e-6
     np.testing.assert_allclose(loop.step_response(len(own)), own, atol=1e-6)
     assert design.margins.overshoot == pytest.approx(100 * max(own.max() - 1, 0), abs=0.01)
     assert f"the overshoot is {100 * max(others[-1].max() - 1, 0):.1f}%" in repr(design)

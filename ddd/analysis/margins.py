@@ -114,12 +114,8 @@ def _zeros(sensitivity: StateSpace, angles: Array, imaginary: bool) -> Array:
 
     side = above(angles)
     changes = np.flatnonzero(side[:-1] != side[1:])
-    left, right, rows = angles[changes], angles[changes + 1], np.arange(len(changes))
-    for _ in range(4):
-        zoom = np.linspace(left, right, 33, axis=1)
-        first = np.maximum((above(zoom) != side[changes, None]).argmax(axis=1), 1)
-        left, right = zoom[rows, first - 1], zoom[rows, first]
-    return (left + right) / 2
+    tried, crossed = frequency.zoom(lambda x: above(x) != side[changes, None], angles, changes + 1)
+    return tried[-1, np.arange(len(changes)), crossed[-1].argmax(axis=1)]
 
 
 def step_figures(tracking: StateSpace, dt: float) -> tuple[float, float]:

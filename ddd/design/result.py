@@ -1,8 +1,10 @@
 """What `synthesize` and `tune` return, and how it is summarised."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from decimal import ROUND_FLOOR, Context
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -52,9 +54,6 @@ class Design(Summarised):
         What `verify` says of the controller.
     history, reason
         The steps of the search, and why it stopped.
-    load_bound
-        From `tune`: no controller of the structure within the same bounds has a lower load IAE on
-        the nominal model. It is 0 where nothing is proved.
     effort
         From `tune`: the bound on KS that was used.
     notes
@@ -74,7 +73,8 @@ class Design(Summarised):
     # The controllers that the bound is about, in words.
     _rivals: str
     _: KW_ONLY
-    load_bound: float = 0.0
+    # The proof of `load_bound`, which waits until it is asked for. `float` gives 0.
+    _prove: Callable[[], float] = float
     effort: float = math.inf
     notes: tuple[str, ...] = ()
 
@@ -103,6 +103,15 @@ class Design(Summarised):
     def load_iae(self) -> float:
         """The IAE after a unit load step on the nominal model; the worst of several plants."""
         return max(loop.load_iae for loop in self.verdict.loops)
+
+    @cached_property
+    def load_bound(self) -> float:
+        """From `tune`: no such controller within its limits has less IAE on the nominal model.
+
+        It is 0 where nothing is proved. The proof runs on first use, in what is left of the time
+        limit, so that a slider need not wait for it.
+        """
+        return self._prove()
 
     @property
     def peak(self) -> float:

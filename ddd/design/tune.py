@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,11 +106,15 @@ def tune(
         for known, loop in zip(problem.unstable, verdict.loops, strict=True):
             known |= ~loop.sampled_systems(confidence).stable[: len(known)]
     caution(verdict)
-    bound = _proved_bound(structure, verdict, deadline)
+    prove = partial(_proved_bound, structure, verdict, deadline.left)
     parameters = controller.parameters(controller.family(dt, shape).fixed)
     notes = [limitation(verdict, effort is None, deadline.passed), *remarks(verdict, found.saving)]
     return Design(
-        status="feasible" if verdict.holds else "infeasible" if math.isinf(bound) else "not_found",
+        status="feasible"
+        if verdict.holds
+        else "infeasible"
+        if math.isinf(prove())
+        else "not_found",
         parameters=parameters,
         controller=controller,
         lower_bound=0.0,
@@ -119,7 +124,7 @@ def tune(
         reason=notes[0],
         _shortfall=0.0,
         _rivals=_rivals(structure),
-        load_bound=bound if verdict.holds else 0.0,
+        _prove=prove if verdict.holds else float,
         effort=on_effort.limit if on_effort else math.inf,
         notes=tuple(notes),
     )
@@ -187,9 +192,10 @@ def _weighted(plants: Sequence[Plant], controller: PI | PID) -> PI | PID:
     return controller
 
 
-def _proved_bound(structure: PI | PID, verdict: Verdict, deadline: Deadline) -> float:
+@calculation
+def _proved_bound(structure: PI | PID, verdict: Verdict, seconds: float) -> float:
     """The least load IAE that the limits allow on a nominal model. It is 0 for several loops."""
-    bounds = [0.0]
+    bounds, deadline = [0.0], Deadline(seconds)
     for loop in verdict.loops:
         plant, dt = loop.plant, loop.plant.dt
         if isinstance(structure, PID):
