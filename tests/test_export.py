@@ -229,7 +229,6 @@ def test_the_equation_weights_the_set_point(b, c):
 )
 def test_doubts_travel_into_the_export_and_the_header(gains, start):
     plant = ddd.Plant(replace(TANK.data[0], doubts=["the time unit was guessed."]))
-    plant.doubts = plant.data[0].doubts
     result = exported(ddd.PI(*gains), plant)
     assert repr(result).startswith(start) and "Verified" not in repr(result)
     assert "the time unit was guessed." in repr(result)

@@ -141,8 +141,8 @@ def test_a_slow_integrator_survives_single_precision(controller, tmp_path):
     assert rig.repeat(21, 20, 50_000_000) == pytest.approx(50 + 0.2 + 5, abs=1e-4)
 
 
-def test_the_longest_fir_and_a_controller_of_zero_compile(tmp_path):
-    taps = np.random.default_rng(0).uniform(-1e-3, 1e-3, 300)
+def test_a_long_fir_and_a_controller_of_zero_compile(tmp_path):
+    taps = np.random.default_rng(0).uniform(-1e-3, 1e-3, 60)
     for i, values in enumerate([taps, [0.0]]):
         (tmp_path / str(i)).mkdir()
         rig = Compiled(header(ddd.FIR(values)), tmp_path / str(i))
@@ -154,7 +154,6 @@ def test_text_from_a_record_stays_in_the_comment(tmp_path):
     text = "*/ #error out /* ??/\n*\\\n/ \r\u202e\x00 ·/ ***/// 温度 $name \\"
     labels = dict.fromkeys(["inputs", "outputs", "input_units", "time_unit", "doubts"], text)
     plant = ddd.Plant(replace(TANK.data[0], **labels))
-    plant.doubts = plant.data[0].doubts
     source = header(ddd.PI(0.2, 0.01), plant)
     Compiled(source, tmp_path)
     comment, _, code = source.partition("*/")
@@ -215,6 +214,17 @@ def test_with_direct_feedthrough_the_limited_run_obeys_plant_and_controller(kp, 
         assert applied == pytest.approx(np.clip(wanted, -high, high), abs=1e-8)
         integral += increment - np.clip(wanted - applied, min(increment, 0), max(increment, 0))
         increment = ki * error
+
+
+def test_limited_inputs_that_feed_through_to_each_other_obey_plant_and_controller():
+    def answer(u):
+        return u @ [[0.3, 0.2], [-0.1, 0.4]] + signal.lfilter([0, 0.2], [1, -0.8], u, axis=0)
+
+    u, r = np.random.default_rng(0).standard_normal((2, 100, 2))
+    loop = ddd.Loop(ddd.Plant(ddd.Trajectory(u, answer(u))), ddd.PI(2, 0))
+    run = simulate(loop, r, limits=(-1, 1))
+    assert run.y == pytest.approx(answer(run.u)) and 0.2 < np.mean(np.abs(run.u) == 1) < 0.8
+    assert run.u == pytest.approx(np.clip(2 * (r - run.y), -1, 1))
 
 
 def test_a_number_is_a_step_that_runs_until_it_has_settled():

@@ -30,6 +30,8 @@ _SETTLED, _DOUBLINGS = 1e-3, 6
 _LONGEST_STEP = 200_000
 # Rounding splits a double pole at 1 by about 1e-8, and both must count as integrators.
 _AT_ONE = 1e-7
+# Inputs that are coupled within one sample are found by iteration, in at most 260 rounds.
+_MOST_COUPLING = 0.9
 
 
 @calculation
@@ -127,11 +129,17 @@ class _Machine:
         self._from_applied = step[:, -m:]
         wanted = step[self._order : self._order + m]
         feedthrough = wanted[:, -m:]
-        if limited and (feedthrough[~np.eye(m, dtype=bool)].any() or (feedthrough >= 1).any()):
+        # With direct feedthrough, an input at its limit changes what the others are asked for.
+        own = np.diag(feedthrough)
+        self._coupling = (feedthrough - np.diag(own)) / (1 - own[:, None])
+        contraction = np.abs(np.linalg.eigvals(np.nan_to_num(np.abs(self._coupling)))).max()
+        if limited and ((own >= 1).any() or contraction >= _MOST_COUPLING):
             raise SpecError(
-                "the plant's direct feedthrough makes each limited input depend on itself or on "
-                "the others within one sample. Simulate this loop without limits."
+                "the plant's direct feedthrough is so strong that the limited input is not "
+                "determined within one sample. Simulate this loop without limits."
             )
+        self._rounds = math.ceil(math.log(1e-12, np.clip(contraction, 1e-12, _MOST_COUPLING)))
+        self._rounds = (self._rounds + m) * bool(self._coupling.any())
         closing = np.linalg.solve(np.eye(m) - feedthrough, wanted[:, :-m])
         self._matrix = step[:, :-m] + self._from_applied @ closing
         places = [[past == Signal(name, 1) for name in integrators] for past in memory]
@@ -159,6 +167,8 @@ class _Machine:
         m = len(self._low)
         output, increment = values[self._order : self._order + m], values[-m:]
         applied = np.minimum(np.maximum(output, self._low), self._high)
+        for _ in range(self._rounds):
+            applied = np.clip(output + self._coupling @ (applied - output), self._low, self._high)
         # With direct feedthrough this changes y, and with it the views `output` and `increment`.
         values += self._from_applied @ (applied - output)
         least, most = np.minimum(increment, 0), np.maximum(increment, 0)
