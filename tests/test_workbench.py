@@ -4,16 +4,21 @@ import base64
 import datetime
 import html
 import re
+from dataclasses import replace
+from pathlib import Path
 
 import ipywidgets as widgets
 import numpy as np
+import pandas as pd
 import pytest
 
 import ddd
-from ddd.workbench import panel
+from ddd.workbench import targets
+from ddd.workbench.figures import record_figure
 
 RECORD = ddd.examples.two_tank.record(400)
 TAKE_AWAY = "Standard form"
+TIC101 = Path(__file__).parent / "inputs" / "tic101.csv"
 
 
 def csv(header="t (s),u (V),y (cm)", data=RECORD):
@@ -52,6 +57,17 @@ def choose_pid(bench):
     next(x for x in shown(bench.widget) if isinstance(x, widgets.ToggleButtons)).value = "PID"
 
 
+def open_tab(bench, index):
+    next(x for x in shown(bench.widget) if isinstance(x, widgets.Tab)).selected_index = index
+
+
+def files(bench):
+    """What the download buttons hold, by the suffix of the file's name."""
+    markup = "".join(x.value for x in shown(bench.widget) if isinstance(x, widgets.HTML))
+    links = re.findall(r'download="\w+\.(\w+)" href="data:[^,]*,([^"]*)"', markup)
+    return {suffix: base64.b64decode(content).decode() for suffix, content in links}
+
+
 def reproduced(bench):
     assert re.sub(" +", " ", bench.code) in text(bench)
     scope = {}
@@ -66,15 +82,30 @@ def bench(tmp_path, monkeypatch):
     return ddd.workbench("tank.csv")
 
 
+@pytest.fixture
+def mixed(bench):
+    open_tab(bench, 1)
+    return bench
+
+
+@pytest.fixture
+def tic101():
+    return ddd.workbench(TIC101)
+
+
 def test_it_starts_on_a_sample_and_leaves_a_picture_for_readers():
     bench = ddd.workbench()
     assert repr(bench) == "Workbench on 'Simulated: two tanks': PI feasible"
     assert reproduced(bench) == bench.design.parameters
-    assert len(pictures(bench)) == 3 and "not for your rig" in text(bench)
+    assert len(pictures(bench)) == 2 and "not for your rig" in text(bench)
+    results = [repr(bench.design), repr(bench.design.export()), *files(bench).values()]
+    assert len(results) == 4 and all("simulated sample" in x.lower() for x in results)
+    assert not any("Verified" in x for x in [text(bench), *results])
     assert base64.b64decode(bench._repr_mimebundle_()["image/png"]) in pictures(bench)
 
 
-def test_the_sliders_give_the_design_of_the_same_call(bench):
+def test_the_sliders_give_the_design_of_the_same_call(mixed):
+    bench = mixed
     before = pictures(bench)
     control(bench, "Bandwidth (rad/s)").value = 0.03
     control(bench, "Effort (V/cm)").value = 0.3
@@ -82,7 +113,7 @@ def test_the_sliders_give_the_design_of_the_same_call(bench):
     assert bench.design.parameters == pytest.approx({"kp": 0.17636, "ki": 0.008059}, rel=0.01)
     assert re.search(r"Kp = 0\.17\d+ V/cm, Ti = 2[12]\.\d+ s", text(bench))
     assert "phase" in text(bench)
-    assert [a == b for a, b in zip(before, pictures(bench), strict=True)] == [True, False, False]
+    assert [a == b for a, b in zip(before, pictures(bench), strict=True)] == [True] + [False] * 3
 
 
 def test_the_python_lines_reproduce_every_choice(bench, tmp_path):
@@ -91,10 +122,16 @@ def test_the_python_lines_reproduce_every_choice(bench, tmp_path):
     (tmp_path / name).write_bytes(content)
     upload(bench, content, name)
     assert "choose the plant's input" in text(bench)
-    control(bench, "Input").value, control(bench, "Output").value = (1,), (2,)
+    control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
     control(bench, "dt").value = "0,25"
     control(bench, "Use").value = (10, 90)
     choose_pid(bench)
+    control(bench, "Robust").value, control(bench, "Set-point weight").value = 1.45, False
+    control(bench, "Scan time").value = "0.5"
+    assert reproduced(bench) == bench.design.parameters and bench.plant.dt == 0.5
+    assert bench.design.peak == pytest.approx(1.45, abs=0.02) and bench.design.controller.b == 1
+    assert not re.search("<i>|<b>\\$", files(bench)["html"])
+    open_tab(bench, 1)
     control(bench, "Peak").value = 2.3
     control(bench, "Effort").value *= 1.2345
     assert np.array_equal(bench.data.y, RECORD.y[40:361]) and bench.data.dt == 0.25
@@ -107,7 +144,7 @@ def test_the_python_lines_reproduce_every_choice(bench, tmp_path):
 def test_columns_of_the_same_name_go_by_position(bench, tmp_path):
     (tmp_path / "twins.csv").write_bytes(csv("t,v,v"))
     control(bench, "or path").value = '"twins.csv"'
-    control(bench, "Input").value, control(bench, "Output").value = (1,), (2,)
+    control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
     assert reproduced(bench) == bench.design.parameters
 
 
@@ -143,7 +180,8 @@ def test_a_missing_file_and_too_short_a_range(bench):
     assert TAKE_AWAY in text(bench)
 
 
-def test_an_impossible_wish_offers_nothing_to_take(bench):
+def test_an_impossible_target_offers_nothing_to_take(mixed):
+    bench = mixed
     suggested = bench.code
     control(bench, "Bandwidth").value *= 20
     assert "Not feasible" in text(bench) and TAKE_AWAY not in text(bench) and bench.code is None
@@ -151,7 +189,8 @@ def test_an_impossible_wish_offers_nothing_to_take(bench):
     assert bench.code == suggested
 
 
-def test_moved_sliders_outlast_a_new_range_but_not_a_new_file(bench):
+def test_moved_sliders_outlast_a_new_range_but_not_a_new_file(mixed):
+    bench = mixed
     control(bench, "Bandwidth").value = 0.0123
     control(bench, "Use").value = (0, 150)
     assert "0.0123" in bench.code
@@ -159,7 +198,8 @@ def test_moved_sliders_outlast_a_new_range_but_not_a_new_file(bench):
     assert bench.design.status == "feasible" and control(bench, "Bandwidth").value > 100
 
 
-def test_the_running_gains_are_verified_and_compared(bench):
+def test_the_running_gains_are_verified_and_compared(mixed):
+    bench = mixed
     control(bench, "Bandwidth").value, control(bench, "Effort").value = 0.03, 0.3
     before = pictures(bench)
     control(bench, "Kp").value, control(bench, "Ti (").value = "0,1551", "18.4643"
@@ -171,7 +211,7 @@ def test_the_running_gains_are_verified_and_compared(bench):
     control(bench, "Form").value = "parallel"
     assert bench.running is None
     control(bench, "kp").value, control(bench, "ki").value = "0.1", "0.1"
-    assert "wishes met NOT met" in text(bench) and "loop stable UNSTABLE" in text(bench)
+    assert "targets met NOT met" in text(bench) and re.search(r"Mt\) 1\.\d+ UNSTABLE", text(bench))
 
 
 @pytest.mark.parametrize(
@@ -201,10 +241,10 @@ def test_a_fault_or_an_interrupt_leaves_no_gains_either(bench, monkeypatch, faul
         raise fault
 
     with monkeypatch.context() as patch:
-        patch.setattr(panel, "synthesize", fail)
-        control(bench, "Peak").value = 2.5
+        patch.setattr(targets, "tune", fail)
+        control(bench, "Robust").value = 1.5
     assert words in text(bench) and "kp" not in text(bench).lower()
-    control(bench, "Peak").value = 2.4
+    control(bench, "Robust").value = 1.4
     assert TAKE_AWAY in text(bench)
 
 
@@ -214,18 +254,165 @@ def test_two_loops(bench, tmp_path):
     assert "u2 from y2: Kp = " in text(bench)
     assert reproduced(bench)["kp"] == pytest.approx(bench.design.parameters["kp"])
     control(bench, "Kp").value = "1; 2"
-    assert bench.running.stable and "1; 2" in text(bench)
-    control(bench, "Output").value = (3,)
+    assert bench.running.stable and list(files(bench)) == ["html"]
+    assert np.array_equal(bench.running.loops[0].controller.kp, [1, 2])
+    open_tab(bench, 1)
+    assert reproduced(bench)["kp"] == pytest.approx(bench.design.parameters["kp"])
+    control(bench, "Measurement").value = (3,)
     assert "Choose as many of each" in text(bench) and TAKE_AWAY not in text(bench)
 
 
 def test_the_fit_is_drawn_when_it_is_opened(bench):
-    next(x for x in shown(bench.widget) if isinstance(x, widgets.Accordion)).selected_index = 0
-    assert len(pictures(bench)) == 4
+    next(x for x in shown(bench.widget) if isinstance(x, widgets.Accordion)).selected_index = 1
+    assert len(pictures(bench)) == 3
 
 
 def test_a_measured_step_test_without_a_header(records):
     bench = ddd.workbench(records / "tclab_steps.xlsx")
     control(bench, "Time").value = 0
-    control(bench, "Input").value, control(bench, "Output").value = (1,), (2,)
+    control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
     assert bench.design.status == "feasible" and TAKE_AWAY in text(bench)
+
+
+def test_a_trend_export_needs_no_click(tic101):
+    found = re.search(r"gain (\S+) .*time constant (\S+) s .*dead time (\S+) s", text(tic101))
+    assert list(map(float, found.groups())) == pytest.approx([2, 300, 10], rel=0.1)
+    assert (control(tic101, "Kp").value, control(tic101, "Ti (").value) == ("2", "200")
+    assert control(tic101, "Set point").label.startswith("TIC101.SP")
+    # The running PI has an IAE of Ti/Kp = 100.
+    times = float(re.search(r"The design is better: (\S+) times less", text(tic101))[1])
+    assert times == pytest.approx(100 / tic101.design.load_iae, rel=0.06)
+    assert "Verified for all time" in text(tic101) and "Reverse acting" in text(tic101)
+    assert not re.search("level|wish|excited band", text(tic101), re.IGNORECASE)
+
+
+def test_every_position_of_the_slider_gives_gains_and_the_noise_limit_holds_them_back(tic101):
+    slider, errors = control(tic101, "Robust"), []
+    for peak in (slider.min, 1.5, 1.8, slider.max):
+        slider.value = peak
+        assert tic101.design.status == "feasible" and "Kp = " in text(tic101)
+        errors.append(tic101.design.load_iae)
+    assert errors == sorted(errors, reverse=True)
+    control(tic101, "Noise limit").value = 0.02
+    assert tic101.design.load_iae > errors[-1] and "“Noise limit” holds the gains" in text(tic101)
+    assert reproduced(tic101) == tic101.design.parameters
+
+
+def test_an_unstable_plant_gets_its_most_robust_gains_but_no_approval():
+    bench = ddd.workbench()
+    control(bench, "Record").value = "Simulated: unstable plant under feedback"
+    control(bench, "Robust").value = 1.2
+    assert bench.design.status != "feasible" and bench.design.stable
+    assert re.search("Not verified: .* can be had.* Kp = ", text(bench))
+    assert "WARNING" in files(bench)["h"] and "Not verified" in files(bench)["html"]
+
+
+def test_one_form_serves_the_design_and_the_running_gains(tic101):
+    control(tic101, "I and D in").value = "repeats/min"
+    control(tic101, "P as").value = "proportional band"
+    assert "type “OP span” and “PV span”" in text(tic101) and not files(tic101)
+    control(tic101, "OP span").value, control(tic101, "PV span").value = "100", "250"
+    assert (control(tic101, "PB").value, control(tic101, "1/Ti").value) == ("20", "0.3")
+    band, repeats = re.search(r"PB = (\S+) %, 1/Ti = (\S+) repeats/min", text(tic101)).groups()
+    control(tic101, "PB").value, control(tic101, "1/Ti").value = band, repeats
+    controller, design = tic101.running.loops[0].controller, tic101.design.controller
+    assert (controller.kp, controller.ki) == pytest.approx((design.kp, design.ki), rel=1e-3)
+    assert "Keep the running gains" in text(tic101) and "estimated" not in text(tic101)
+    control(tic101, "PB").value = str(float(band) / 1.6)
+    assert "The running gains are faster" in text(tic101) and "less robust" in text(tic101)
+
+
+def test_gains_are_typed_without_a_sign_on_a_direct_acting_loop(bench):
+    upload(bench, csv(data=replace(RECORD, y=-RECORD.y)))
+    for gain in ("0.2", "-0.2"):
+        control(bench, "Kp").value = gain
+        assert bench.running.loops[0].controller.kp == -0.2 and "Direct acting" in text(bench)
+
+
+def test_picks_are_remembered_for_each_record(bench):
+    upload(bench, csv("t,a,b"), "first.csv")
+    control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
+    control(bench, "Use").value, control(bench, "Kp").value = (0, 150), "0.1"
+    control(bench, "SP step").value = "7"
+    code, picture = bench.code, pictures(bench)[1]
+    control(bench, "Record").value = "tank.csv"
+    assert bench.running is None and len(bench.data) == 400
+    control(bench, "Record").value = "Uploaded: first.csv"
+    assert (bench.code, control(bench, "Kp").value, pictures(bench)[1]) == (code, "0.1", picture)
+
+
+def test_the_plot_shows_the_users_step_within_the_users_limits(tic101, monkeypatch):
+    runs, simulate = [], ddd.Loop.simulate
+    monkeypatch.setattr(ddd.Loop, "simulate", lambda *x: runs.append(simulate(*x)) or runs[-1])
+    control(tic101, "SP step").value, control(tic101, "to").value = "8", "50"
+    design = runs[-2]
+    assert design.u.max() + tic101.data.u.mean() == pytest.approx(50)
+    assert design.y[-1, 0] == pytest.approx(8, rel=0.05)
+    control(tic101, "to").value = "30"
+    assert "must lie on either side of 4" in text(tic101) and TAKE_AWAY in text(tic101)
+
+
+def test_the_readers_questions_have_controls(bench):
+    upload(bench, (TIC101.parent / "serial_dates.csv").read_bytes())
+    assert "“Unit of time”" in text(bench) and "time_unit" not in text(bench)
+    control(bench, "Unit of time").value = "d"
+    assert bench.data.dt == pytest.approx(60, rel=1e-3)
+    upload(bench, (TIC101.parent / "three_decimals_comma.csv").read_bytes())
+    control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
+    assert "Choose the “Decimal mark”" in text(bench)
+    control(bench, "Decimal mark").value = ","
+    assert bench.data.y[0, 0] == 11.5
+
+
+def test_a_sheet_and_a_set_point_are_chosen(bench, tmp_path):
+    frame = pd.DataFrame({"t": RECORD.time, "u": RECORD.u[:, 0], "y": RECORD.y[:, 0], "aim": 3.0})
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        frame.to_excel(book, sheet_name="long", index=False)
+        frame[:300].to_excel(book, sheet_name="short", index=False)
+    control(bench, "or path").value = "book.xlsx"
+    control(bench, "File options").value = True
+    control(bench, "Sheet").value = "short"
+    before = pictures(bench)[0]
+    control(bench, "Set point").label = "aim"
+    assert len(bench.data) == 300 and (bench.data.r == 3).all() and pictures(bench)[0] != before
+    assert reproduced(bench) == bench.design.parameters and "sheet='short'" in bench.code
+
+
+def test_doubts_stand_beside_the_gains_and_in_the_downloads(bench):
+    upload(bench, (TIC101.parent / "millis_time.csv").read_bytes())
+    assert "Verified" not in text(bench)
+    assert re.search("Caution: .*Kp = .* Warning: .*“Unit of time”", text(bench))
+    assert "time_unit=" not in text(bench)
+    assert "CAUTION" in files(bench)["h"] and "Unit of time" in files(bench)["html"]
+
+
+def test_the_plot_of_the_record_marks_filled_gaps_and_shows_the_set_point():
+    missing = (RECORD.time >= 50) & (RECORD.time < 60)
+    data = replace(RECORD, r=np.full(400, 3.0), missing=missing)
+    axes = record_figure(data, slice(0, 400), RECORD.y + 1).axes[0]
+    curves = {line.get_label(): line.get_ydata() for line in axes.lines}
+    assert (curves["set point"] == 3).all() and (curves["predicted"] == RECORD.y[:, 0] + 1).all()
+    marked = np.concatenate([path.vertices[:, 0] for path in axes.collections[0].get_paths()])
+    assert (marked.min(), marked.max()) == pytest.approx((50, 60), abs=0.5)
+    assert axes.get_ylim()[0] < RECORD.y.min() and axes.get_ylim()[1] < RECORD.y.max() + 3
+
+
+def test_a_mistyped_scan_time_can_be_corrected(bench):
+    control(bench, "Scan time").value = "-1"
+    assert "Not possible" in text(bench) and bench.design is None
+    control(bench, "Scan time").value = ""
+    assert TAKE_AWAY in text(bench)
+
+
+def test_of_several_loops_in_a_file_one_tag_is_enough(bench):
+    twice = ddd.Trajectory(np.hstack([RECORD.u, -RECORD.u]), np.hstack([RECORD.y, RECORD.y]), 0.5)
+    upload(bench, csv("t,LC1.OP,LC2.OP,LC1.PV,LC2.PV", twice))
+    control(bench, "Measurement").value = (4,)
+    assert bench.data.inputs == ("LC2.OP",) and "Direct acting" in text(bench)
+
+
+def test_work_is_announced_in_the_panel(bench, monkeypatch):
+    seen, tune = [], targets.tune
+    monkeypatch.setattr(targets, "tune", lambda *x: seen.append(text(bench)) or tune(*x))
+    control(bench, "Robust").value = 1.4
+    assert "Working: searching for the best gains" in seen[0] and "Working" not in text(bench)

@@ -8,31 +8,37 @@ from typing import Any
 import ipywidgets as widgets
 
 from ddd.data.cells import tidy
+from ddd.data.columns import Roles, find_roles, find_setpoints
 from ddd.data.reader import read
 from ddd.data.table import Table
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
-from ddd.workbench.entries import number
+from ddd.workbench.entries import entry, number
+from ddd.workbench.report import call
 from ddd.workbench.sources import SAMPLES, File, Sample, nearby
 from ddd.workbench.view import Incomplete, field, reveal, row, table
 
 _PREVIEW_COLUMNS = 12
+_FIND, _NONE = ("find it", None), -1
 
 
 class SourceForm:
     """A list of records, to which an upload or a typed path is added."""
 
     def __init__(self) -> None:
-        self.choice = widgets.Dropdown(description="Record", **field(380))
-        self.upload = widgets.FileUpload(description="Upload")
+        self.choice = widgets.Dropdown(description="Record", **field(350, 50))
+        self.upload = widgets.FileUpload(description="Upload", button_style="primary")
         # By default Jupyter drops an upload above 10 MB, and the kernel never hears of it.
         self.path = widgets.Text(
             description="or path",
             placeholder="if a large upload does not arrive",
             continuous_update=False,
-            **field(330, 60),
+            **field(290, 55),
         )
-        self.widget = row(self.choice, self.upload, self.path)
+        self.more = widgets.ToggleButton(
+            description="File options", tooltip="The first rows, the time column and more"
+        )
+        self.widget = row(self.choice, self.upload, self.path, self.more)
         sources: list[Sample | File] = [*SAMPLES, *nearby()]
         self._known = {source.label: source for source in sources}
         self._select(SAMPLES[0])
@@ -60,66 +66,91 @@ class SourceForm:
 
 
 class ColumnForm:
-    """Which columns of a file are what. A sample needs no such choice."""
+    """Which columns of a file are what, and how to read it. A sample needs no such choice."""
 
     def __init__(self) -> None:
-        several = "Ctrl-click to choose several"
-        self.inputs = widgets.SelectMultiple(description="Input u", tooltip=several, **field(290))
-        self.outputs = widgets.SelectMultiple(description="Output y", tooltip=several, **field(290))
-        self.time = widgets.Dropdown(description="Time", **field(280, 60))
-        self.dt = widgets.Text(
-            description="dt (s)",
-            placeholder="from the file",
-            continuous_update=False,
-            **field(280, 60),
-        )
-        self.widget = row(self.inputs, self.outputs, widgets.VBox([self.time, self.dt]))
+        box = {"tooltip": "Ctrl-click to choose several", **field(316, 128)}
+        self.inputs = widgets.SelectMultiple(description="Actuator (OP)", rows=4, **box)
+        self.outputs = widgets.SelectMultiple(description="Measurement (PV)", rows=4, **box)
+        self.setpoint = widgets.Dropdown(description="Set point (SP)", **field(316, 128))
+        self.widget = widgets.VBox([self.inputs, self.outputs, self.setpoint])
+        self.time = widgets.Dropdown(description="Time", **field(200, 50))
+        self.time_unit = _choice("Unit of time", ["us", "ms", "s", "min", "h", "d"], 170, 80)
+        self.dt = entry("dt (s)", 150, 45, "from the file", "The time between two rows")
+        self.decimal = _choice("Decimal mark", [".", ","], 180, 90)
+        self.sheet = _choice("Sheet", [], 180, 45)
+        self.options = row(self.time, self.time_unit, self.dt, self.decimal, self.sheet)
+        self.timing = [self.time, self.time_unit, self.dt]
         self._source: Sample | File = SAMPLES[0]
         self._table: Table
 
-    def open(self, source: Sample | File) -> str | None:
+    def open(self, source: Sample | File, decimal: str | None, sheet: str | None) -> str | None:
         """Offer the columns of a source, and return a preview of its first rows."""
-        self._source = source
+        if source != self._source:
+            self.sheet.options = [_FIND]
+        self._source, self.decimal.value = source, decimal
         reveal(self.widget, False)
+        reveal(self.options, isinstance(source, File))
         if isinstance(source, Sample):
             return None
-        self._table = found = source.table()
+        self._table = found = source.table(decimal, sheet)
         options = [(label, i) for i, label in enumerate(found.labels)]
         for control, guess in ((self.inputs, found.inputs), (self.outputs, found.outputs)):
             # The columns that were found come first, so that they are in view in a long list.
-            first = guess if len(options) > 7 else []
+            first = guess if len(options) > control.rows else []
             control.value = ()
             control.options = [options[i] for i in first] + [
                 x for x in options if x[1] not in first
             ]
-            control.value, control.rows = tuple(guess), min(len(options) + 1, 7)
-        self.time.options = [("find it", -1), *options]
-        self.time.value, self.dt.value = -1, ""
+            control.value = tuple(guess)
+        self.time.options = [_FIND, *options]
+        self.setpoint.options = [_FIND, ("none", _NONE), *options]
+        self.sheet.options = [_FIND, *((name, name) for name in found.sheets)]
+        self.time.index = self.setpoint.index = self.time_unit.index = 0
+        self.sheet.index = 0 if sheet is None else 1 + found.sheets.index(sheet)
+        self.dt.value = ""
+        reveal(self.sheet, len(found.sheets) > 1)
         reveal(self.widget, True)
         return None if found.columns[0].variable else _preview(found)
 
     def read(self) -> Trajectory:
         if isinstance(self._source, Sample):
             return self._source.record()
+        if bool(self.inputs.value) != bool(self.outputs.value):
+            # In a file with several loops, one tag gives away its partner.
+            given = Roles(list(self.inputs.value), list(self.outputs.value))
+            roles = find_roles(self._table.columns, given)
+            self.inputs.value, self.outputs.value = tuple(roles.inputs), tuple(roles.outputs)
         if not self.inputs.value or not self.outputs.value:
             raise Incomplete("choose the plant's input (the actuator) and its output (the sensor).")
-        return read(self._table, **self._arguments())
+        data = read(self._table, **self._arguments())
+        if self.setpoint.value is None:
+            found = find_setpoints(self._table.columns, list(self.outputs.value))
+            names = ", ".join(self._table.labels[i] for i in found)
+            label = "none found" if data.r is None else f"{names} (found)"
+            self.setpoint.options = [(label, None), *self.setpoint.options[1:]]
+            self.setpoint.index = 0
+        return data
 
     @property
     def code(self) -> str:
         """The Python expression that gives what `read` does."""
         if isinstance(self._source, Sample):
             return self._source.code
-        arguments = "".join(f", {name}={value!r}" for name, value in self._arguments().items())
-        return f"ddd.read({self._source.name!r}{arguments})"
+        given = self._arguments() | {"decimal": self.decimal.value, "sheet": self.sheet.value}
+        return call("ddd.read", repr(self._source.name), **given)
 
     def _arguments(self) -> dict[str, Any]:
-        arguments: dict[str, Any] = {}
-        for role, control in (("inputs", self.inputs), ("outputs", self.outputs)):
-            columns = [self._name(position) for position in control.value]
-            arguments[role] = columns[0] if len(columns) == 1 else columns
-        if self.time.value >= 0:
-            arguments["time"] = self._name(self.time.value)
+        arguments: dict[str, Any] = {"time_unit": self.time_unit.value}
+        chosen = [list(self.inputs.value), list(self.outputs.value)]
+        # Where the reader has a remark on its own choice, it must make that choice again.
+        if not self._table.roles.remark or chosen != [self._table.inputs, self._table.outputs]:
+            for role, positions in zip(("inputs", "outputs"), chosen, strict=True):
+                columns = [self._name(position) for position in positions]
+                arguments[role] = columns[0] if len(columns) == 1 else columns
+        for role, position in (("time", self.time.value), ("setpoint", self.setpoint.value)):
+            if position is not None:
+                arguments[role] = [] if position == _NONE else self._name(position)
         if self.dt.value.strip():
             arguments["dt"] = number(self.dt.value, "dt")
         return arguments
@@ -138,7 +169,7 @@ class RangeForm:
 
     def __init__(self) -> None:
         self.widget = widgets.FloatRangeSlider(
-            description="Use (s)", continuous_update=False, **field(960)
+            description="Use (s)", continuous_update=False, **field(660, 50)
         )
         self._dt, self._length = 1.0, 0
 
@@ -161,6 +192,13 @@ class RangeForm:
         return f"[{start}:{stop}]" if stop - start < self._length else ""
 
 
+def _choice(label: str, values: list[str], width: int, label_width: int) -> widgets.Dropdown:
+    options = [_FIND, *((value, value) for value in values)]
+    return widgets.Dropdown(
+        options=options, index=0, description=label, **field(width, label_width)
+    )
+
+
 def _preview(found: Table) -> str:
     columns, more = found.columns[:_PREVIEW_COLUMNS], len(found.columns) > _PREVIEW_COLUMNS
     cells = (
@@ -169,4 +207,4 @@ def _preview(found: Table) -> str:
     )
     head = [column.label for column in columns] + ["…"] * more
     rows = zip_longest(*cells, fillvalue="")
-    return f'<div style="margin: 4px 0 4px 88px">{table(head, rows)}</div>'
+    return table(head, rows)

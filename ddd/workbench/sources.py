@@ -2,7 +2,7 @@
 
 import io
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ddd import examples
@@ -11,8 +11,11 @@ from ddd.data.table import Table
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".lvm", ".xlsx", ".mat", ".npz", ".npy"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".lvm", ".log", ".gz"}
+_SUFFIXES |= {".xlsx", ".xls", ".ods", ".mat", ".npz", ".npy"}
 _MOST_LISTED = 200
+# As a doubt of the record, this reaches every summary, export and header that is made from it.
+SIMULATED = "this is a simulated sample, so these gains are not for your rig."
 
 
 @dataclass(frozen=True)
@@ -27,29 +30,34 @@ class Sample:
         return f"Simulated: {self.title}"
 
     @property
+    def name(self) -> str:
+        return f"simulated_{self.example}"
+
+    @property
     def code(self) -> str:
-        return f"ddd.examples.{self.example}.record(1000, noise=0.03)"
+        record = f"ddd.examples.{self.example}.record(1000, noise=0.03)"
+        return f"dataclasses.replace(\n    {record},\n    doubts=[{SIMULATED!r}],\n)"
 
     def record(self) -> Trajectory:
-        return getattr(examples, self.example).record(1000, noise=0.03)
+        return replace(getattr(examples, self.example).record(1000, noise=0.03), doubts=[SIMULATED])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class File:
     """A file at a path or, if it has `content`, an upload, which is never written to disk."""
 
     name: str
-    content: bytes | None = None
+    content: bytes | None = field(default=None, repr=False)
 
     @property
     def label(self) -> str:
         return self.name if self.content is None else f"Uploaded: {self.name}"
 
-    def table(self) -> Table:
+    def table(self, decimal: str | None, sheet: str | None) -> Table:
         if self.content is not None:
-            return load(io.BytesIO(self.content))
+            return load(io.BytesIO(self.content), decimal=decimal, sheet=sheet)
         try:
-            return load(self.name)
+            return load(self.name, decimal=decimal, sheet=sheet)
         except OSError as error:
             raise DataError(
                 f"{self.name} cannot be opened: {error.strerror}. Give its path from the "

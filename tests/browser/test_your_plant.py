@@ -1,11 +1,15 @@
-"""From an uploaded file to gains, as a user does it in JupyterLab."""
+"""From an uploaded file to gains, as a user does it in JupyterLab on a 1440×900 screen."""
 
+import math
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
 import ddd
+
+TIC101 = Path(__file__).parents[1] / "inputs" / "tic101.csv"
 
 
 def log(path):
@@ -17,29 +21,94 @@ def log(path):
     return path
 
 
+def true_load_iae(kp, ti):
+    """Of the plant behind tic101.csv, 2·e^(−10s)/(300s + 1), sampled every second."""
+    y, integral, total, delayed = 0.0, 0.0, 0.0, [0.0] * 10
+    for _ in range(5000):
+        delayed.append(1 - kp * y + integral)
+        integral, total = integral - kp / ti * y, total + abs(y)
+        y += (1 - math.exp(-1 / 300)) * (2 * delayed.pop(0) - y)
+    return total
+
+
+def start(lab):
+    lab.page.set_viewport_size({"width": 1440, "height": 900})
+    lab.open("08_your_plant.ipynb")
+    expect(lab.outputs.first.locator("img:visible")).to_have_count(1)
+    lab.run_all()
+    panel = lab.notebook.locator(".ddd-workbench")
+    expect(panel).to_contain_text("Simulated sample: these gains are not for your rig")
+    return panel
+
+
 def upload(lab, panel, path):
     with lab.page.expect_file_chooser() as chooser:
         panel.get_by_role("button", name="Upload").click()
     chooser.value.set_files(path)
 
 
-def test_an_uploaded_file_gives_gains(lab, tmp_path):
-    lab.page.set_viewport_size({"width": 1400, "height": 3200})
-    lab.open("08_your_plant.ipynb")
-    expect(lab.outputs.first.locator("img:visible")).to_have_count(1)
-    lab.run_all()
-    panel = lab.panels.first
-    pictures, outdated = panel.locator("img:visible"), panel.locator(".ddd-outdated")
-    expect(panel).to_contain_text("Verified for all time")
-    expect(pictures).to_have_count(3)
-    lab.screenshot("your-plant-sample", panel)
+def look(lab, panel, name):
+    """Wait for the panel's work to end, and take a picture of the screen from the panel's top."""
+    expect(panel.locator(".ddd-outdated, .ddd-busy")).to_have_count(0)
+    panel.evaluate("panel => panel.scrollIntoView()")
+    lab.screenshot(f"your-plant-{name}")
 
+
+def download(lab, panel, label):
+    with lab.page.expect_download() as started:
+        panel.get_by_role("link", name=label).click()
+    return started.value.suggested_filename, Path(started.value.path()).read_text("utf-8")
+
+
+def test_a_trend_export_is_tuned_on_one_screen(lab):
+    panel = start(lab)
+    expect(panel).not_to_contain_text("Verified")
+    look(lab, panel, "sample")
+    files = set(lab.folder.iterdir())
+
+    upload(lab, panel, TIC101)
+    expect(panel).to_contain_text("The design is better")
+    expect(panel.get_by_label("Kp")).to_have_value("2")
+    expect(panel.get_by_label("Ti (s)")).to_have_value("200")
+    look(lab, panel, "tic101")
+    parts = ".noUi-handle:visible, .ddd-gains, img:visible, table:visible, a, input:visible"
+    for part in panel.locator(parts).all():
+        expect(part).to_be_in_viewport(ratio=0.99, timeout=1000)
+
+    panel.get_by_label("Noise limit").select_option(label="off")
+    expect(panel.locator(".ddd-code")).to_contain_text('effort=float("inf")')
+    lab.drag(panel, "Robust", 0.5)
+    expect(panel.locator(".ddd-code")).to_contain_text("peak=1.7")
+    kp, ti = re.search(r"Kp = (\S+) OP/PV, Ti = (\S+) s", panel.inner_text()).groups()
+    assert true_load_iae(2, 200) == pytest.approx(100, rel=0.01)
+    assert true_load_iae(float(kp), float(ti)) < 10.7  # that of the SIMC rule
+    panel.get_by_label("OP limits").fill("0")
+    panel.get_by_label("to", exact=True).fill("50")
+    panel.get_by_role("button", name="PID", exact=True).click()
+    expect(panel).to_contain_text("Td = ")
+    look(lab, panel, "pid")
+    panel.get_by_role("button", name="PI", exact=True).click()
+    expect(panel).not_to_contain_text("Td = ")
+    look(lab, panel, "fast")
+
+    name, header = download(lab, panel, "C header")
+    assert name == "tic101.h" and "float tic101_step(" in header and f"Kp = {kp} " in header
+    name, page = download(lab, panel, "Report")
+    assert name == "tic101.html" and set(lab.folder.iterdir()) == files
+    lab.page.set_content(page)
+    expect(lab.page.locator("body")).to_contain_text(f"Kp = {kp} OP/PV")
+    lab.screenshot("your-plant-report", lab.page.locator("body"))
+    assert len(re.findall(rb"/Type /Page\b", lab.page.pdf(prefer_css_page_size=True))) == 1
+
+
+def test_other_files_and_mixed_sensitivity(lab, tmp_path):
+    panel = start(lab)
+    pictures = panel.locator("img:visible")
     (tmp_path / "run.csv").write_bytes(b"%PDF-1.4")
     upload(lab, panel, tmp_path / "run.csv")
     expect(panel).to_contain_text("the file is a PDF document")
     expect(panel).not_to_contain_text("Kp =")
     expect(pictures).to_have_count(0)
-    lab.screenshot("your-plant-bad-file", panel)
 
     # Past the 10 MB at which Jupyter by default drops a message.
     (tmp_path / "large.csv").write_text("first,second\n" + "1.2345,6.789\n" * 1_000_000)
@@ -49,10 +118,12 @@ def test_an_uploaded_file_gives_gains(lab, tmp_path):
     upload(lab, panel, log(tmp_path / "run.csv"))
     expect(panel).to_contain_text("Pump (%)")
     expect(panel).to_contain_text("choose the plant's input")
-    lab.screenshot("your-plant-columns", panel)
-    panel.get_by_label("Input u").select_option(label="Pump (%)")
-    panel.get_by_label("Output y").select_option(label="Level (cm)")
+    look(lab, panel, "columns")
+    panel.get_by_label("Actuator (OP)").select_option(label="Pump (%)")
+    panel.get_by_label("Measurement (PV)").select_option(label="Level (cm)")
     expect(panel).to_contain_text("Verified for all time")
+    panel.get_by_role("tab", name="Mixed sensitivity").click()
+    expect(panel).to_contain_text("sensitivity_weight(")
     lab.type_value(panel, "Bandwidth (rad/s)", 0.03)
     expect(panel).to_contain_text("sensitivity_weight(0.03,")
     lab.type_value(panel, "Effort (%/cm)", 0.3)
@@ -64,21 +135,15 @@ def test_an_uploaded_file_gives_gains(lab, tmp_path):
     panel.get_by_label("Kp").fill("0.05")
     panel.get_by_label("Ti (s)").fill("5")
     panel.get_by_label("Ti (s)").press("Enter")
-    expect(panel.get_by_role("row", name="ki")).to_contain_text("0.01")
-    expect(panel.get_by_role("row", name="wishes")).to_contain_text("NOT met")
-    expect(outdated).to_have_count(0)
-    expect(pictures).to_have_count(3)
-    lab.screenshot("your-plant-upload", panel)
+    expect(panel.get_by_role("row", name="targets")).to_contain_text("NOT met")
+    expect(panel.locator(".ddd-outdated")).to_have_count(0)
+    expect(pictures).to_have_count(4)
+    lab.page.set_viewport_size({"width": 1440, "height": 2200})
+    look(lab, panel, "mixed")
 
-    responses = pictures.nth(1).screenshot()
     lab.drag(panel, "Bandwidth (rad/s)", 0.7)
-    expect(panel).to_contain_text("Nothing to take")
-    expect(outdated).to_have_count(0)
-    assert pictures.nth(1).screenshot() != responses
-    lab.screenshot("your-plant-impossible", panel)
-
+    expect(panel).to_contain_text("Not feasible")
+    expect(panel.locator(".ddd-download")).to_have_count(0)
     panel.get_by_role("button", name="PID", exact=True).click()
     panel.get_by_role("button", name="Suggest").click()
     expect(panel).to_contain_text("Td = ")
-    expect(outdated).to_have_count(0)
-    lab.screenshot("your-plant-pid", panel)
