@@ -86,5 +86,9 @@ def test_a_peak_that_no_controller_reaches_gives_infinity(start):
     assert bound(UNSTABLE, start, peak=1.1) == math.inf
 
 
+def test_an_effort_that_rules_out_integral_action_alone_is_not_called_impossible():
+    assert bound(BATCH["P1 T=10"], best("P1 T=10"), effort=0.5) == 0
+
+
 def test_without_time_nothing_is_proved():
     assert bound(BATCH["P1 T=10"], best("P1 T=10"), seconds=0) == 0

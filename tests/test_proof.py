@@ -48,7 +48,7 @@ def test_a_cut_from_one_controller_never_overstates_the_level_of_another(seed):
     points = best * (1 + np.geomspace(0.01, 30, 12)[:, None] * rng.standard_normal((12, len(best))))
     levels, x = np.array([case.level(p) for p in points]), np.insert(points, 0, 1, axis=1)
     for p in points[::2]:
-        shown = search.levels.probe(p)[1].excess(x, Score(0, 1))
+        shown = search.levels.probe(p)[1].deepest(x, Score(0, 1))[1]
         assert (shown <= np.maximum(levels * 1.001, 1e-5)).all()
     if search.problem.infinite_horizon:
         stability = Stability.of(search.problem, np.where(best, np.abs(best), 1.0))

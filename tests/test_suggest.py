@@ -1,5 +1,7 @@
 """Suggested wishes can be met on the true plant, and are neither timid nor tied to units."""
 
+import sys
+
 import control
 import numpy as np
 import pytest
@@ -104,3 +106,20 @@ def test_measured_records(records, name, columns):
     design = ddd.synthesize(plant, ddd.PI(), ddd.suggest(plant).specs)
     assert design.status == "feasible"
     assert design.margins.phase > 45 and design.margins.gain > 2
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_refusal_takes_no_more_designs_than_a_suggestion(noise, monkeypatch):
+    designs, module = [], sys.modules["ddd.design.suggest"]
+    monkeypatch.setattr(module, "synthesize", lambda *x: designs.append(x) or ddd.synthesize(*x))
+    ddd.suggest(ddd.Plant(examples.two_tank.record(noise=noise)))
+    usual, rng = len(designs), np.random.default_rng(0)
+    u = rng.standard_normal(600)
+    y = signal.lfilter([0, 1, -1], [1, -0.8], u) + noise * rng.standard_normal(600)
+    lag = ddd.Plant(examples.third_order.record(noise=noise))
+    for plant, structure in [(ddd.Plant(ddd.Trajectory(u, y)), ddd.PI()), (lag, ddd.PI(ki=0))]:
+        designs.clear()
+        with pytest.raises(ddd.DataError, match="no PI was found"):
+            ddd.suggest(plant, structure)
+        assert len(designs) <= usual

@@ -67,12 +67,6 @@ class GainMap(Summarised):
     structure: PI | PID
     _design: Design | None
 
-    _worst = property(lambda self: self.largest_level)
-    _radius = property(lambda self: self.radius)
-    _plant = property(lambda self: self.plant)
-    _structure = property(lambda self: self.structure)
-    _best = property(lambda self: self.best)
-
     def plot(
         self,
         design: Design | None = None,

@@ -1,4 +1,4 @@
-"""Wishes that suit a plant, as a place to start."""
+"""Targets that suit a plant: a guess from its frequency response, corrected by designs."""
 
 import math
 import warnings
@@ -18,11 +18,11 @@ from ddd.analysis.verify import Verdict, checked_plants
 from ddd.design.synthesize import synthesize
 from ddd.errors import DataError, DataWarning, SpecError
 from ddd.lti import feedback, frequency
-from ddd.plant.confidence import band
+from ddd.plant.confidence import band, sure
 from ddd.plant.plant import Plant
 
 _PEAK, _FLOOR, _CONFIDENCE = 2.0, 0.01, 0.95
-# The level aimed at, so that a slider can move a little either way and stay feasible.
+# The level aimed at, so that the targets can be changed a little and stay feasible.
 _ROOM = 0.9
 _ATTEMPTS = 5
 # In radians per sample. Below it the weight's pole is too near 1 to count as stable.
@@ -32,7 +32,7 @@ _DEFAULT = PI()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Suggestion(Summarised):
-    """Wishes that a controller of the given structure is known to meet, for all time.
+    """Targets that a controller of the given structure is known to meet, for all time.
 
     Attributes
     ----------
@@ -90,20 +90,25 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
             f"{outputs} outputs cannot all be held at their set points with {inputs} of the "
             "plant's inputs. Choose no more outputs than inputs."
         )
-    (bandwidth, effort), found = first_guess(plants), []
-    for _ in range(_ATTEMPTS):
-        trial = _designed(plants, structure, bandwidth, _PEAK, effort)
+    if not all(map(_acts_in_steady_state, plants)):
+        raise DataError(_failure(plants, structure, "The static gain may be zero"))
+    (bandwidth, effort), last_level, found = first_guess(plants), math.inf, []
+    for attempt in range(_ATTEMPTS):
+        verdict = _designed(plants, structure, bandwidth, _PEAK, effort)
         # The promise is that the user's own call succeeds, so that is the call that checks it.
-        if (wishes := _achieved(trial.loops)) and (check := _designed(plants, structure, *wishes)):
-            found.append(Suggestion(*wishes, check))
+        if (met := _achieved(verdict.loops)) and (check := _designed(plants, structure, *met)):
+            found.append(Suggestion(*met, check))
             if found[-1].peak == _PEAK and not _too_fast(found[-1]):
                 break
-        bandwidth /= float(np.clip(trial.interval[1], 1.4, 2.2)) ** 2
-        if bandwidth * plants[0].dt < _SLOWEST:
+        level = verdict.interval[1]
+        # If no loop is stable, or a slower one was no better, the bandwidth is not the obstacle.
+        stuck = level >= _ROOM * last_level if attempt else math.isinf(verdict.level)
+        bandwidth, last_level = bandwidth / float(np.clip(level, 1.4, 2.2)) ** 2, level
+        if (stuck and not found) or bandwidth * plants[0].dt < _SLOWEST:
             break
     if not found:
         raise DataError(_failure(plants, structure))
-    # Where the usual peak is out of reach, its last bit would cost nearly all the bandwidth.
+    # Where the usual peak is out of reach, the least one costs nearly all the bandwidth.
     least = min(suggestion.peak for suggestion in found)
     allowed = _PEAK if least == _PEAK else 1.25 * least
     return min((suggestion for suggestion in found if suggestion.peak <= allowed), key=_too_fast)
@@ -117,13 +122,26 @@ def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
         omega = bandwidth * np.array([0.1, 0.3, 1.0])
         response = plant.nominal.response(np.exp(1j * omega * plant.dt))
         weakest = np.linalg.svd(response, compute_uv=False)[:, -1].min()
-        # To hold an unstable pole takes twice the effort of inverting the plant, at the least.
+        # Stabilising an unstable pole takes at least twice the effort of inverting the plant.
         efforts.append((2 if _growth(plant) < bandwidth / 10 else 4) / weakest)
     if not np.isfinite(efforts).all():
         raise DataError(
             "the inputs cannot move the outputs independently. Choose other columns, or fewer."
         )
     return _two_digits(bandwidth, ROUND_FLOOR), _two_digits(max(efforts), ROUND_CEILING)
+
+
+def _acts_in_steady_state(plant: Plant) -> bool:
+    """Whether the models agree on the sign of the static gain, as integral action requires."""
+    if plant.shape[0] != plant.shape[1]:
+        return True
+    # A zero at z = 1 shows as a change of sign between these two points.
+    z = 1 + _SLOWEST * _FLOOR * np.array([-1, 1 + 0j])
+    gains = np.linalg.det(plant.sampled_responses(z, _CONFIDENCE))
+    # A pole also turns the gain's sign, but not the sign that the controller needs.
+    poles = plant.sampled_systems(_CONFIDENCE).poles
+    signs = np.sign((gains * np.prod(z[:, None] - poles[:, None], axis=2)).real)
+    return any(sure((signs == sign).all(axis=1), _CONFIDENCE) for sign in (-1, 1))
 
 
 def _natural_bandwidth(plant: Plant) -> float:
@@ -140,7 +158,7 @@ def _natural_bandwidth(plant: Plant) -> float:
         return float(angles[reached.argmax() if reached.any() else -1])
 
     if np.interp(1.4 * lowest, angles, size) < 1.4**-0.7:
-        # An integrator has used up 90 degrees already.
+        # The plant integrates, which is 90 degrees of lag on top of this.
         angle = first(lag > np.pi / 4) / 3
     else:
         # A resonance must stay well below a loop gain of 1 under integral action alone.
@@ -153,11 +171,11 @@ def _growth(plant: Plant) -> float:
     return math.log(max(float(plant.nominal.radius), 1.0)) / plant.dt
 
 
-def _designed(plants: Sequence[Plant], structure: Structure, *wishes: float) -> Verdict:
+def _designed(plants: Sequence[Plant], structure: Structure, *targets: float) -> Verdict:
     with warnings.catch_warnings():
         # They are about a design that the user will not see.
         warnings.simplefilter("ignore", DataWarning)
-        return synthesize(plants, structure, _specs(*wishes)).verdict
+        return synthesize(plants, structure, _specs(*targets)).verdict
 
 
 def _achieved(loops: Sequence[Loop]) -> tuple[float, float, float] | None:
@@ -197,9 +215,11 @@ def _too_fast(suggestion: Suggestion) -> bool:
     return any(omega > plant.excited_band[0] and plant.doubt_at(omega) for plant, omega in pairs)
 
 
-def _failure(plants: Sequence[Plant], structure: Structure) -> str:
+def _failure(plants: Sequence[Plant], structure: Structure, cause: str = "") -> str:
     remedy = "Try a structure with integral action and more parameters, such as PID"
-    if not all(plant.exact for plant in plants):
+    if cause:
+        remedy = f"{cause}. Check the columns, or log a run with larger and longer steps"
+    elif not all(plant.exact for plant in plants):
         remedy += ", or log a longer run with larger moves of the input"
     return (
         f"no {type(structure).__name__} was found that keeps the loop surely stable and holds the "

@@ -55,9 +55,6 @@ class TradeOff(Summarised):
     title: str
     plant: Plant
 
-    _title = property(lambda self: self.title)
-    _plant = property(lambda self: self.plant)
-
     def plot(self, *others: "TradeOff", axes: "Axes | None" = None) -> "Figure":
         """Draw bandwidth against effort, with further curves for comparison."""
         from ddd.display.maps import trade_off_figure

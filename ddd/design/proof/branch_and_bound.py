@@ -156,13 +156,13 @@ class Proof:
         return regions.split(farthest, metrics[:, 1:, 1:])
 
     def _deepest(self, regions: Partition) -> Array:
-        return self._cuts.deepest(regions.centres * np.append(1, self.units), self.aim)
+        return self._cuts.deepest(regions.centres * np.append(1, self.units), self.aim)[0]
 
     def _probe_centres(self, regions: Partition) -> int:
         """Probe the most promising of the centres that no cut excludes, and say how many."""
         x = regions.centres * np.append(1, self.units)
         x = x[self._stability.allows(x)]
-        excess, most = self._cuts.excess(x, self.aim), 4 + min(len(regions) // 40, 30)
+        excess, most = self._cuts.deepest(x, self.aim)[1], 4 + min(len(regions) // 40, 30)
         for count in range(most):
             if not (excess <= 1).any() or self.descent.deadline.passed:
                 return count
@@ -179,7 +179,7 @@ class Proof:
                 new = self._cuts = Cuts.joined(
                     [self._cuts, self.descent.levels.probe(self.best.p)[1]]
                 )
-            excess = np.maximum(excess, new.excess(x, self.aim))
+            excess = np.maximum(excess, new.deepest(x, self.aim)[1])
         return most
 
 

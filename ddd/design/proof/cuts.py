@@ -10,6 +10,9 @@ from ddd.analysis.verify import MET
 from ddd.design.problem import Score
 from ddd.lti.tolerances import TINY
 
+# Arrays of this many numbers stay in the processor's cache.
+_CHUNK = 20_000
+
 
 class Cuts(NamedTuple):
     """Inequalities xᵀ·numerator·x ≤ γ²·xᵀ·denominator·x, one for each ratio and free signal.
@@ -26,9 +29,10 @@ class Cuts(NamedTuple):
         """From the two signals of each ratio, (cuts, samples, entries of x), real or complex."""
         a, b = ((x.conj().mT @ x).real for x in (numerator, denominator))
         size = np.trace(a + b, axis1=1, axis2=2)
-        kept = np.isfinite(size) & (size > TINY)
-        size = size[kept, None, None]
-        return Cuts(a[kept] / size, b[kept] / size, is_constraint[kept])
+        # A cut that has overflowed or vanished becomes the trivial one.
+        usable = (np.isfinite(size) & (size > TINY))[:, None, None]
+        a, b = (np.where(usable, x / size[:, None, None], 0.0) for x in (a, b))
+        return Cuts(a, b, is_constraint)
 
     @staticmethod
     def trivial(parameters: int) -> "Cuts":
@@ -46,22 +50,20 @@ class Cuts(NamedTuple):
         roots = np.sqrt(np.diagonal(above + below, axis1=1, axis2=2))
         return above - below, roots[:, :, None] * roots[:, None, :]
 
-    def excess(self, x: Array, aim: Score) -> Array:
-        """For each row of x, the factor by which the cuts show it to miss the aim, if above 1."""
-        return np.sqrt(self._squared_excess(x, aim).max(axis=1, initial=0.0))
-
-    def deepest(self, x: Array, aim: Score) -> Array:
-        """For each row of x, the index of the cut that it fails by most."""
-        return self._squared_excess(x, aim).argmax(axis=1)
+    def deepest(self, x: Array, aim: Score) -> tuple[Array, Array]:
+        """For each row of x, the cut that it fails most, and its level there over the aim."""
+        size = x.shape[1] ** 2
+        products = (x[:, :, None] * x[:, None, :]).reshape(len(x), size)
+        above, below = (side.reshape(-1, size).T for side in self._sides(aim))
+        indices, squares = [], []
+        for chunk in np.array_split(products, 1 + len(x) * len(self.numerator) // _CHUNK):
+            ratios = chunk @ above / np.maximum(chunk @ below, TINY**2)
+            indices.append(ratios.argmax(axis=1))
+            squares.append(ratios[np.arange(len(chunk)), indices[-1]])
+        return np.concatenate(indices), np.sqrt(np.maximum(np.concatenate(squares), 0))
 
     def picked(self, indices: Array) -> "Cuts":
         return Cuts(*(column[indices] for column in self))
-
-    def _squared_excess(self, x: Array, aim: Score) -> Array:
-        size = x.shape[1] ** 2
-        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), size)
-        above, below = (squares @ side.reshape(len(side), size).T for side in self._sides(aim))
-        return above / np.maximum(below, TINY**2)
 
     def _sides(self, aim: Score) -> tuple[Array, Array]:
         limits = np.where(self.is_constraint, max(aim.violation, MET), aim.level)

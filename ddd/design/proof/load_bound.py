@@ -14,6 +14,7 @@ from ddd._runtime import Deadline
 from ddd.analysis.family import Family
 from ddd.analysis.specs import SignalRatio
 from ddd.design.local.descent import Descent
+from ddd.design.local.multistart import local_optimum
 from ddd.design.problem import Case, Point, Problem, Score
 from ddd.design.proof.branch_and_bound import JUST_ABOVE_1, Proof
 from ddd.design.proof.partition import Partition
@@ -49,6 +50,11 @@ def load_bound(
         # The proof holds whatever its aim, so one run on one grid is near enough to the optimum.
         descent.levels = descent.grid.refined(p)
         best = descent.slsqp(descent.levels, p, _GAP / 10)[-1]
+    if 0 < best.score.violation < math.inf:
+        best = local_optimum(descent, [p], tolerance=_GAP / 10)
+        if not (best.score.violation or best.p[descent.problem.integrating].any()):
+            # The constraints can be met, but seemingly not with integral action and a finite IAE.
+            return 0.0
     proof = Proof(descent, best, _GAP)
     # By how much the constraints fail does not matter here, and the least aim is the quickest.
     proof.aim = min(proof.aim, Score(JUST_ABOVE_1, math.inf))
