@@ -38,7 +38,7 @@ def test_the_lab_opens_on_the_index_which_leads_to_every_notebook(lab):
         expect(lab.notebook.locator(f"table a[href*='{path.name}']")).to_have_count(1)
     lab.screenshot("00_index")
     lab.notebook.get_by_role("link", name="notebook 1", exact=True).click()
-    expect(lab.notebook.locator("h1")).to_contain_text("Willems")
+    expect(lab.page.get_by_role("heading", name="Willems' representation")).to_be_visible()
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
