@@ -65,12 +65,9 @@ def prove(descent: Descent, best: Point) -> tuple[Point, Bound]:
     """The best controller, and the bound, which is 0 if time ran out first."""
     proof, case = Proof(descent, best, _GAP), descent.problem.cases[0]
     remote = proof.rule_out(Partition.everything(len(best.p)), settle=True)
-    if proof.aim.violation and len(remote):
-        if not len(proof.rule_out(remote, settle=False)):
-            remote = remote[:0]
-        elif proof.aim.violation:
-            # The constraints alone do not confine the gains, but together with the objective may.
-            proof.lower_aim(constraints=False)
+    if proof.aim.violation and len(proof.rule_out(remote, settle=False)):
+        # The constraints alone do not confine the gains, but together with the objective may.
+        proof.lower_aim(constraints=False)
     if proof.aim.violation:
         return proof.best, Bound(conflict=proof.aim.violation)
     level = proof.aim.level
@@ -95,8 +92,6 @@ class Proof:
         self._gap = self._least_gap = gap
         self.aim = Score(math.inf, math.inf)
         self.lower_aim()
-        # A narrow region that survives this far out is remote. Cuts over a horizon cost more.
-        self.farthest = 1e6 if descent.problem.infinite_horizon else 1e3
         self._scale = np.outer(np.append(1, self.units), np.append(1, self.units))
         self._cuts = descent.levels.first_cuts(best.p)
         self._stability = Stability.of(descent.problem, self.units)
@@ -116,9 +111,11 @@ class Proof:
     def rule_out(self, regions: Partition, settle: bool) -> Partition:
         """Rule out the regions, lowering the aim if need be. Return those too remote to pursue.
 
-        `settle` lets many regions count as remote before the aim is lowered.
+        With `settle`, a box will do: regions count as remote sooner, and before the aim is lowered.
         """
-        remote, probes, farthest = regions[:0], 0, self.farthest
+        # A narrow region that survives this far out is remote. Cuts over a horizon cost more.
+        farthest = (1e6 if settle else 1e12) if self.descent.problem.infinite_horizon else 1e3
+        remote, probes = regions[:0], 0
         for round_ in range(_ROUNDS):
             if self.descent.deadline.passed or self.aim < (0, LEAST_LEVEL):
                 break

@@ -52,13 +52,12 @@ def load_bound(
         best = descent.slsqp(descent.levels, p, _GAP / 10)[-1]
     if 0 < best.score.violation < math.inf:
         best = local_optimum(descent, [p], tolerance=_GAP / 10)
-        if not (best.score.violation or best.p[descent.problem.integrating].any()):
+        integral = best.p[descent.problem.integrating]
+        if len(integral) and not (integral.any() or best.score.violation):
             # The constraints can be met, but seemingly not with integral action and a finite IAE.
             return 0.0
     proof = Proof(descent, best, _GAP)
     # By how much the constraints fail does not matter here, and the least aim is the quickest.
     proof.aim = min(proof.aim, Score(JUST_ABOVE_1, math.inf))
-    # A bound for a box is of no use here, and a plant with many lags needs cuts this far out.
-    proof.farthest = 1e12
     remote = proof.rule_out(Partition.everything(len(p)), settle=False)
     return 0.0 if len(remote) else unit * proof.aim.level
