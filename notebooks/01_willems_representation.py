@@ -8,7 +8,8 @@
 # are the paper's equations. `ddd.paper` holds them as dense matrices, and the rest of `ddd` is
 # the short way to the same answers.
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd, its plotting helpers, and python-control for the true model.
 import control
 import numpy as np
 

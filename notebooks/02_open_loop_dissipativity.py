@@ -7,7 +7,8 @@
 # This is Section 3.2 of the paper, on the simulated two-tank record of
 # [notebook 1](01_willems_representation.ipynb).
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd, its plotting helpers, and python-control for the true model.
 import control
 import numpy as np
 from scipy import linalg
@@ -29,6 +30,7 @@ from ddd.display.style import (
     publish,
 )
 
+# %%
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
 horizon = L - nu

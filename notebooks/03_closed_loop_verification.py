@@ -7,7 +7,8 @@
 # [notebook 1](01_willems_representation.ipynb) and the paper's PI controller,
 # $K(z) = k_p + k_i\,T_s/(z - 1)$ with $k_p = 0.1551$ and $k_i = 0.0084$.
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd, its plotting helpers, and python-control for the true model.
 import warnings
 
 import control
@@ -20,6 +21,7 @@ from ddd.display.diagrams import loop_diagram
 from ddd.display.sliders import explore, slider, wiped
 from ddd.display.style import GUIDE, LINES, TRUTH, heading, lettered, new_figure, publish
 
+# %%
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
 horizon = L - nu

@@ -6,7 +6,8 @@
 # These are Sections 5 and 6 of the paper, on the simulated two-tank record of
 # [notebook 1](01_willems_representation.ipynb).
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd, its plotting helpers, and python-control for the true model.
 import warnings
 
 import control
@@ -33,6 +34,7 @@ from ddd.display.style import (
     subscripted,
 )
 
+# %%
 data = ddd.examples.two_tank.record(223)
 L, nu = 110, 2
 horizon = L - nu
@@ -353,7 +355,7 @@ def show(figure, gains, weights, verdict, step, true_step):
     left.plot(time, step, marker=marker, zorder=3, label="from the record", **LINES[0])
     left.plot(time, true_step, **TRUTH, label="true model")
     left.axhline(1, **GUIDE)
-    left.legend(loc="lower right", fontsize=9)
+    left.legend(fontsize=9)
     for axes, (size, bound) in zip(others, magnitudes(gains, weights).values(), strict=True):
         axes.plot(omega, size, **LINES[0])
         axes.plot(omega, bound, **BOUND, label="inverse filter")

@@ -109,6 +109,7 @@ except ddd.DataError as error:
 #
 # Landau's benchmark is a chain of three pulleys joined by elastic belts. Its two resonances are
 # lightly damped, and they move with the load. There is one record for each of three loads.
+# These loads are masses on the last pulley. A "load step" in a plot is a disturbance at the input.
 
 # %%
 loads = ddd.examples.flexible_transmission

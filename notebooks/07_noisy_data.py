@@ -42,8 +42,13 @@ print(f"true gain over {horizon} samples: {true_gain:.4f}")
 def draw(noise, record):
     data = tanks.record(223, record, noise / 100)
     n_u, n_y = paper.zero_state_basis(data, L, nu)
-    literal, plant = n_y @ linalg.pinv(n_u), ddd.Plant(data)
-    gain, time = ddd.l2_gain(plant, horizon), data.time[:horizon]
+    literal, time = n_y @ linalg.pinv(n_u), data.time[:horizon]
+    with warnings.catch_warnings(action="ignore"):
+        plant = ddd.Plant(data)
+        gain = ddd.l2_gain(plant, horizon)
+    for doubt in plant.doubts:
+        # The first sentence names the cause. The remedies after it have no slider here.
+        warnings.warn(doubt.split(". ")[0] + ".", ddd.DataWarning, 1)
     low, high = gain.interval
 
     figure, (left, middle, right) = new_figure(1, 3, size=(10.5, 3.8), width_ratios=[3, 4.4, 1.2])
