@@ -382,8 +382,12 @@ def test_doubts_stand_beside_the_gains_and_in_the_downloads(bench):
     upload(bench, (TIC101.parent / "millis_time.csv").read_bytes())
     assert "Verified" not in text(bench)
     assert re.search("Caution: .*Kp = .* Warning: .*“Unit of time”", text(bench))
-    assert "time_unit=" not in text(bench)
+    assert "time_unit=" not in text(bench) and control(bench, "File options").value
     assert "CAUTION" in files(bench)["h"] and "Unit of time" in files(bench)["html"]
+    control(bench, "Unit of time").value = "ms"
+    assert "Verified" in text(bench) and bench.plant.dt == 1
+    control(bench, "Record").value = "tank.csv"
+    assert not control(bench, "File options").value
 
 
 def test_the_plot_of_the_record_marks_filled_gaps_and_shows_the_set_point():

@@ -42,7 +42,7 @@ def record_figure(data: Trajectory, used: slice, predicted: Array | None = None)
     height = 0.65 + 0.75 * p + 0.45 * m
     ratios = [5] * p + [3] * m
     figure, grid = new_figure(p + m, size=(6.7, height), sharex=True, height_ratios=ratios)
-    figure.subplots_adjust(0.085, 0.2 / height, 0.985, 1 - 0.2 / height, hspace=0.36)
+    figure.subplots_adjust(0.085, 0.24 / height, 0.985, 1 - 0.2 / height, hspace=0.36)
     dt, unit = _clock(data)
     for i, axes in enumerate(grid[:p]):
         axes.plot(*thinned(data.y[:, i], dt), color=_MEASURED, linewidth=2, label="measured")

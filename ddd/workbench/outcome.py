@@ -12,6 +12,7 @@ from ddd.analysis.controllers import PID
 from ddd.analysis.loop import Loop
 from ddd.analysis.peaks import PeakBound
 from ddd.analysis.verify import Verdict
+from ddd.analysis.wording import level_text
 from ddd.deploy.export import Export
 from ddd.deploy.forms import Form
 from ddd.deploy.program import coefficients
@@ -162,12 +163,9 @@ def _figures(loop: Loop) -> dict[str, str]:
 
 
 def _levels(verdict: Verdict) -> dict[str, str]:
-    loop = verdict.loops[0]
     missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
-    speed, effort = (
-        verdict.with_bad_end(level, high) if loop.stable else "–"
-        for level, (_, high) in zip(verdict.levels, verdict.intervals, strict=True)
-    )
+    # From a noisy log a level is an interval, and its upper end decides.
+    speed, effort = (level_text(high).replace("inf", "–") for _, high in verdict.intervals)
     return {
         "targets": "met" if verdict.holds else missed,
         "level: bandwidth, peak": speed,

@@ -203,7 +203,9 @@ class Workbench:
         self._stopped.show(cautions(self._chain.warnings(failed)) if failed else None)
         # The tabs are hidden then, so a scan time that is at fault must be within reach elsewhere.
         reveal(self._retry, failed == "estimate" and bool(self._scan.value))
-        if failed in ("open", "read") or self._before.description in self._views["estimate"].html:
+        said = "".join(self._views[name].html for name in ("estimate", "warn")) + self._stopped.html
+        hidden = [self._before, *self._columns.options.children]
+        if failed in ("open", "read") or any(f"“{x.description}" in said for x in hidden):
             self._sources.more.value = True
 
     def _forget(self, steps: list[str]) -> None:
@@ -214,7 +216,8 @@ class Workbench:
     def _open(self) -> str | None:
         self._sources.collect()
         source, columns = self._sources.source, self._columns
-        self._picks.turn_to(source)
+        if self._picks.turn_to(source):
+            self._sources.more.value = False
         picked = self._picks.values
         preview = columns.open(source, picked.get(columns.decimal), picked.get(columns.sheet))
         self._picks.restore([columns.inputs, columns.outputs, columns.setpoint, *columns.timing])

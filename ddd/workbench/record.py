@@ -77,7 +77,7 @@ class ColumnForm:
         self.time = widgets.Dropdown(description="Time", **field(200, 50))
         self.time_unit = _choice("Unit of time", ["us", "ms", "s", "min", "h", "d"], 170, 80)
         self.dt = entry("dt (s)", 150, 45, "from the file", "The time between two rows")
-        self.decimal = _choice("Decimal mark", [".", ","], 180, 90)
+        self.decimal = _choice("Decimal mark", [".", ","], 190, 100)
         self.sheet = _choice("Sheet", [], 180, 45)
         self.options = row(self.time, self.time_unit, self.dt, self.decimal, self.sheet)
         self.timing = [self.time, self.time_unit, self.dt]

@@ -44,7 +44,7 @@ class Chain:
     def __init__(self, views: dict[str, View], forget: Callable[[list[str]], None]) -> None:
         self.steps: dict[str, Step] = {}
         self.progress = widgets.HTML().add_class("ddd-progress")
-        self.busy = False
+        self.busy = self._on_show = False
         self._views, self._forget, self._reached = views, forget, 0
 
     def run(self, first: str) -> None:
@@ -58,13 +58,14 @@ class Chain:
         try:
             for name in left:
                 self._views[name].fade()
-            with reporting_to(self._report):
+            # The first run comes before the panel is on show, so it keeps the usual progress bar.
+            with reporting_to(self._report) if self._on_show else contextlib.nullcontext():
                 while left and self._take(left[0]):
                     del left[0]
         except KeyboardInterrupt:
             self._views[left[0]].show(note("Interrupted", "change a choice to go on.", RED))
         finally:
-            self.busy, self._reached = False, len(names) - len(left)
+            self.busy, self._on_show, self._reached = False, True, len(names) - len(left)
             self.progress.remove_class("ddd-busy").value = ""
             self._drop(left)
 
@@ -109,8 +110,10 @@ class Picks:
         self._records: dict[Hashable, dict[widgets.Widget, Any]] = defaultdict(dict)
         self.values: dict[widgets.Widget, Any] = {}
 
-    def turn_to(self, record: Hashable) -> None:
-        self.values = self._records[record]
+    def turn_to(self, record: Hashable) -> bool:
+        """Use this record's picks, and return whether it is another record than before."""
+        before, self.values = self.values, self._records[record]
+        return self.values is not before
 
     def keep(self, controls: Iterable[widgets.Widget]) -> None:
         self.values.update({control: control.value for control in controls})

@@ -113,8 +113,9 @@ def reveal(widget: widgets.Widget, shown: bool) -> None:
 # What the panel and the report share.
 TEXT_STYLE = """
 .ddd-workbench pre { margin: 4px 0; white-space: pre-wrap; word-break: normal }
-.ddd-workbench table { border-collapse: collapse; white-space: nowrap }
-.ddd-workbench td, .ddd-workbench th { padding: 0 20px 0 0; text-align: left }
+.ddd-workbench table { border-collapse: collapse }
+.ddd-workbench td:first-child, .ddd-workbench th { white-space: nowrap }
+.ddd-workbench td, .ddd-workbench th { padding: 0 14px 0 0; text-align: left }
 .ddd-workbench th { border-bottom: 1px solid #8886 }
 .ddd-note { padding: 1px 8px; margin: 3px 0; max-width: 62em }
 .ddd-hint { opacity: 0.7; font-size: 12px }
@@ -142,7 +143,7 @@ STYLE = f"""<style>{TEXT_STYLE}
 .ddd-download {{ display: inline-block; padding: 0 10px; margin-left: 6px; line-height: 28px;
   border-radius: 2px; background: {BLUE}; color: white !important }}
 /* Both signs of work wait a moment, so that a quick update does not flicker. */
-.ddd-outdated {{ opacity: 0.25; transition: opacity 0.2s 0.4s }}
+.ddd-outdated {{ opacity: 0.25; transition: opacity 0.2s 0.4s; pointer-events: none }}
 .ddd-workbench .ddd-progress {{ height: 0; margin: 0; z-index: 5; align-self: end; opacity: 0 }}
 .ddd-workbench .ddd-busy {{ opacity: 1; transition: opacity 0.2s 0.4s }}
 .ddd-progress .widget-html-content {{ height: 24px; overflow: visible }}
