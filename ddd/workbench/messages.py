@@ -22,7 +22,7 @@ _PHRASES = {
     r"[Cc]ut the record there and give Plant the pieces as a list": "leave them out with “Use”",
     r"Look at plant\.plot\(\)": "Look at the plot of the record",
     r"Give sheet=(?: for another)?": "Choose another “Sheet”",
-    r"(?<=add )ddd\.excitation": "a few steps",
+    r"(?<=add )ddd\.excitation(?:\([^)]*\))?": "a few steps",
     r"with ddd\.excitation\(samples, bandwidth=([^,]+), dt=[^)]*\)": r"with moves up to \1 rad/s",
     r"(?:a signal from )?ddd\.excitation(?:\([^)]*\))?": "several steps of the actuator",
     r"^The noise limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",

@@ -42,8 +42,8 @@ class Trial:
                 step = np.tile(d, (len(signal), 1))
                 runs = [x.simulate(signal, step, (low - self.u, high - self.u)) for x in loops]
                 # At a limit the design takes longer than its linear response.
-                late = runs[0].u[len(signal) // 2] + self.u
-                if not (np.isclose(late, low) | np.isclose(late, high)).any():
+                y = runs[0].y
+                if np.ptp(y[-len(y) // 4 :], axis=0).max() <= 2 * _BAND * np.abs(y).max():
                     break
                 count *= 2
             results.append(runs)
