@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 import ddd
 from benchmarks.processes import BATCH, Process
+from benchmarks.speed_panel import panel
 from benchmarks.speed_reading import reading
 from benchmarks.timing import Row, Timer, duration, faster, megabytes, require, slower
 from ddd.examples import two_tank
@@ -148,9 +149,9 @@ def sliders(timer: Timer) -> Iterator[Row]:
     for number in range(1, 5):
         [path] = NOTEBOOKS.glob(f"0{number}_*.py")
         with contextlib.redirect_stdout(io.StringIO()):
-            panel = runpy.run_path(str(path))["panel"]
-        times = [seconds for name in panel.sliders for seconds in _moves(panel, name, timer)]
-        require(len(times) >= 2 * len(panel.sliders), f"notebook {number} drew too few pictures")
+            shown = runpy.run_path(str(path))["panel"]
+        times = [seconds for name in shown.sliders for seconds in _moves(shown, name, timer)]
+        require(len(times) >= 2 * len(shown.sliders), f"notebook {number} drew too few pictures")
         median, slowest = (
             statistics.median(times),
             f"slowest of {len(times)}: {duration(max(times))}",
@@ -158,9 +159,9 @@ def sliders(timer: Timer) -> Iterator[Row]:
         yield Row(f"A slider of notebook {number}", median, "", slowest, "300 ms", median < 0.3)
 
 
-def _moves(panel: Any, name: str, timer: Timer) -> Iterator[float]:
+def _moves(shown: Any, name: str, timer: Timer) -> Iterator[float]:
     """Move a slider to either side of its start and back. Only moves that draw are timed."""
-    control, start = panel.sliders[name], panel.values[name]
+    control, start = shown.sliders[name], shown.values[name]
     log = hasattr(control, "base")
     middle, span = math.log10(start) if log else start, control.max - control.min
     for share in (-0.2, -0.1, 0.1, 0.2, 0.0):
@@ -168,13 +169,25 @@ def _moves(panel: Any, name: str, timer: Timer) -> Iterator[float]:
         value = start if not share else 10**position if log else type(start)(position)
         if value != control.value:
             seconds = timer.once(partial(setattr, control, "value", value))
-            if panel.png:
+            if shown.png:
                 yield seconds
 
 
 ROWS = {
     row.__name__: row
-    for row in (finite, lasting, gain, horizon, samples, noisy, tuning, fast, reading, sliders)
+    for row in (
+        finite,
+        lasting,
+        gain,
+        horizon,
+        samples,
+        noisy,
+        tuning,
+        fast,
+        reading,
+        sliders,
+        panel,
+    )
 }
 
 

@@ -25,8 +25,7 @@ from ddd.lti.statespace import stacked, static
 from ddd.lti.tolerances import MARGIN, NEGLIGIBLE, ROUNDING
 from ddd.lti.worst_case import Ratio
 from ddd.plant.confidence import checked, sure, tail
-from ddd.plant.plant import Plant
-from ddd.plant.records import require_alike
+from ddd.plant.plant import Plant, require_same_dt
 from ddd.plant.system import System, checked_horizon
 
 if TYPE_CHECKING:
@@ -238,7 +237,7 @@ def checked_plants(plant: Any) -> tuple[Plant, ...]:
     given = plant if isinstance(plant, list | tuple) and plant else [plant]
     plants = tuple(map(checked_plant, given))
     for other in plants[1:]:
-        require_alike(other.data[0], plants[0].data[0])
+        require_same_dt(other, plants[0])
     return plants
 
 

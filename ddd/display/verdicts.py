@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -13,7 +14,7 @@ from ddd.display.magnitudes import BOUND, draw_magnitudes
 from ddd.display.steps import draw_steps, loop_line
 from ddd.display.style import GREY, Figure, lettered, new_figure, plain, subscripted
 from ddd.errors import SpecError
-from ddd.plant.records import require_alike
+from ddd.plant.plant import require_same_dt
 
 # A layout lists the rows of panels. "r z" is the signal z after a step of the set point, "d z" the
 # same after a load step, and "gain e" the magnitude of the channel e.
@@ -39,7 +40,12 @@ def verdict_figure(
 def design_figure(design: Design) -> Figure:
     """The same for a design, with its gains and always with its load response."""
     name = subscripted(plain(design.gains)).replace("tf =", "$t_f$ =")
-    name = name if len(design.gains) < 115 else type(design.controller).__name__
+    # The legend has room for the gains of one PID, but not for matrices or taps.
+    name = (
+        name
+        if all(map(np.isscalar, design.parameters.values()))
+        else type(design.controller).__name__
+    )
     return _figure([design.verdict], [name], _layout(design.verdict, load=True))
 
 
@@ -76,7 +82,7 @@ def _figure(verdicts: Sequence[Verdict], names: Sequence[str], layout: _Layout) 
         Line2D([], [], **loop_line(k, x)) for k, (x, _) in enumerate(cases)
     ]
     captions = [
-        _caption(one, i, name)
+        _caption(one, i, name, len(verdicts) > 1)
         for one, name in zip(verdicts, names, strict=True)
         for i in range(len(one.loops))
     ]
@@ -98,7 +104,7 @@ def _names(verdicts: Sequence[Verdict], labels: Sequence[str] | None) -> Sequenc
                 f"a {type(one).__name__} is no verdict. Give what ddd.verify returns, or a "
                 "design's `.verdict`."
             )
-        require_alike(one.loops[0].plant.data[0], verdicts[0].loops[0].plant.data[0])
+        require_same_dt(one.loops[0].plant, verdicts[0].loops[0].plant)
     if labels is None:
         return [f"controller {i + 1}" * (len(verdicts) > 1) for i in range(len(verdicts))]
     names = [labels] if isinstance(labels, str) else [str(label) for label in labels]
@@ -109,9 +115,9 @@ def _names(verdicts: Sequence[Verdict], labels: Sequence[str] | None) -> Sequenc
     return names
 
 
-def _caption(verdict: Verdict, index: int, name: str) -> str:
+def _caption(verdict: Verdict, index: int, name: str, compared: bool) -> str:
     loop, several = verdict.loops[index], len(verdict.loops) > 1
-    who = ", ".join(filter(None, [name, f"plant {index + 1}" * several]))
+    who = ", ".join(filter(None, [name * (compared or not index), f"plant {index + 1}" * several]))
     if index:
         return who + ("" if loop.stable else ": UNSTABLE")
     text = f"{verdict.outcome()}, level {verdict.with_bad_end(verdict.level, verdict.interval[1])}"
