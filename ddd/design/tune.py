@@ -15,8 +15,8 @@ from ddd.analysis.loop import Loop
 from ddd.analysis.peaks import PeakBound
 from ddd.analysis.verify import Verdict, caution, checked_plants, judge
 from ddd.design.effort import effort_bound
-from ddd.design.local.least_iae import Gains, LoadProblem
-from ddd.design.local.pid_starts import pid_start
+from ddd.design.local.least_iae import FILTER_SHARES, Gains, LoadProblem
+from ddd.design.local.pid_starts import pid_start, with_derivative
 from ddd.design.proof.load_bound import load_bound
 from ddd.design.result import Design, Iterate
 from ddd.design.setpoint import setpoint_weight
@@ -44,6 +44,7 @@ class _Found(NamedTuple):
 
     gains: Gains
     limits: Array
+    iae: float
     # The share of a PI's IAE that derivative action saves, where both were tuned.
     saving: float = math.inf
 
@@ -131,39 +132,40 @@ def tune(
 
 
 def _search(problem: LoadProblem, structure: PI | PID, wanted: Array) -> _Found:
-    """The best gains. A PID is compared with the best PI, and is never worse than that."""
+    """The best gains. A PID starts from a grid and from the best PI, and is never worse than it."""
     family = structure.family(problem.dt, problem.plants[0].shape)
     terms, free = (np.diagonal(x, axis1=1, axis2=2) for x in (family.fixed, family.free))
     terms, free = (np.pad(x, ((0, 3 - len(x)), (0, 0))) for x in (terms, free))
     tf = getattr(structure, "tf", 0.0)
     chosen = isinstance(tf, Default)
-    given = Gains(terms, np.array(0.1 if chosen else tf), relative=chosen)
-    found, iae = _least_iae(problem, given, free, wanted)
+    given = Gains(terms, np.array(FILTER_SHARES[0] if chosen else tf), relative=chosen)
+    plain = _least_iae(problem, wanted, free & [[True], [True], [False]], given)
     if not free[2].any():
-        return found
-    plain, plain_iae = _least_iae(problem, given, free & [[True], [True], [False]], wanted)
-    if (plain.limits > wanted).any():
-        return min(found, plain, key=lambda x: tuple(x.limits))
-    if (found.limits > wanted).any() or plain_iae <= iae:
-        return plain._replace(saving=0.0)
-    return found._replace(saving=1 - iae / plain_iae)
+        return plain
+    found = [_least_iae(problem, wanted, free, given)]
+    if math.isfinite(plain.iae):
+        found.append(_least_iae(problem, wanted, free, with_derivative(plain.gains), is_start=True))
+    # A hair of advantage is no reason for derivative action.
+    best = min([plain, *found], key=lambda x: (*x.limits, x.iae * (1.001 if x is not plain else 1)))
+    comparable = np.array_equal(best.limits, plain.limits) and math.isfinite(plain.iae)
+    return best._replace(saving=1 - best.iae / plain.iae) if comparable else best
 
 
 def _least_iae(
-    problem: LoadProblem, given: Gains, free: Array, wanted: Array
-) -> tuple[_Found, float]:
-    """The best gains and their IAE, within the wanted limits or the nearest that can be met."""
+    problem: LoadProblem, wanted: Array, free: Array, given: Gains, is_start: bool = False
+) -> _Found:
+    """The best gains within the wanted limits, or else within the nearest that can be met."""
     problem.limits = wanted
-    start, level = pid_start(problem, given, free)
+    start, level = (given, problem.level(given)) if is_start else pid_start(problem, given, free)
     if math.isinf(level):
-        return _Found(start, np.full(3, math.inf)), math.inf
+        return _Found(start, np.full(3, math.inf), math.inf)
     for relaxed in _RELAXED if level > 1 else ():
         if (nearest := problem.descend(start, free, relaxed)).met:
             start, excess = nearest.gains, nearest.objective
             problem.limits = np.where(relaxed & (excess > 1), _ALLOWANCE * excess * wanted, wanted)
             break
     best = problem.descend(start, free)
-    return _Found(best.gains, problem.limits), best.objective
+    return _Found(best.gains, problem.limits, best.objective)
 
 
 def _rounded(structure: PI | PID, gains: Gains, dt: float) -> PI | PID:

@@ -30,7 +30,7 @@ _RUNS = 30
 _SETTLED = 1e-3
 # A filter time that is to be chosen lies between these shares of Td. Controllers commonly fix it
 # at a tenth, and beyond the whole there is no derivative action left.
-_FILTER_SHARES = 0.1, 1.0
+FILTER_SHARES = 0.1, 1.0
 # The sampled models of each plant that join the working set after a run.
 _JOINING = 6
 # The grid is refined around peaks within this factor of the highest.
@@ -145,6 +145,10 @@ class LoadProblem:
         posed = all(feedback.well_posed(plant.nominal, controller) for plant in self.plants)
         return posed and all(loop.stable for loop in self.loops(gains))
 
+    def level(self, gains: Gains) -> float:
+        """The highest level that counts. It is infinite unless the nominal loops are stable."""
+        return float(self.examine(gains)[0].max()) if self.stable(gains) else math.inf
+
     def examine(self, gains: Gains) -> tuple[Array, list[Array], list[Array]]:
         """The levels (3, points) that count, and for each plant two sets of its models.
 
@@ -209,7 +213,7 @@ class LoadProblem:
         """
         box = [(-_TRUST, _TRUST)] * int(free.sum())
         if gains.relative:
-            box.append(tuple(np.log(np.array(_FILTER_SHARES) / gains.filter)))
+            box.append(tuple(np.log(np.array(FILTER_SHARES) / gains.filter)))
         samples = max(settling_samples(loop, _LONGEST) for loop in self.loops(gains))
         nudges = _NUDGE * np.eye(len(box) + 1, len(box), k=-1)
 

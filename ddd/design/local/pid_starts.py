@@ -1,6 +1,7 @@
 """A PID to start `tune` from: the best of a grid of crossover frequencies and phases."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ddd.lti.statespace import StateSpace
 # The sizes of the integral and of the derivative term at the crossover, relative to kp.
 _INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0
 _DERIVATIVE = 0.2, 0.8, 2.5
+# Td as a share of Ti. The classical rules end at a quarter.
+_SOME_DERIVATIVE = 0.06
 # Crossovers lie this factor apart.
 _SPACING = 1.6
 # No PID crosses over stably where the plant has lost more phase than this.
@@ -33,13 +36,19 @@ def pid_start(problem: LoadProblem, given: Gains, free: Array) -> tuple[Gains, f
     tried: list[tuple[float, int]] = []
     for i in np.lexsort((-integral, np.maximum(levels, 1))):
         progress("looking for a stable loop")
-        if problem.stable(candidates[i]):
-            tried.append((problem.examine(candidates[i])[0].max(), i))
+        if (level := problem.level(candidates[i])) < np.inf:
+            tried.append((level, i))
             hopeless = levels[i] > max(min(tried)[0], 1)
             if tried[-1][0] <= 1 or hopeless or len(tried) == _TRIED or problem.deadline.passed:
                 break
     level, best = min(tried, default=(np.inf, int(levels.argmin())))
     return candidates[best], level
+
+
+def with_derivative(pi: Gains) -> Gains:
+    """A PID near this PI. Its derivative time is small enough to leave the loop much as it is."""
+    kp, ki, _ = pi.terms
+    return replace(pi, terms=np.array([kp, ki, _SOME_DERIVATIVE * kp**2 / ki]))
 
 
 def _candidates(problem: LoadProblem, given: Gains, free: Array) -> Gains:
