@@ -200,8 +200,8 @@ def draw_walk(kp, ki):
     path[:] = draw_iterates(axes, found.history)
     path.extend(axes.plot(kp, ki, "s", color=BLUE, markerfacecolor="white", zorder=4))
     end = "kp = {:.3f}, ki = {:.4f}".format(*found.p)
-    outcome = "Feasible" if found.feasible else "Not feasible"
-    heading(axes, subscripted(f"{outcome} at iterate {len(found.history) - 1}: {end}"))
+    outcome = "passes" if found.feasible else "fails"
+    heading(axes, subscripted(f"Iterate {len(found.history) - 1} {outcome} (13): {end}"))
     return backdrop
 
 
