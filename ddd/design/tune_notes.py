@@ -25,7 +25,7 @@ def limitation(verdict: Verdict, by_noise: bool, late: bool) -> str:
         return "The time limit was reached, so better gains may exist."
     if verdict.holds and verdict.binding[2:].any():
         verb = "and the peak bind" if verdict.binding[:2].any() else "binds"
-        why = f" It lets sensor noise move the input by {NOISE_SHARE:.0%} of its range in the log."
+        why = f" Sensor noise may move the input by {NOISE_SHARE:.0%} of its range in the log."
         return f"The {effort} limit {verb}." + why * by_noise
     if verdict.holds and verdict.binding.any():
         return "The peak binds: a higher one gives a faster and less robust loop."

@@ -13,6 +13,7 @@ from ddd.display.curves import line, name_signals, shade
 from ddd.display.style import GUIDE, INK, heading, labelled
 from ddd.lti import feedback
 from ddd.lti.statespace import STABLE_RADIUS, StateSpace, blocks
+from ddd.plant.confidence import band
 
 # A loop, and the confidence of its band.
 Case = tuple[Loop, float]
@@ -32,7 +33,7 @@ def draw_steps(panels: dict[str, Any], cases: Sequence[Case], source: str, horiz
     each = stride * points
     time = np.arange(count * each) * plant.dt
     nominal = [_staircase(loop.driven(source), each, 1) for loop, _ in cases]
-    bands = [
+    sampled = [
         _staircase(loop.driven(source, confidence), points, stride)
         if loop.stable and not loop.plant.exact
         else None
@@ -42,12 +43,21 @@ def draw_steps(panels: dict[str, Any], cases: Sequence[Case], source: str, horiz
     steady = [x for x, (loop, _) in zip(nominal, cases, strict=True) if loop.stable]
     usual = max((np.abs(x[:, rows["z"]]).max() for x in steady), default=1.0)
     far = _FAR * (1.0 if source == "r" else usual)
-    in_view = np.vstack(steady + [x[np.abs(x[:, rows["z"]]).max(axis=1) < far] for x in nominal])
+    edges = [
+        edge
+        for x, (_, sure) in zip(sampled, cases, strict=True)
+        if x is not None
+        for edge in band(x, sure)
+    ]
+    # A band may widen the view, up to the same distance.
+    in_view = np.vstack(
+        steady + [x[np.abs(x[:, rows["z"]]).max(axis=1) < far] for x in nominal + edges]
+    )
     for name, axes in panels.items():
         values = np.append(in_view[:, rows[name]], [0.0, (source, name) == ("r", "z")])
         low, high = np.nanmin(values), np.nanmax(values)
         margin = 0.08 * ((high - low) or 1.0)
-        for k, (signals, band) in enumerate(zip(nominal, bands, strict=True)):
+        for k, (signals, others) in enumerate(zip(nominal, sampled, strict=True)):
             for i, row in enumerate(range(rows[name].start, rows[name].stop)):
                 style = line(k if len(cases) > 1 else i)
                 if plant.shape != (1, 1):
@@ -57,8 +67,8 @@ def draw_steps(panels: dict[str, Any], cases: Sequence[Case], source: str, horiz
                 end = len(time) if inside.all() else inside.argmin() + 1
                 steps = "steps-post" if name == "u" and each < 80 else "default"
                 axes.plot(time[:end], signals[:end, row], **style, drawstyle=steps)
-                if band is not None:
-                    shade(axes, time[::stride], band[..., row], cases[k][1], style)
+                if others is not None:
+                    shade(axes, time[::stride], others[..., row], cases[k][1], style)
         if (source, name) == ("r", "z"):
             for j in range(count):
                 axes.plot(np.array([j, j, count]) * each * plant.dt, [0, 1, 1], **GUIDE, zorder=1.5)
