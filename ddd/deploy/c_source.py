@@ -14,7 +14,7 @@ import numpy as np
 
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
-from ddd.deploy.program import Program, Signal, Sum, change, expanded, program, written
+from ddd.deploy.program import Signal, Sum, change, expanded, memory, program, written
 from ddd.errors import SpecError
 
 # C99 tells names apart by their first 63 characters, and the header adds up to 8.
@@ -41,6 +41,7 @@ $comment
 #error "Fast math would remove the test for NaN and the compensated sum. Compile without it."
 #endif
 
+/* A field x_n holds the value that x had n samples ago. */
 typedef struct {
     float u;    /* the last output */
     float u_op; /* the offset that makes the start bumpless */
@@ -87,16 +88,16 @@ static inline float ${name}_step(${name}_state *s, float r, float y, float u_min
 #endif
 """)
 
-_INTEGRATION = Template("""\
+_INTEGRATION = """\
 /* Anti-windup: drop the part of the increment that pushes the output beyond a limit. */
 const float least = increment < 0.0f ? increment : 0.0f;
 const float most = increment > 0.0f ? increment : 0.0f;
-const float kept = increment - ${name}_limited(wanted - s->u, least, most);
+const float kept = increment - {}_limited(wanted - s->u, least, most);
 /* Compensated sum: what rounding loses now is added at the next sample. */
 const float added = kept + s->lost;
 const float sum = s->i_1 + added;
 s->lost = added - (sum - s->i_1);
-s->i_1 = sum;""")
+s->i_1 = sum;"""
 
 
 def header(loop: Loop, name: Any, comment: str) -> str:
@@ -112,18 +113,22 @@ def header(loop: Loop, name: Any, comment: str) -> str:
             "For this controller, implement the difference equation of the export."
         )
     code = program(loop)
-    fields = [_spelled(signal) for signal in code.memory] + ["s->lost"] * bool(code.integrators)
+    past, error, output = memory(code), code.pop("e"), code.pop("u")
+    fields = [_spelled(signal) for signal in past]
     # At the start r, y and e have always had their present values, and all else is 0.
-    steady = {_spelled(x): x.name for x in code.memory if x.name in ("r", "y", "e")}
-    assignments, output = _assignments(code), _expression(code.outputs["u"])
-    wanted = _expression([(1.0, Signal("s->u_op")), *code.outputs["u"]])
+    steady = {_spelled(x): x.name for x in past if x.name in ("r", "y", "e")}
     updates = [
         f"{_spelled(x)} = {_spelled(Signal(x.name, x.lag - 1))};"
-        for x in reversed(code.memory)
-        if x.name not in code.integrators.values()
+        for x in reversed(past)
+        if x.name != "i"
     ]
-    if code.integrators:
-        updates = _INTEGRATION.substitute(name=name).splitlines() + updates
+    if "i" in code:
+        last, *increment = code["i"]
+        code = {"increment": _in_differences(increment)} | code
+        code["i"] = [last, (1.0, Signal("increment"))]
+        fields, updates = [*fields, "s->lost"], _INTEGRATION.format(name).splitlines() + updates
+    assignments = [f"const float {x} = {_expression(terms)};" for x, terms in code.items()]
+    wanted = _expression([(1.0, Signal("s->u_op")), *output])
     blocks = {
         "fields": [f"float {field.removeprefix('s->')};" for field in fields],
         "start": [f"{field} = {steady.get(field, '0.0f')};" for field in fields] + assignments,
@@ -133,24 +138,12 @@ def header(loop: Loop, name: Any, comment: str) -> str:
     text = _HEADER.substitute(
         {key: "\n    ".join(lines) for key, lines in blocks.items()},
         name=name,
-        comment=_commented(comment),
+        comment="\n".join(map(_commented, comment.splitlines())),
         period=_harmless(f"{loop.plant.dt:.13g} {loop.plant.time_unit}"),
-        error=_expression(code.states["e"]),
-        output=output,
+        error=_expression(error),
+        output=_expression(output),
     )
     return text.replace("\n    \n", "\n")
-
-
-def _assignments(code: Program) -> list[str]:
-    """The declarations of all states but the error."""
-    lines = []
-    for name, terms in code.states.items():
-        if name in code.integrators.values():
-            lines += [f"const float increment = {_expression(_in_differences(terms[1:]))};"]
-            terms = [terms[0], (1.0, Signal("increment"))]
-        if name != "e":
-            lines += [f"const float {name} = {_expression(terms)};"]
-    return lines
 
 
 def _in_differences(increment: Sum) -> Sum:
@@ -185,13 +178,9 @@ def _literal(value: float) -> str:
     return f"{np.float32(value)!s}f"
 
 
-def _commented(text: str) -> str:
-    lines = [
-        part
-        for line in text.splitlines()
-        for part in textwrap.wrap(_harmless(line), 96, subsequent_indent="    ") or [""]
-    ]
-    return "\n".join(f" * {line}".rstrip() for line in lines)
+def _commented(line: str) -> str:
+    parts = textwrap.wrap(_harmless(line), 99, initial_indent=" * ", subsequent_indent=" *     ")
+    return "\n".join(parts) or " *"
 
 
 def _harmless(text: str) -> str:

@@ -1,14 +1,15 @@
 """A verified controller in the forms that a rig takes, each verified again as it is printed."""
 
-import functools
+import contextlib
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.controllers import FIR, PI, PID
@@ -17,7 +18,7 @@ from ddd.analysis.verify import Verdict, judge
 from ddd.analysis.wording import span
 from ddd.deploy.c_source import header
 from ddd.deploy.forms import KINDS, Form, Settings, gains
-from ddd.deploy.program import coefficients, program
+from ddd.deploy.program import coefficients, equation, program
 from ddd.errors import SpecError
 
 _DIGITS = (4, 6, 9)
@@ -76,10 +77,8 @@ class Export(Summarised):
     def __repr__(self) -> str:
         loop = self.verdict.loops[0]
         heading = f"Difference equation, to run every {loop.plant.dt:g} {loop.plant.time_unit}"
-        legend = [
-            _signals(loop),
-            "u_op is the input at the operating point. Past values start at 0.",
-        ]
+        legend = [_signals(loop)]
+        legend += ["u_op is the input at the operating point. Past values start at 0."]
         if _weighted(loop.controller):
             legend += ["Count r and y from the operating point, or the weights will cause a bump."]
         legend += ["The verdict takes u as unlimited. Stop integrating while it is at a limit."]
@@ -131,77 +130,70 @@ def export(
         )
     loop = verdict.loops[0]
     own = Form(loop.plant.data[0])
-    parallel = replace(own, time_unit=time_unit, spans=spans)
-    forms = [parallel] if form is None else []
-    for kind in KINDS[1:] if form is None else [form]:
-        forms += [replace(parallel, kind=kind, band=bool(band), repeats=bool(repeats))]
+    chosen = replace(own, time_unit=time_unit, spans=spans)
+    forms = [chosen] if form is None else []
+    for kind in ("standard", "series") if form is None else [form]:
+        forms += [replace(chosen, kind=kind, band=bool(band), repeats=bool(repeats))]
     if not isinstance(loop.controller, PI | PID):
         if form or time_unit or spans is not None or repeats:
             raise SpecError("only a PI or a PID has forms. Export this controller without options.")
-        printed = _shortest(verdict, [own])[1] if isinstance(loop.controller, FIR) else verdict
-        return Export(printed, "", "", str(program(printed.loops[0])), _unrounded=loop)
-    digits, printed = _shortest(verdict, [own, *(x for x in forms if x.kind != "series")])
-    derivative, texts = isinstance(loop.controller, PID), dict.fromkeys(KINDS, "")
-    for one in forms:
-        # Without a derivative, the series form has the numbers of the standard form.
-        apart = one.kind == "series" and (derivative or form is not None)
-        texts[one.kind] = _text(loop, one, _shortest(verdict, [one])[0] if apart else digits)
+        printed = _shortest(verdict, own)[1] if isinstance(loop.controller, FIR) else verdict
+        return Export(printed, "", "", equation(program(printed.loops[0])), _unrounded=loop)
+    shortest = {one: _shortest(verdict, one) for one in {own, *forms}}
+    printed = shortest[own][1]
+    texts = dict.fromkeys(KINDS, "") | {x.kind: _text(loop, x, shortest[x][0]) for x in forms}
     return Export(
         printed,
-        equation=str(program(printed.loops[0])),
+        equation=equation(program(printed.loops[0])),
         action=_action(loop),
-        _forms=forms if derivative else forms[:2],
+        # Without a derivative, the series form has the numbers of the standard form.
+        _forms=forms if isinstance(loop.controller, PID) else forms[:2],
         _unrounded=loop,
         **texts,
     )
 
 
-def _shortest(verdict: Verdict, forms: list[Form]) -> tuple[int, Verdict]:
-    """The fewest digits that keep the verdict in all these forms, and the first form's verdict."""
+def _shortest(verdict: Verdict, form: Form) -> tuple[int, Verdict]:
+    """The fewest digits that keep the verdict in this form, and the verdict with those digits."""
     for digits in _DIGITS:
-        check = functools.partial(_typed_verdict, verdict, digits=digits)
-        first = check(forms[0])
-        if first is not None and all(check(form) is not None for form in forms[1:]):
-            return digits, first
+        try:
+            controller = _typed(verdict.loops[0], form, digits)
+            if controller is verdict.loops[0].controller:
+                return digits, verdict
+            loops = [Loop(one.plant, controller) for one in verdict.loops]
+        except SpecError:
+            continue
+        other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
+        same = (other.holds, other.stable) == (verdict.holds, verdict.stable)
+        if same and np.allclose(other.levels, verdict.levels, _SAME_LEVEL, 0):
+            return digits, other
     return _ALL_DIGITS, verdict
 
 
-def _typed_verdict(verdict: Verdict, form: Form, digits: int) -> Verdict | None:
-    """The verdict on what is printed in this form, or None if it is another."""
-    loop = verdict.loops[0]
-    exact = coefficients(loop)
-    typed, controller = exact.copy(), loop.controller
-    if isinstance(controller, FIR):
-        typed = np.vectorize(_rounding(digits))(exact)
-    else:
-        for i, j in _pairs(loop):
-            try:
-                back = form.to_gains(_printed(loop, form, i, j, digits), i, j)
-            except SpecError:
-                continue
+def _typed(loop: Loop, form: Form, digits: int) -> Any:
+    """The controller that one gets by typing what is printed in this form."""
+    exact, controller = coefficients(loop), loop.controller
+    typed = _rounded(exact, digits) if isinstance(controller, FIR) else exact.copy()
+    for i, j in [] if isinstance(controller, FIR) else _pairs(loop):
+        # Where a pair lacks this form, nothing is printed that could be typed.
+        with contextlib.suppress(SpecError):
+            back = form.to_gains(_printed(loop, form, i, j, digits), i, j)
             typed[:, i, j] = back[: len(typed)]
             if isinstance(controller, PID) and not math.isclose(back.tf, controller.tf):
                 controller = replace(controller, tf=back.tf)
-    if controller is loop.controller and np.allclose(typed, exact, 1e-15, 0):
-        return verdict
-    try:
-        loops = [Loop(one.plant, controller.filled(typed)) for one in verdict.loops]
-    except SpecError:
-        return None
-    other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
-    same = (other.holds, other.stable) == (verdict.holds, verdict.stable)
-    return other if same and np.allclose(other.levels, verdict.levels, _SAME_LEVEL, 0) else None
+    unchanged = controller is loop.controller and np.allclose(typed, exact, 1e-15, 0)
+    return controller if unchanged else controller.filled(typed)
 
 
-def _rounding(digits: int) -> Callable[[float], float]:
-    return lambda value: float(f"{value:.{digits}g}")
+def _rounded(values: Any, digits: int) -> Array:
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(values)
 
 
 def _printed(loop: Loop, form: Form, i: int, j: int, digits: int) -> Settings:
     """The form's settings, rounded. A filter time that needed no conversion keeps all digits."""
     exact = gains(loop, i, j)
     settings = form.to_form(exact, i, j)
-    rounded = Settings(*map(_rounding(digits), settings))
+    rounded = Settings(*_rounded(settings, digits).tolist())
     return rounded._replace(tf=exact.tf) if settings.tf == exact.tf else rounded
 
 
@@ -210,19 +202,15 @@ def _pairs(loop: Loop) -> list[tuple[int, int]]:
     return [(i, j) for i, j in np.argwhere(coefficients(loop).any(axis=0))] or [(0, 0)]
 
 
-def _pair_name(loop: Loop, i: int, j: int) -> str:
-    data = loop.plant.data[0]
-    return f"{data.inputs[i]} from {data.outputs[j]}: " * (loop.plant.shape != (1, 1))
-
-
 def _text(loop: Loop, form: Form, digits: int) -> str:
     derivative, weighted, lines = isinstance(loop.controller, PID), _weighted(loop.controller), []
     shown = True, True, derivative, derivative, weighted, weighted and derivative
     for i, j in _pairs(loop):
+        pair = f"{form.data.inputs[i]} from {form.data.outputs[j]}: " * (loop.plant.shape != (1, 1))
         try:
             settings = _printed(loop, form, i, j, digits)
         except SpecError as reason:
-            lines.append(f"{_pair_name(loop, i, j)}{reason}")
+            lines.append(f"{pair}{reason}")
             continue
         # A band has no sign. The controller's action stands for it.
         values = settings._replace(p=abs(settings.p)) if form.band else settings
@@ -235,7 +223,7 @@ def _text(loop: Loop, form: Form, digits: int) -> str:
             line += f"\n  {form.names[0]} is negative: u must fall when y is below its set point."
         if form.kind != "parallel" and min(values.i, values.d) < 0:
             line += "\n  A time is negative, which many controllers refuse. Use the parallel form."
-        lines.append(_pair_name(loop, i, j) + line)
+        lines.append(pair + line)
     return "\n".join(lines)
 
 
@@ -251,10 +239,7 @@ def _action(loop: Loop) -> str:
 
 def _weighted(controller: Any) -> bool:
     """Whether this is a PI or PID with set-point weights."""
-    return isinstance(controller, PI | PID) and (controller.b, getattr(controller, "c", 1)) != (
-        1,
-        1,
-    )
+    return isinstance(controller, PI | PID) and {controller.b, getattr(controller, "c", 1)} != {1}
 
 
 def _headline(verdict: Verdict) -> str:

@@ -5,7 +5,8 @@ All three are the same transfer function kp + ki/s + kd·s/(tf·s + 1), the filt
 
 import math
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,12 @@ from ddd.data.trajectory import Trajectory
 from ddd.deploy.program import coefficients, symbols
 from ddd.errors import SpecError
 
-KINDS = ("parallel", "standard", "series")
+# For each form, the names of its three terms, and its formula without and with a derivative.
+KINDS = {
+    "parallel": (("kp", "ki", "kd"), "kp + ki/s", "kp + ki/s + kd·s/(tf·s + 1)"),
+    "standard": (("Kp", "Ti", "Td"), "Kp·(1 + 1/(Ti·s))", "Kp·(1 + 1/(Ti·s) + Td·s/(tf·s + 1))"),
+    "series": (("Kc", "Ti", "Td"), "Kc·(1 + 1/(Ti·s))", "Kc·(1 + 1/(Ti·s))·(Td·s + 1)/(tf·s + 1)"),
+}
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
@@ -40,11 +46,11 @@ def gains(loop: Loop, i: int, j: int) -> Settings:
     return Settings(kp, ki, b=controller.b)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Form:
     """How a controller wants the gains for this record's signals. `export` has the options."""
 
-    data: Trajectory
+    data: Trajectory = field(compare=False)
     kind: str = "parallel"
     time_unit: str | None = None
     spans: Any = None
@@ -118,21 +124,14 @@ class Form:
     @property
     def names(self) -> tuple[str, ...]:
         """Of the six settings."""
-        if self.kind == "parallel":
-            return "kp", "ki", "kd", "tf", "b", "c"
-        gain = "PB" if self.band else "Kp" if self.kind == "standard" else "Kc"
-        return gain, "1/Ti" if self.repeats else "Ti", "Td", "tf", "b", "c"
+        p, i, d = KINDS[self.kind][0]
+        return "PB" if self.band else p, "1/Ti" if self.repeats else i, d, "tf", "b", "c"
 
     def units(self, i: int = 0, j: int = 0) -> tuple[str, ...]:
         """Of the six settings. [u] and [y] stand for units that the record does not state."""
-        data, time = self.data, self.time
-        u, y = (
-            f"({unit})" if re.search(r"[/·* ]", unit) else unit or f"[{symbol}]"
-            for symbol, unit in [
-                (symbols("u", len(data.inputs))[i], "%" if self.spans else data.input_units[i]),
-                (symbols("y", len(data.outputs))[j], "%" if self.spans else data.output_units[j]),
-            ]
-        )
+        time, data = self.time, self.data
+        u = _unit(data.input_units, "u", i) if self.spans is None else "%"
+        y = _unit(data.output_units, "y", j) if self.spans is None else "%"
         if self.kind == "parallel":
             return f"{u}/{y}", f"{u}/({y}·{time})", f"{u}·{time}/{y}", time, "", ""
         integral = f"repeats/{time}" if self.repeats else time
@@ -140,14 +139,14 @@ class Form:
 
     def heading(self, derivative: bool) -> str:
         """The form's name and its formula."""
-        start, end = {
-            "parallel": ("kp + ki/s", " + kd·s/(tf·s + 1)"),
-            "standard": ("Kp·(1 + 1/(Ti·s)", " + Td·s/(tf·s + 1)"),
-            "series": ("Kc·(1 + 1/(Ti·s)", ")·(Td·s + 1)/(tf·s + 1"),
-        }[self.kind]
-        formula = start + end * derivative + ")" * (self.kind != "parallel")
-        band = f", with {replace(self, band=False).names[0]} = 100/PB" * self.band
-        return f"{self.kind.capitalize()} form, {formula}{band}"
+        (gain, _, _), *formulas = KINDS[self.kind]
+        band = f", with {gain} = 100/PB" * self.band
+        return f"{self.kind.capitalize()} form, {formulas[derivative]}{band}"
+
+
+def _unit(units: Sequence[str], stem: str, index: int) -> str:
+    unit = units[index] or f"[{symbols(stem, len(units))[index]}]"
+    return f"({unit})" if re.search(r"[/·* ]", unit) else unit
 
 
 def _series_weight(b: float, c: float, ratio: float) -> float:
@@ -157,21 +156,18 @@ def _series_weight(b: float, c: float, ratio: float) -> float:
     return 1.0 if c else ratio
 
 
-def _checked_spans(spans: Any, data: Trajectory) -> tuple[list[float], ...]:
-    counts = len(data.inputs), len(data.outputs)
+def _checked_spans(spans: Any, data: Trajectory) -> tuple[tuple[float, ...], ...]:
     try:
-        sizes = [
-            [x] * count if is_number(x) else list(x) for x, count in zip(spans, counts, strict=True)
-        ]
+        sides = zip(spans, (data.inputs, data.outputs), strict=True)
+        sizes = tuple(tuple(np.full(len(names), x).tolist()) for x, names in sides)
     except (TypeError, ValueError):
-        sizes = []
-    usable = all(is_number(x) and 0 < x < np.inf for side in sizes for x in side)
-    if not usable or tuple(map(len, sizes)) != counts:
+        sizes = ()
+    if not (sizes and all(is_number(x) and 0 < x < np.inf for side in sizes for x in side)):
         raise SpecError(
             f"spans = {spans!r:.60} cannot be used. Give the width of the actuator's range and of "
             "the measurement's, such as (100, 250): each a positive number, or one for each signal."
         )
-    return tuple([float(x) for x in side] for side in sizes)
+    return sizes
 
 
 def _one_of(names: Any) -> str:

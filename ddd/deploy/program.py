@@ -4,7 +4,6 @@ The difference equation prints the program, `simulate` runs it, and `to_c` trans
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,51 +23,10 @@ class Signal(NamedTuple):
 
 # Pairs of a factor and what it multiplies: a `Signal`, or another `Sum` in brackets.
 Sum = list[tuple[float, Any]]
-
-
-@dataclass(frozen=True)
-class Program:
-    """The assignments that lead from set points and measurements to the plant's inputs.
-
-    Attributes
-    ----------
-    setpoints, measurements
-        The names of the variables that are read at each sample.
-    states
-        The variables inside the controller, in the order in which they are assigned.
-    outputs
-        The plant's inputs, each less its value at the operating point.
-    integrators
-        For each output that has one, the state that sums the error. The first term of that state
-        is its own last value, and the other terms are its increment.
-    """
-
-    setpoints: list[str]
-    measurements: list[str]
-    states: dict[str, Sum]
-    outputs: dict[str, Sum]
-    integrators: dict[str, str]
-
-    @property
-    def memory(self) -> list[Signal]:
-        """The past values to keep from one sample to the next, without a gap in the lags."""
-        deepest: dict[str, int] = {}
-        for terms in (self.states | self.outputs).values():
-            for _, (name, lag) in expanded(terms):
-                deepest[name] = max(deepest.get(name, 0), lag)
-        return [Signal(name, lag + 1) for name, depth in deepest.items() for lag in range(depth)]
-
-    def __str__(self) -> str:
-        """The difference equation. It is also valid Python, given the signals as lists."""
-
-        def spell(signal: Signal) -> str:
-            if signal.name.endswith("_op"):
-                return signal.name
-            return f"{signal.name}[k-{signal.lag}]" if signal.lag else f"{signal.name}[k]"
-
-        outputs = {u: [(1.0, Signal(f"{u}_op")), *terms] for u, terms in self.outputs.items()}
-        lines = (self.states | outputs).items()
-        return "\n".join(f"{x}[k] = {written(terms, spell, _decimal)}" for x, terms in lines)
+# The sum for each variable, in the order of assignment. The set points r and the measurements y
+# are read, and give the errors e. Each output u, less its value at the operating point, may have
+# an integrator i: its own last value as the first term, and then its increment.
+Program = dict[str, Sum]
 
 
 def program(loop: Loop) -> Program:
@@ -78,7 +36,7 @@ def program(loop: Loop) -> Program:
         return _pid(controller, coefficients(loop), loop.plant.dt)
     if isinstance(controller, FIR):
         return _fir(coefficients(loop), controller.integrator)
-    return state_space(loop.realisation)
+    return state_space(loop.realisation, np.zeros(loop.realisation.shape))
 
 
 def coefficients(loop: Loop) -> Array:
@@ -87,35 +45,56 @@ def coefficients(loop: Loop) -> Array:
 
 
 def _pid(controller: PI | PID, gains: Array, dt: float) -> Program:
-    result, errors = _opening(*gains.shape[1:])
+    (m, p), b = gains.shape[1:], controller.b
     tf, c = (controller.tf, controller.c) if isinstance(controller, PID) else (0.0, 1.0)
-    channels = list(zip(errors, result.setpoints, result.measurements, strict=True))
-    weighted = [_weighted(controller.b, *names) for names in channels]
-    changes = [_weighted_change(c, *names) for names in channels]
-    count = len(result.outputs)
-    names = zip(result.outputs, symbols("i", count), symbols("d", count), strict=True)
-    for (u, i, d), (kp, ki, *kd) in zip(names, gains.transpose(1, 0, 2), strict=True):
-        result.outputs[u] += _terms(kp, weighted)
-        if ki.any():
-            _integrate(result, u, i, _delayed(ki * dt, errors, 1))
-        if np.any(kd):
-            memory = _delayed([tf / (tf + dt)], [d], 1)
-            result.states[d] = memory + _terms(kd[0] / (tf + dt), changes)
-            result.outputs[u] += [(1.0, Signal(d))]
-    return result
-
-
-def _weighted(weight: float, e: str, r: str, y: str) -> Signal | Sum:
-    """weight·r − y."""
-    return Signal(e) if weight == 1 else _delayed([weight, -1.0], [r, y], 0)
-
-
-def _weighted_change(weight: float, e: str, r: str, y: str) -> Sum:
-    """The change in weight·r − y since the last sample."""
-    if weight == 1:
-        return change(e)
+    code, channels = _errors(p), _named("ery", p)
+    errors = list(code)
+    weighted = [Signal(e) if b == 1 else _delayed([b, -1], [r, y], 0) for e, r, y in channels]
     # Each difference comes before its factor, so that a large operating point costs no digits.
-    return _terms([weight, -1.0], [change(r), change(y)])
+    changes = [
+        change(e) if c == 1 else _terms([c, -1], [change(r), change(y)]) for e, r, y in channels
+    ]
+    for (u, i, d), (kp, ki, *kd) in zip(_named("uid", m), gains.swapaxes(0, 1), strict=True):
+        terms = _terms(kp, weighted) + _integrated(code, i, _delayed(ki * dt, errors, 1))
+        if np.any(kd):
+            code[d] = _delayed([tf / (tf + dt)], [d], 1) + _terms(kd[0] / (tf + dt), changes)
+            terms += [(1.0, Signal(d))]
+        code[u] = terms
+    return code
+
+
+def _fir(taps: Array, integrator: bool) -> Program:
+    code = _errors(taps.shape[2])
+    errors = list(code)
+    for (u, i), row in zip(_named("ui", taps.shape[1]), taps.swapaxes(0, 1), strict=True):
+        terms = [term for lag, tap in enumerate(row) for term in _delayed(tap, errors, lag)]
+        code[u] = _integrated(code, i, terms) if integrator else terms
+    return code
+
+
+def state_space(system: StateSpace, integral: Array) -> Program:
+    """The program of this system plus `integral`/(z − 1)."""
+    # One long polynomial would lose the poles near 1 that these matrices keep.
+    code, states = _errors(system.shape[1]), symbols("x", system.order)
+    errors = list(code)
+    for x, row in zip(states, np.hstack([system.A, system.B]), strict=True):
+        code[x] = _delayed(row, states + errors, 1)
+    for j, (u, i) in enumerate(_named("ui", system.shape[0])):
+        terms = _delayed([*system.C[j], *system.D[j]], states + errors, 0)
+        code[u] = terms + _integrated(code, i, _delayed(integral[j], errors, 1))
+    return code
+
+
+def _errors(count: int) -> Program:
+    return {e: _delayed([1, -1], [r, y], 0) for e, r, y in _named("ery", count)}
+
+
+def _integrated(code: Program, state: str, increment: Sum) -> Sum:
+    """Add an integrator of this increment to the program, unless that is 0, and return its sum."""
+    if not increment:
+        return []
+    code[state] = [(1.0, Signal(state, 1)), *increment]
+    return [(1.0, Signal(state))]
 
 
 def change(name: str, lag: int = 1) -> Sum:
@@ -123,43 +102,8 @@ def change(name: str, lag: int = 1) -> Sum:
     return [(1.0, Signal(name)), (-1.0, Signal(name, lag))]
 
 
-def _fir(taps: Array, integrator: bool) -> Program:
-    result, errors = _opening(*taps.shape[1:])
-    names = zip(result.outputs, symbols("i", len(result.outputs)), strict=True)
-    for (u, i), row in zip(names, taps.transpose(1, 0, 2), strict=True):
-        terms = [term for lag, tap in enumerate(row) for term in _delayed(tap, errors, lag)]
-        if integrator:
-            _integrate(result, u, i, terms)
-        else:
-            result.outputs[u] += terms
-    return result
-
-
-def state_space(system: StateSpace, integral: Array | None = None) -> Program:
-    """The program of this system, plus `integral`/(z − 1) if that matrix is given."""
-    result, errors = _opening(*system.shape)
-    # One long polynomial would lose the poles near 1 that these matrices keep.
-    states = symbols("x", system.order)
-    for x, row in zip(states, np.hstack([system.A, system.B]), strict=True):
-        result.states[x] = _delayed(row, states + errors, 1)
-    for j, (u, i) in enumerate(zip(result.outputs, symbols("i", len(system.D)), strict=True)):
-        result.outputs[u] += _delayed([*system.C[j], *system.D[j]], states + errors, 0)
-        if integral is not None:
-            _integrate(result, u, i, _delayed(integral[j], errors, 1))
-    return result
-
-
-def _opening(inputs: int, outputs: int) -> tuple[Program, list[str]]:
-    """A program that only forms the errors, for a plant of this size, and the errors' names."""
-    errors, r, y = (symbols(stem, outputs) for stem in "ery")
-    states = {e: _delayed([1.0, -1.0], pair, 0) for e, *pair in zip(errors, r, y, strict=True)}
-    return Program(r, y, states, {u: [] for u in symbols("u", inputs)}, {}), errors
-
-
-def _integrate(result: Program, output: str, state: str, increment: Sum) -> None:
-    result.states[state] = [(1.0, Signal(state, 1)), *increment]
-    result.outputs[output] += [(1.0, Signal(state))]
-    result.integrators[output] = state
+def _named(stems: str, count: int) -> list[tuple[str, ...]]:
+    return list(zip(*(symbols(stem, count) for stem in stems), strict=True))
 
 
 def symbols(stem: str, count: int) -> list[str]:
@@ -176,13 +120,17 @@ def _terms(factors: Iterable[float], operands: Sequence[Signal | Sum]) -> Sum:
 
 def expanded(terms: Sum) -> list[tuple[float, Signal]]:
     """The same sum, with its brackets multiplied out."""
-    return [
-        (factor * inner, signal)
-        for factor, operand in terms
-        for inner, signal in (
-            [(1.0, operand)] if isinstance(operand, Signal) else expanded(operand)
-        )
-    ]
+    parts = [(x, [(1.0, y)] if isinstance(y, Signal) else expanded(y)) for x, y in terms]
+    return [(outer * inner, signal) for outer, part in parts for inner, signal in part]
+
+
+def memory(code: Program) -> list[Signal]:
+    """The past values to keep from one sample to the next, without a gap in the lags."""
+    deepest: dict[str, int] = {}
+    for terms in code.values():
+        for _, (name, lag) in expanded(terms):
+            deepest[name] = max(deepest.get(name, 0), lag)
+    return [Signal(name, lag + 1) for name, depth in deepest.items() for lag in range(depth)]
 
 
 def written(terms: Sum, spell: Callable[[Signal], str], number: Callable[[float], str]) -> str:
@@ -198,5 +146,13 @@ def written(terms: Sum, spell: Callable[[Signal], str], number: Callable[[float]
     return f"-{text[3:]}" if text.startswith(" -") else text[3:] or number(0)
 
 
-def _decimal(value: float) -> str:
-    return f"{value:.13g}"
+def equation(code: Program) -> str:
+    """The difference equation. It is also valid Python, given the signals as lists."""
+
+    def spell(signal: Signal) -> str:
+        index = f"[k-{signal.lag}]" if signal.lag else "[k]"
+        return signal.name if signal.name.endswith("_op") else signal.name + index
+
+    outputs = {u: [(1.0, Signal(f"{u}_op")), *terms] for u, terms in code.items() if u[0] == "u"}
+    lines = {name: terms for name, terms in code.items() if name not in outputs} | outputs
+    return "\n".join(f"{x}[k] = {written(y, spell, '{:.13g}'.format)}" for x, y in lines.items())

@@ -16,7 +16,7 @@ from ddd._runtime import calculation, progress
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.program import Program, Signal, Sum, expanded, program, state_space
+from ddd.deploy.program import Program, Signal, Sum, expanded, memory, program, state_space, symbols
 from ddd.errors import SpecError
 from ddd.limits import MAX_SAMPLES
 from ddd.lti.statespace import StateSpace
@@ -105,30 +105,25 @@ class _Machine:
         limited = np.isfinite([low, high]).any()
         structured = isinstance(loop.controller, PI | PID | FIR)
         code = program(loop) if structured or not limited else _separated(loop.realisation)
-        memory = code.memory
-        self._low, self._high, self._order = low, high, plant.order + len(memory)
+        kept, integrators = memory(code), symbols("i", m)
+        self._low, self._high, self._order = low, high, plant.order + len(kept)
         # Each signal is a row: its map from (plant's state, memory, r, load, applied output).
-        edges = np.cumsum([plant.order, len(memory), p, m])
+        edges = np.cumsum([plant.order, len(kept), p, m])
         x, past, r, d, u = np.split(np.eye(edges[-1] + m), edges)
         y = plant.C @ x + plant.D @ (u + d)
-        rows = dict(zip(memory, past, strict=True))
-        rows |= zip(map(Signal, code.setpoints + code.measurements), [*r, *y], strict=True)
+        read = map(Signal, symbols("r", p) + symbols("y", p))
+        rows = dict(zip([*kept, *read], [*past, *r, *y], strict=True))
 
         def row(terms: Sum) -> Array:
             return sum((factor * rows[name] for factor, name in expanded(terms)), 0 * r[0])
 
-        for name, terms in code.states.items():
+        for name, terms in code.items():
             rows[Signal(name)] = row(terms)
-        integrators = [code.integrators.get(name, "") for name in code.outputs]
-        step = np.vstack(
-            [plant.A @ x + plant.B @ (u + d)]
-            + [rows[Signal(name, lag - 1)] for name, lag in memory]
-            + [*map(row, code.outputs.values()), y]
-            + [row(code.states[name][1:] if name else []) for name in integrators]
-        )
-        self._from_applied = step[:, -m:]
-        wanted = step[self._order : self._order + m]
-        feedthrough = wanted[:, -m:]
+        wanted = np.array([rows[Signal(name)] for name in symbols("u", m)])
+        increments = [row(code.get(name, [])[1:]) for name in integrators]
+        shifted = [rows[Signal(name, lag - 1)] for name, lag in kept]
+        step = np.vstack([plant.A @ x + plant.B @ (u + d), *shifted, wanted, y, *increments])
+        self._from_applied, feedthrough = step[:, -m:], wanted[:, -m:]
         # With direct feedthrough, an input at its limit changes what the others are asked for.
         own = np.diag(feedthrough)
         self._coupling = (feedthrough - np.diag(own)) / (1 - own[:, None])
@@ -142,7 +137,7 @@ class _Machine:
         self._rounds = (self._rounds + m) * bool(self._coupling.any())
         closing = np.linalg.solve(np.eye(m) - feedthrough, wanted[:, :-m])
         self._matrix = step[:, :-m] + self._from_applied @ closing
-        places = [[past == Signal(name, 1) for name in integrators] for past in memory]
+        places = [[past == Signal(name, 1) for name in integrators] for past in kept]
         self._integrators = np.zeros((len(step), m))
         self._integrators[plant.order : self._order] = np.reshape(places, (-1, m))
         self._state = np.zeros(self._order)
