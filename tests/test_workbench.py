@@ -209,7 +209,8 @@ def test_the_running_gains_are_verified_and_compared(mixed):
     controller = bench.running.loops[0].controller
     assert (controller.kd, controller.tf) == pytest.approx((0.3102, 1))
     control(bench, "Form").value = "parallel"
-    assert bench.running is None
+    assert [control(bench, x).value for x in ("kp", "ki", "kd")] == ["0.1551", "0.0084", "0.3102"]
+    assert repr(bench.running.loops[0].controller) == repr(controller)
     control(bench, "kp").value, control(bench, "ki").value = "0.1", "0.1"
     assert "targets met NOT met" in text(bench) and re.search(r"Mt\) 1\.\d+ UNSTABLE", text(bench))
 

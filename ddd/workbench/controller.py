@@ -1,134 +1,144 @@
 """The controls that describe the rig's controller: its form, and the gains that it runs now."""
 
-import contextlib
+import functools
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 
-from ddd._arrays import Array
 from ddd._summary import escaped
 from ddd.analysis.controllers import PI, PID
+from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.forms import Form, Settings
+from ddd.deploy.forms import Form, Settings, gains
 from ddd.errors import SpecError
-from ddd.workbench.entries import entry, listed, typed
-from ddd.workbench.view import Incomplete, field, reveal, row
+from ddd.plant.plant import Plant
+from ddd.workbench.controls import Controls, choice, entry, listed, typed
+from ddd.workbench.view import Incomplete, reveal
 
-_UNITS = {"seconds": "s", "minutes": "min", "repeats/min": "min"}
 
-
-class FormChoice:
-    """The form and the units in which the design is shown and the running gains are typed."""
+class FormChoice(Controls):
+    """The form in which the design is shown and the running gains are typed, for all records."""
 
     def __init__(self) -> None:
-        kinds = ["standard", "parallel", "series"]
-        self.kind = widgets.Dropdown(options=kinds, description="Form", **field(200, 82))
-        self.gain = widgets.Dropdown(
-            options=["gain", "proportional band"], description="P as", **field(190, 40)
-        )
-        self.unit = widgets.Dropdown(
-            options=list(_UNITS), description="I and D in", **field(190, 75)
-        )
-        tip = "The width of its range. With both spans, gains are in percent of span."
-        self.spans = [entry(f"{name} span", 145, 66, "not used", tip) for name in ("OP", "PV")]
-        self.controls = [self.kind, self.gain, self.unit, *self.spans]
-        self.widget = row(*self.controls)
+        self.kind = choice("Form", ["standard", "parallel", "series"], 200, 82)
+        self.gain = choice("P as", ["gain", "proportional band"], 190, 40)
+        self.unit = choice("I and D in", ["seconds", "minutes", "repeats/min"], 190, 75)
+        controls = [self.kind, self.gain, self.unit]
+        self.places, self.reruns = {"form": controls}, {"offer": controls}
 
-    def options(self, loops: int) -> dict[str, Any]:
-        """The arguments of `Design.export`, None where they have their default."""
-        parallel = self.kind.value == "parallel"
-        reveal(self.gain, not parallel)
-        band = self.gain.value != "gain" and not parallel
-        u, y = (typed(box, loops) for box in self.spans)
-        if (u is None or y is None) and (band or u is not None or y is not None):
+
+class RigForm(Controls):
+    """One loop's spans, and the gains that it runs now. An empty box switches its term off."""
+
+    def __init__(self, chosen: FormChoice) -> None:
+        tip = "The width of its range. With both spans, gains are in percent of span."
+        self._spans = [entry(f"{name} span", 145, 66, "not used", tip) for name in ("OP", "PV")]
+        self._boxes = [
+            *(entry(empty=empty) for empty in ("", "off", "off")),
+            entry(empty="0", tip="The time constant of the derivative's filter"),
+            entry(empty="1", tip="The set point's weight in the P term"),
+            entry(empty="0", tip="The set point's weight in the D term"),
+        ]
+        label = widgets.HTML("Running now", layout={"width": "88px"}).add_class("ddd-label")
+        self._remark = widgets.HTML().add_class("ddd-label").add_class("ddd-hint")
+        self.places = {"spans": self._spans, "running": [label, *self._boxes, self._remark]}
+        self.reruns = {"offer": self._spans, "compare": self._boxes}
+        # The gains of each loop in parallel form, whether the user typed them, and the form and
+        # the texts that the boxes had when they last stood for these gains.
+        self._gains: tuple[Settings, ...] = ()
+        self._chosen, self._typed = chosen, False
+        self._form: Form | None = None
+        self._texts: list[str] = []
+
+    def options(self, data: Trajectory) -> dict[str, Any]:
+        """The arguments of `Design.export`."""
+        kind, unit = self._chosen.kind.value, self._chosen.unit.value
+        reveal(self._chosen.gain, kind != "parallel")
+        band = self._chosen.gain.value != "gain" and kind != "parallel"
+        spans = [typed(box, len(data.inputs), positive=True) for box in self._spans]
+        given = tuple(x.squeeze().tolist() for x in spans if x is not None)
+        if len(given) < 2 and (band or given):
             raise Incomplete("type “OP span” and “PV span”, the widths of the two ranges.")
-        if u is not None and y is not None and min(*u, *y) <= 0:
-            raise SpecError("a span is the width of a range. Type a positive number.")
-        sizes = [x.tolist() if loops > 1 else float(x[0]) for x in (u, y) if x is not None]
         return {
-            "form": self.kind.value,
-            "time_unit": None if self.unit.value == "seconds" else _UNITS[self.unit.value],
-            "spans": tuple(sizes) or None,
-            "band": band or None,
-            "repeats": (self.unit.value == "repeats/min" and not parallel) or None,
+            "form": kind,
+            "time_unit": None if unit == "seconds" else "min",
+            "spans": given or None,
+            "band": band,
+            "repeats": unit == "repeats/min" and kind != "parallel",
         }
 
     def form(self, data: Trajectory) -> Form:
-        kind, time_unit, spans, band, repeats = self.options(len(data.inputs)).values()
-        return Form(data, kind, time_unit, spans, bool(band), bool(repeats))
+        return Form(data, *self.options(data).values())
 
+    def running(self, form: Form, estimate: Settings | None, design: Loop) -> Loop | None:
+        """The loop with the typed gains, or else the estimate. A new form converts the boxes."""
+        if form == self._form and self._texts != [box.value for box in self._boxes]:
+            # A box that cannot be read leaves no gains.
+            self._typed, self._gains, self._texts, self._remark.value = True, (), [], ""
+            self._gains = self._read(form)
+        elif not self._typed:
+            self._gains = () if estimate is None else (estimate,)
+        if form != self._form or not self._typed:
+            self._write(form)
+        self._form, self._texts = form, [box.value for box in self._boxes]
+        designed = (gains(design, j, j) for j in range(design.plant.shape[0]))
+        signs = tuple(math.copysign(1, loop.i or loop.p) for loop in designed)
+        return _loop(design.plant, self._gains, signs) if self._gains else None
 
-class RunningForm:
-    """The gains that run now. An empty box switches its term off."""
+    def _read(self, form: Form) -> tuple[Settings, ...]:
+        count = len(form.data.inputs)
+        # The loops share tf, b and c.
+        values = [typed(box, count if n < 3 else 1) for n, box in enumerate(self._boxes)]
+        if all(x is None for x in values[:3]):
+            return ()
+        filled = [off if x is None else x for x, off in zip(values, _empty(form), strict=True)]
+        if form.kind != "parallel" and not np.all(filled[0]):
+            raise SpecError(f"this form means nothing without {form.names[0]}. Type one, not 0.")
+        if form.names[1] == "Ti" and not np.all(filled[1]):
+            raise SpecError("Ti = 0 is an infinite integral gain. Leave Ti empty for none.")
+        loops = np.transpose(np.broadcast_arrays(*filled)).tolist()
+        return tuple(form.to_gains(Settings(*loop), j, j) for j, loop in enumerate(loops))
 
-    def __init__(self) -> None:
-        self.fields = [
-            entry("", 0, 0, empty, tip)
-            for empty, tip in [
-                *[("", ""), ("off", ""), ("off", "")],
-                ("0", "The time constant of the derivative's filter"),
-                ("1", "The set point's weight in the P term"),
-                ("0", "The set point's weight in the D term"),
-            ]
-        ]
-        label = widgets.HTML("Running now", layout={"width": "88px"}).add_class("ddd-label")
-        self._origin = widgets.HTML().add_class("ddd-label").add_class("ddd-hint")
-        self.widget = row(label, *self.fields, self._origin)
-
-    def offer(self, form: Form, estimate: Settings | None, picks: Mapping[Any, str]) -> None:
-        """Label the boxes for this form. They hold the user's picks, or else the estimate."""
-        units = ("%" * form.band, *form.units()[1:])
-        units = ("", "", "", *units[3:]) if form.kind == "parallel" else units
-        for box, name, unit in zip(self.fields, form.names, units, strict=True):
+    def _write(self, form: Form) -> None:
+        self._remark.value = "&ensp;(estimated from the log)" * bool(
+            self._gains and not self._typed
+        )
+        try:
+            loops = [form.to_form(loop, j, j) for j, loop in enumerate(self._gains)]
+        except SpecError:
+            loops, self._remark.value = [], f"&ensp;(they have no {form.kind} form)"
+        # The units of gains are too long for a label, and stand beside the design's.
+        units = ["", "", ""] if form.kind == "parallel" else ["%" * form.band, *form.units()[1:3]]
+        labels = zip(form.names, [*units, *form.units()[3:]], strict=True)
+        for n, (box, (name, unit)) in enumerate(zip(self._boxes, labels, strict=True)):
             box.description = f"{name} ({unit})" if unit else name
             box.style.description_width = f"{14 + 7 * len(box.description)}px"
             box.layout.width = f"{80 + 7 * len(box.description)}px"
-        texts, self._origin.value = [picks.get(box, "") for box in self.fields], ""
-        if estimate is not None and self.fields[0] not in picks:
-            # The estimate may have no series form.
-            with contextlib.suppress(SpecError):
-                settings = form.to_form(estimate)
-                settings = settings._replace(p=abs(settings.p)) if form.band else settings
-                shown = True, True, estimate.d, estimate.d, settings.b != 1, estimate.d * estimate.c
-                texts = [
-                    listed([x]) if show else "" for x, show in zip(settings, shown, strict=True)
-                ]
-                self._origin.value = "&ensp;(estimated from the log)"
-        for box, text in zip(self.fields, texts, strict=True):
-            box.value = text
-
-    def controller(self, form: Form, action: Array) -> PI | PID | None:
-        """What was typed, or None if nothing was.
-
-        Most controllers take positive gains and a switch for their action. So each loop's gains
-        get the sign in `action`, unless they are typed as negative.
-        """
-        p, i, d = (typed(box, len(action)) for box in self.fields[:3])
-        if p is None and i is None and d is None:
-            return None
-        off, gain, integral = np.zeros(len(action)), *form.names[:2]
-        if form.kind != "parallel" and (p is None or not p.all()):
-            raise SpecError(f"this form means nothing without {gain}. Type one other than 0.")
-        if integral == "Ti" and i is not None and not i.all():
-            raise SpecError("Ti = 0 is an infinite integral gain. Leave Ti empty for none.")
-        i = off + (math.inf if integral == "Ti" else 0) if i is None else i
-        shared = [
-            empty if (value := typed(box)) is None else float(value[0])
-            for box, empty in zip(self.fields[3:], (0.0, 1.0, 0.0), strict=True)
-        ]
-        terms = zip(off if p is None else p, i, off if d is None else d, strict=True)
-        loops = [form.to_gains(Settings(*own, *shared), j, j) for j, own in enumerate(terms)]
-        kp, ki, kd = np.transpose(loops)[:3]
-        sign = np.where((kp < 0) | (ki < 0), 1, action)
-        kp, ki, kd = (sign * x if len(x) > 1 else float(sign[0] * x[0]) for x in (kp, ki, kd))
-        *_, tf, b, c = map(float, loops[0])
-        return PID(kp, ki, kd, tf, b=b, c=c) if np.any(kd) else PI(kp, ki, b=b)
+            values = [abs(x[n]) if name == "PB" else x[n] for x in (loops if n < 3 else loops[:1])]
+            box.value = "" if set(values) == {_empty(form)[n]} else listed(values)
 
     def summary(self) -> str:
-        """What the boxes hold, as HTML."""
-        filled = [f"{box.description} = {box.value}" for box in self.fields if box.value.strip()]
-        text = f"<b>Running now:</b> {escaped(', '.join(filled))}{self._origin.value}"
-        return text if filled else ""
+        """The running gains, as HTML."""
+        filled = [f"{box.description} = {box.value}" for box in self._boxes if box.value.strip()]
+        text = f"<b>Running now:</b> {escaped(', '.join(filled))}{self._remark.value}"
+        return text if self._gains else ""
+
+
+def _empty(form: Form) -> Settings:
+    """What empty boxes stand for."""
+    return Settings(0.0, math.inf if form.names[1] == "Ti" else 0.0, c=0.0)
+
+
+# A loop keeps its figures, so they are not worked out again at each move of the slider.
+@functools.lru_cache(maxsize=1)
+def _loop(plant: Plant, loops: tuple[Settings, ...], signs: tuple[float, ...]) -> Loop:
+    """Most controllers take positive gains and a switch for their action.
+
+    So each loop's gains get the design's sign, unless they are negative already.
+    """
+    terms = np.transpose(loops)[:3]
+    terms *= np.where((terms[:2] < 0).any(axis=0), 1, signs)
+    (kp, ki, kd), (*_, tf, b, c) = (x.squeeze().tolist() for x in terms), loops[0]
+    return Loop(plant, PID(kp, ki, kd, tf, b=b, c=c) if np.any(kd) else PI(kp, ki, b=b))

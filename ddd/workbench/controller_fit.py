@@ -75,7 +75,7 @@ def _best_fit(data: Trajectory, delay: int) -> _Fit:
     def fit(tf: float | None) -> _Fit:
         if tf is None:
             (kp, ki), (b,), *quality = _regression(u, terms, [r], windows)
-            return _Fit(Settings(kp, ki, b=b), *quality)
+            return _Fit(Settings(kp, ki, b=b, c=0), *quality)
         slopes = [signal.lfilter([1, -1], [tf + dt, -tf], x - x[0]) for x in (-y, r)]
         gains, (b, c), *quality = _regression(u, [*terms, slopes[0]], [r, slopes[1]], windows)
         return _Fit(Settings(gains[0], gains[1], gains[2], tf, b, c), *quality)

@@ -1,24 +1,54 @@
-"""Boxes for numbers, read as people type them."""
+"""What the panel's forms are made of: controls, boxes for numbers, and calls as source text."""
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.errors import SpecError
-from ddd.workbench.view import field
 
 
-def entry(label: str, width: int, label_width: int, empty: str = "", tip: str = "") -> widgets.Text:
+class Controls:
+    """A form: its widgets for each place in the layout, and those whose change reruns each step."""
+
+    places: Mapping[str, Sequence[widgets.Widget]]
+    reruns: Mapping[str, Sequence[widgets.Widget]]
+
+    def watch(self, run: Callable[[str], None]) -> None:
+        for step, controls in self.reruns.items():
+            rerun = partial(lambda step, _: run(step), step)
+            for control in controls:
+                control.observe(rerun, names=["value", "selected_index"])
+                if isinstance(control, widgets.Button):
+                    control.on_click(rerun)
+
+
+def field(width: int, label: int) -> dict[str, Any]:
+    """The options that give a control this width and its label this share of it, in pixels."""
+    layout = {"width": f"{width}px", "max_width": "calc(100% - 4px)"}
+    return {"layout": layout, "style": {"description_width": f"{label}px"}}
+
+
+def choice(label: str, options: Any, width: int, room: int, **more: Any) -> widgets.Dropdown:
+    return widgets.Dropdown(options=options, description=label, **field(width, room), **more)
+
+
+def entry(
+    label: str = "", width: int = 0, room: int = 0, empty: str = "", tip: str = ""
+) -> widgets.Text:
     """A box that counts once Enter is pressed. `empty` says what it means while it is empty."""
-    options = {"placeholder": empty, "tooltip": tip, **field(width, label_width)}
+    options = {"placeholder": empty, "tooltip": tip, **field(width, room)}
     return widgets.Text(description=label, continuous_update=False, **options)
 
 
-def typed(box: widgets.Text, count: int = 1, name: str = "") -> Array | None:
+def typed(
+    box: widgets.Text, count: int = 1, positive: bool = False, name: str = ""
+) -> Array | None:
     """The numbers in a box, one for each of `count` loops, or None if it is empty."""
     if not box.value.strip():
         return None
@@ -26,7 +56,10 @@ def typed(box: widgets.Text, count: int = 1, name: str = "") -> Array | None:
     parts = box.value.split(";") if count > 1 else [box.value]
     if len(parts) != count:
         raise SpecError(f"{name} needs {count} numbers, one for each loop. Put ; between them.")
-    return np.array([number(part, name) for part in parts])
+    values = np.array([number(part, name) for part in parts])
+    if positive and values.min() <= 0:
+        raise SpecError(f"{name} = {listed(values)} cannot be used. Type a positive number.")
+    return values
 
 
 def listed(values: Iterable[float], digits: int = 4) -> str:
@@ -55,3 +88,19 @@ def number(text: str, name: str) -> float:
     if not math.isfinite(value):
         raise SpecError(f"{name} = {text!r:.40} is not a number. Type one like 2.5, with no unit.")
     return value
+
+
+def call(function: str, *arguments: str, **options: Any) -> str:
+    """A call as source text, without the options that are None or False.
+
+    Examples
+    --------
+    >>> call("ddd.tune", "plant", peak=1.6, effort=float("inf"), confidence=None)
+    'ddd.tune(plant, peak=1.6, effort=float("inf"))'
+    """
+    named = [
+        f"{name}=" + ('float("inf")' if value == math.inf else repr(value))
+        for name, value in options.items()
+        if value is not None and value is not False
+    ]
+    return f"{function}({', '.join([*arguments, *named])})"

@@ -3,10 +3,7 @@
 import re
 
 # The arguments that messages name, and the controls that stand for them.
-_CONTROLS = {
-    "inputs": "Actuator (OP)",
-    "outputs": "Measurement (PV)",
-    "setpoint": "Set point (SP)",
+_FILE_OPTIONS = {
     "time": "Time",
     "time_unit": "Unit of time",
     "dt": "dt",
@@ -14,6 +11,8 @@ _CONTROLS = {
     "sheet": "Sheet",
     "input_before": "OP before the log",
 }
+_CONTROLS = {"inputs": "Actuator (OP)", "outputs": "Measurement (PV)", "setpoint": "Set point (SP)"}
+_CONTROLS |= _FILE_OPTIONS
 _ARGUMENT = re.compile(rf"""\b({"|".join(_CONTROLS)})=("[^"]*"|'[^']*'|-?\d+(?:\.\d+)?|\.\.\.)?""")
 _PHRASES = {
     r" The columns are .* by position from 0\.": " Choose the columns in the boxes.",
@@ -25,8 +24,14 @@ _PHRASES = {
     r"(?<=add )ddd\.excitation(?:\([^)]*\))?": "a few steps",
     r"with ddd\.excitation\(samples, bandwidth=([^,]+), dt=[^)]*\)": r"with moves up to \1 rad/s",
     r"(?:a signal from )?ddd\.excitation(?:\([^)]*\))?": "several steps of the actuator",
-    r"^The noise limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",
-    r"^The effort limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",
+    r" with data\[::\d+\]": "",
+    r"Make a Plant of each.*?\.": "Choose one part with “Use”.",
+    # The plant's dt is the controller's, and not the time between a file's rows.
+    r"^dt(?= = .*(?:plant\.dt|the controller's))": "“Scan time”",
+    r"so plant\.dt is": "so the gains are for",
+    r"at plant\.dt": "at the slower one",
+    r"such a dt": "such a “Scan time”",
+    r"^The \w+ limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",
     r"effort limit": "noise limit",
     r"give the input's value before it: Plant\(.*?\)": "type “OP before the log”",
     r"Give time_unit=(.*?)(?=\.|, the)": r"Set “Unit of time” to \1",
@@ -34,7 +39,7 @@ _PHRASES = {
     r"Give inputs= and outputs= to choose yourself": "Choose otherwise in the boxes",
 }
 # A call, a slice or a class of the package. The panel has no control for what is left of these.
-_PYTHON = re.compile(r"\bddd\.\w|\.\w+\(|\b(?:Plant|Trajectory)\b|\bdata\[|\bnu\b|`")
+_PYTHON = re.compile(r"\b(?:ddd|plant)\.\w|\.\w+\(|\b(?:Plant|Trajectory)\b|\bdata\[|\bnu\b|`")
 
 
 def in_the_panel(message: str) -> str:
@@ -50,6 +55,10 @@ def in_the_panel(message: str) -> str:
     cause, *advice = re.split(r"(?<=\.) (?=[A-Z])", message)
     message = " ".join([cause, *(x for x in advice if not _PYTHON.search(x))])
     return _ARGUMENT.sub(_control, message)
+
+
+def names_a_file_option(text: str) -> bool:
+    return any(f"“{label}”" in text for label in _FILE_OPTIONS.values())
 
 
 def _control(argument: re.Match[str]) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ddd._arrays import Array
 from ddd._summary import escaped
 from ddd.analysis.controllers import PID
 from ddd.analysis.loop import Loop
@@ -15,10 +14,9 @@ from ddd.analysis.verify import Verdict
 from ddd.analysis.wording import level_text
 from ddd.deploy.export import Export
 from ddd.deploy.forms import Form
-from ddd.deploy.program import coefficients
 from ddd.design.result import Design
 from ddd.display.style import BLUE, GREEN, ORANGE, RED
-from ddd.workbench.entries import listed
+from ddd.workbench.controls import listed
 from ddd.workbench.messages import in_the_panel
 from ddd.workbench.sources import SIMULATED
 from ddd.workbench.view import hint, note, table
@@ -49,11 +47,9 @@ def offer(design: Design, export: Export, form: Form) -> str:
     """The gains in the chosen form, below what is known of them."""
     plant, derivative = design.verdict.loops[0].plant, isinstance(design.controller, PID)
     lines = getattr(export, form.kind).splitlines()
-    if lacking := [
-        line.partition("none, because ")[2] for line in lines if "none, because" in line
-    ]:
+    if lacking := re.search("none, because (.*)", "\n".join(lines)):
         advice = " A PI always has one." * (form.kind == "series")
-        return _status(design) + note(f"No {form.kind} form", lacking[0] + advice, ORANGE)
+        return _status(design) + note(f"No {form.kind} form", lacking[1] + advice, ORANGE)
     numbers = "\n".join(line for line in lines if not line.startswith(" "))
     numbers = re.sub(r"\[(u|y)(\d*)\]", lambda x: {"u": "OP", "y": "PV"}[x[1]] + x[2], numbers)
     remarks = [export.action, *(line for line in lines if "A time is negative" in line)]
@@ -69,9 +65,8 @@ def offer(design: Design, export: Export, form: Form) -> str:
     numbers = escaped(numbers.replace(", c = 0", ""))
     numbers = re.sub(r"[^,\n]+,?", lambda x: f"<b>{x[0].strip()}</b> ", numbers)
     caption = hint(f"{form.heading(derivative)}, every {plant.dt:.4g} {plant.time_unit}")
-    return (
-        f'{_status(design)}{caption}<div class="ddd-gains">{numbers}</div>{hint(" ".join(remarks))}'
-    )
+    gains = f'<div class="ddd-gains">{numbers}</div>'
+    return _status(design) + caption + gains + hint(" ".join(remarks))
 
 
 def _status(design: Design) -> str:
@@ -101,8 +96,10 @@ def cautions(messages: Iterable[str]) -> str:
     return "".join(note("Warning", x, ORANGE) for x in dict.fromkeys(messages) if x != SIMULATED)
 
 
-def judgement(design: Loop, running: Loop) -> str:
+def judgement(design: Loop, running: Loop | None) -> str:
     """Which of the two loops is better, and by how much."""
+    if running is None:
+        return hint("Type the running gains below to compare them.")
     if not running.stable:
         text = "on this plant the running gains are unstable. If the rig is calm, check “Form”."
         return note("The design is better", text, BLUE)
@@ -119,11 +116,8 @@ def judgement(design: Loop, running: Loop) -> str:
     factor = behind.load_iae / ahead.load_iae
     much = f"{_figure(factor, 2)} times" if factor >= 2 else f"{1 - 1 / factor:.0%}"
     text = f"{much} less error" if math.isfinite(factor) else "no lasting error"
-    text += (
-        " after a load"
-        + f", but less robust {peaks}" * riskier
-        + f", and more robust {peaks}" * safer
-    )
+    text += " after a load" + f", but less robust {peaks}" * riskier
+    text += f", and more robust {peaks}" * safer
     if ahead is design:
         return note("The design is better", f"{text}.", BLUE)
     return note(f"The running gains are {'faster' if riskier else 'better'}", f"{text}.", BLUE)
@@ -138,9 +132,7 @@ def comparison(loops: Mapping[str, Loop], verdicts: Iterable[Verdict] = ()) -> s
     columns = [_figures(loop) for loop in loops.values()]
     for figures, verdict in zip(columns, verdicts, strict=False):
         figures |= _levels(verdict)
-    rows = [
-        [name, *(figures.get(name, "–") for figures in columns)] for name in max(columns, key=len)
-    ]
+    rows = [[name, *(x.get(name, "–") for x in columns)] for name in max(columns, key=len)]
     return table(["", *loops], rows)
 
 
@@ -171,12 +163,6 @@ def _levels(verdict: Verdict) -> dict[str, str]:
         "level: bandwidth, peak": speed,
         "level: effort": effort,
     }
-
-
-def action(loop: Loop) -> Array:
-    """The sign of each loop's gains: 1 for reverse acting, and −1 for direct acting."""
-    kp, ki = np.diagonal(coefficients(loop)[:2], axis1=1, axis2=2)
-    return np.where((ki < 0) | ((ki == 0) & (kp < 0)), -1, 1)
 
 
 def _figure(value: float, digits: int, unit: str = "") -> str:

@@ -1,6 +1,6 @@
-"""What leaves the panel: the Python that reproduces a design, a one-page report and download links.
+"""What leaves the panel: a one-page report and the C header, behind download buttons.
 
-A link holds its file as a data URL, so nothing is written where the kernel runs.
+A button holds its file as a data URL, so nothing is written where the kernel runs.
 """
 
 import base64
@@ -10,12 +10,12 @@ import html
 import re
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
-from typing import Any
 
 from ddd.deploy.export import Export
 from ddd.errors import SpecError
-from ddd.workbench.view import TEXT_STYLE
+from ddd.workbench.view import TEXT_STYLE, View
 
+# A name in capitals stands for what that step of the panel shows.
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{style}
 @page {{ size: A4; margin: 12mm }}
@@ -27,52 +27,37 @@ pre {{ font-size: 10px }}
 .pair {{ display: grid; grid-template-columns: 2fr 3fr; gap: 12px }}
 </style></head><body class="ddd-workbench">
 <h1>{title}</h1><div class="ddd-hint">Made with ddd on {date}</div>
-<h2>Gains</h2>{gains}{warnings}
+<h2>Gains</h2>{OFFER}{WARN}
 <h2>Responses</h2>
-<div class="pair"><div>{comparison}</div><div>{responses}</div></div>
-<h2>Record and plant</h2>{record}<br>{plant}{signals}
+<div class="pair"><div>{running}{COMPARE}</div><div>{RESPOND}</div></div>
+<h2>Record and plant</h2>{record}<br>{ESTIMATE}{CUT}
 <h2>The same in Python</h2><pre class="ddd-code">{code}</pre>
 </body></html>
 """
 
 
-def call(function: str, *arguments: str, **options: Any) -> str:
-    """A call as source text, without the options that are None.
-
-    Examples
-    --------
-    >>> call("ddd.tune", "plant", peak=1.6, effort=float("inf"), confidence=None)
-    'ddd.tune(plant, peak=1.6, effort=float("inf"))'
-    """
-    named = [
-        f"{name}=" + ('float("inf")' if value == float("inf") else repr(value))
-        for name, value in options.items()
-        if value is not None
-    ]
-    return f"{function}({', '.join([*arguments, *named])})"
-
-
-def report(name: str, parts: Mapping[str, str | bytes]) -> str:
-    """The page for the record of this name. A part is HTML, or a PNG's bytes."""
-    markup = {
-        key: f'<img alt="{key}" src="{_url(part, "image/png")}">'
-        if isinstance(part, bytes)
-        else part
-        for key, part in parts.items()
-    }
-    title, date = html.escape(f"Controller tuning: {name}"), datetime.date.today().isoformat()
-    return _PAGE.format(title=title, date=date, style=TEXT_STYLE, **markup)
-
-
-def downloads(file: str, export: Export, page: str) -> str:
+def downloads(file: str, export: Export, views: Mapping[str, View], running: str, code: str) -> str:
     """Buttons for the report and, where there is one, the C header. Both are named after `file`."""
+    page = _PAGE.format(
+        title=html.escape(f"Controller tuning: {file}"),
+        date=datetime.date.today().isoformat(),
+        style=TEXT_STYLE,
+        running=running,
+        record=html.escape(repr(export.verdict.loops[0].plant.data[0]).partition(": ")[2]),
+        code=html.escape(code),
+        **{step.upper(): _markup(view) for step, view in views.items() if step.upper() in _PAGE},
+    )
     name = re.sub("[^a-z0-9]+", "_", PureWindowsPath(file).stem.lower()).strip("_")[:40]
     # A prefix makes an identifier of a name that begins with a digit, or could be a keyword.
     name = name if re.match("[a-z].*[0-9_]", name) else f"loop_{name}".rstrip("_")
-    links = [_link("↓ Report", f"{name}.html", page, "text/html")]
+    links = _link("↓ Report", f"{name}.html", page, "text/html")
     with contextlib.suppress(SpecError):
-        links += [_link("↓ C header", f"{name}.h", export.to_c(name), "text/x-c")]
-    return "".join(links)
+        links += _link("↓ C header", f"{name}.h", export.to_c(name), "text/x-c")
+    return links
+
+
+def _markup(view: View) -> str:
+    return f'<img alt="plot" src="{_url(view.png, "image/png")}">' if view.png else view.html
 
 
 def _link(label: str, name: str, text: str, kind: str) -> str:

@@ -5,11 +5,14 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import ipywidgets as widgets
+
 from ddd import examples
 from ddd.data.reader import load
 from ddd.data.table import Table
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
+from ddd.workbench.controls import Controls, choice, entry
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".lvm", ".log", ".gz"}
 _SUFFIXES |= {".xlsx", ".xls", ".ods", ".mat", ".npz", ".npy"}
@@ -23,11 +26,7 @@ class Sample:
     """A noisy record of one of `ddd.examples`."""
 
     example: str
-    title: str
-
-    @property
-    def label(self) -> str:
-        return f"Simulated: {self.title}"
+    label: str
 
     @property
     def name(self) -> str:
@@ -35,8 +34,11 @@ class Sample:
 
     @property
     def code(self) -> str:
-        record = f"ddd.examples.{self.example}.record(1000, noise=0.03)"
-        return f"dataclasses.replace(\n    {record},\n    doubts=[{SIMULATED!r}],\n)"
+        return (
+            "import dataclasses\nimport ddd\n\n"
+            f"data = ddd.examples.{self.example}.record(1000, noise=0.03)\n"
+            f"data = dataclasses.replace(data, doubts=[{SIMULATED!r}])"
+        )
 
     def record(self) -> Trajectory:
         return replace(getattr(examples, self.example).record(1000, noise=0.03), doubts=[SIMULATED])
@@ -54,10 +56,9 @@ class File:
         return self.name if self.content is None else f"Uploaded: {self.name}"
 
     def table(self, decimal: str | None, sheet: str | None) -> Table:
-        if self.content is not None:
-            return load(io.BytesIO(self.content), decimal=decimal, sheet=sheet)
+        source = self.name if self.content is None else io.BytesIO(self.content)
         try:
-            return load(self.name, decimal=decimal, sheet=sheet)
+            return load(source, decimal=decimal, sheet=sheet)
         except OSError as error:
             raise DataError(
                 f"{self.name} cannot be opened: {error.strerror}. Give its path from the "
@@ -65,19 +66,46 @@ class File:
             ) from None
 
 
-SAMPLES = (
-    Sample("two_tank", "two tanks"),
-    Sample("dead_time", "lag with dead time"),
-    Sample("inverse_response", "inverse response"),
-    Sample("integrating", "integrating plant"),
-    Sample("unstable", "unstable plant under feedback"),
+_SAMPLES = (
+    Sample("two_tank", "Simulated: two tanks"),
+    Sample("dead_time", "Simulated: lag with dead time"),
+    Sample("inverse_response", "Simulated: inverse response"),
+    Sample("integrating", "Simulated: integrating plant"),
+    Sample("unstable", "Simulated: unstable plant under feedback"),
 )
 
 
-def nearby() -> list[File]:
+class SourceForm(Controls):
+    """A list of the samples and the files nearby, to which an upload or a typed path is added."""
+
+    def __init__(self, path: str | os.PathLike[str] | None) -> None:
+        if not isinstance(path, str | os.PathLike | None):
+            raise DataError(f"a {type(path).__name__} is no path. Give that of a file, or none.")
+        self.source: Sample | File = _SAMPLES[0] if path is None else File(os.fspath(path))
+        self._known = {source.label: source for source in (*_SAMPLES, *_nearby(), self.source)}
+        self._choice = choice("Record", list(self._known), 350, 50, value=self.source.label)
+        self._upload = widgets.FileUpload(description="Upload", button_style="primary")
+        # By default Jupyter drops an upload above 10 MB, and the kernel never hears of it.
+        self._path = entry("or path", 290, 55, "if a large upload does not arrive")
+        controls = [self._choice, self._upload, self._path]
+        self.places, self.reruns = {"source": controls}, {"open": controls}
+
+    def collect(self) -> Sample | File:
+        """Turn to the record that was uploaded, typed or chosen."""
+        added = [File(upload["name"], bytes(upload["content"])) for upload in self._upload.value]
+        # A path copied from a file manager comes in quotes.
+        if path := self._path.value.strip().strip("\"'"):
+            added.append(File(path))
+        for file in added:
+            self._known[file.label] = file
+            self._choice.options, self._choice.value = list(self._known), file.label
+        # Emptying the controls lets the same file come again.
+        self._upload.value, self._path.value = (), ""
+        self.source = self._known[self._choice.value]
+        return self.source
+
+
+def _nearby() -> list[File]:
     """The files in the working folder whose names suggest a record."""
-    try:
-        names = sorted(name for name in os.listdir() if Path(name).suffix.lower() in _SUFFIXES)
-    except OSError:
-        return []
-    return [File(name) for name in names[:_MOST_LISTED]]
+    paths = sorted(path for path in Path().glob("*") if path.suffix.lower() in _SUFFIXES)
+    return [File(path.name) for path in paths[:_MOST_LISTED]]

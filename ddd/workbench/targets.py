@@ -1,12 +1,13 @@
-"""The controls that say what is wanted of the loop: one form for each tab, and what they share."""
+"""The controls that say what is wanted of the loop: one form for each tab."""
 
 import math
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 
 from ddd.analysis.controllers import PI, PID
-from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
+from ddd.analysis.specs import mixed_sensitivity, sensitivity_weight
 from ddd.deploy.forms import Form
 from ddd.design.effort import NOISE_SHARE, noise_efforts
 from ddd.design.result import Design
@@ -16,17 +17,21 @@ from ddd.design.tune import tune
 from ddd.display.style import ORANGE
 from ddd.errors import DataError
 from ddd.plant.plant import Plant
-from ddd.workbench.report import call
-from ddd.workbench.view import field, note, reveal, row
+from ddd.workbench.controls import Controls, call, choice, field
+from ddd.workbench.view import hint, note, reveal
 
 _STRUCTURES: dict[str, type[PI] | type[PID]] = {"PI": PI, "PID": PID}
 _NOISE_SHARES = (0.02, NOISE_SHARE, 0.1, 0.2)
 _DECADES = 2
 # A design from noisy data is too slow to follow a drag.
 _ON_RELEASE = {"continuous_update": False}
+_EXPLAINED = (
+    "Bandwidth: how fast errors are removed. Peak: how much the loop may amplify a disturbance. "
+    "Effort: the largest swing of OP per unit of SP. A level of 1 or less meets a target."
+)
 
 
-class TuneForm:
+class TuneForm(Controls):
     """One slider from robust to fast, which is the peak of `tune`, and the noise limit."""
 
     def __init__(self) -> None:
@@ -37,13 +42,9 @@ class TuneForm:
         )
         fast = widgets.HTML("Fast &emsp; peak").add_class("ddd-label")
         slider = widgets.HBox([self.peak, fast], layout={"width": "420px", "margin": "0 8px"})
-        self.noise = widgets.Dropdown(
-            options=[*((f"{x:.0%} of OP", x) for x in _NOISE_SHARES), ("off", math.inf)],
-            value=NOISE_SHARE,
-            description="Noise limit",
-            tooltip="How far sensor noise may move OP, as a share of its range in the log",
-            **field(180, 70),
-        )
+        shares = {f"{x:.0%} of OP": x for x in _NOISE_SHARES} | {"off": math.inf}
+        tip = "How far sensor noise may move OP, as a share of its range in the log"
+        self.noise = choice("Noise limit", shares, 180, 70, value=NOISE_SHARE, tooltip=tip)
         self.weighted = widgets.Checkbox(
             True,
             description="Set-point weight b",
@@ -51,41 +52,49 @@ class TuneForm:
             indent=False,
             layout={"width": "150px", "margin": "2px 0 2px 16px"},
         )
-        self.controls = [self.peak, self.noise, self.weighted]
-        self.widget = row(slider.add_class("ddd-peak"), self.noise, self.weighted)
+        self.places = {"tune": [slider.add_class("ddd-peak"), self.noise, self.weighted]}
+        self.reruns = {"design": [self.peak, self.noise, self.weighted]}
 
     def design(self, plant: Plant, kind: str) -> tuple[Design, str]:
         """The design for these controls, and the Python that gives it."""
         peak, effort = round(self.peak.value, 2), None
         if self.noise.value != NOISE_SHARE:
             effort = float(f"{noise_efforts([plant], self.noise.value).min():.3g}")
-        structure = _STRUCTURES[kind]() if self.weighted.value else _STRUCTURES[kind](b=1)
-        written = call(f"ddd.{kind}", b=None if self.weighted.value else 1)
-        code = call("ddd.tune", "plant", written, peak=peak, effort=effort)
-        return tune(plant, structure, peak, effort), f"design = {code}"
+        weight: dict[str, Any] = {} if self.weighted.value else {"b": 1}
+        code = call("ddd.tune", "plant", call(f"ddd.{kind}", **weight), peak=peak, effort=effort)
+        return tune(plant, _STRUCTURES[kind](**weight), peak, effort), f"design = {code}"
 
 
-class SensitivityForm:
+class SensitivityForm(Controls):
     """The sliders of mixed sensitivity, whose values count as they are displayed."""
 
     def __init__(self) -> None:
-        self.reset = widgets.Button(
-            description="Suggest", tooltip="Back to values that suit the data"
-        )
         common = {"readout_format": ".3g", **_ON_RELEASE, **field(400, 130)}
         self.bandwidth = widgets.FloatLogSlider(step=0.01, **common)
         self.peak = widgets.FloatSlider(2, min=1, max=4, step=0.05, description="Peak", **common)
         self.effort = widgets.FloatLogSlider(step=0.01, **common)
         self.tf = widgets.FloatLogSlider(step=0.01, **common)
-        self.controls = [self.bandwidth, self.peak, self.effort, self.tf]
-        self.widget = widgets.VBox([*self.controls, self.reset])
+        self._sliders = [self.bandwidth, self.peak, self.effort, self.tf]
+        reset = widgets.Button(description="Suggest", tooltip="Back to values that suit the data")
+        reset.on_click(lambda _: self._forget())
+        self.places = {"sensitivity": [*self._sliders, reset, widgets.HTML(hint(_EXPLAINED))]}
+        self.reruns = {"suggest": [reset], "design": self._sliders}
+        self._remark = ""
+        self._forget()
+
+    def _forget(self) -> None:
+        # The plant of the last suggestion, and the values that it gave the sliders.
+        self._plant: Plant | None = None
+        self._suggested = self._values
 
     @property
     def _values(self) -> tuple[float, ...]:
-        return tuple(float(f"{slider.value:.3g}") for slider in self.controls)
+        return tuple(float(f"{slider.value:.3g}") for slider in self._sliders)
 
-    def suggest(self, plant: Plant, kind: str) -> str | None:
-        """Set the sliders to values that suit the plant. Return a note if there are none."""
+    def suggest(self, plant: Plant, kind: str) -> str:
+        """Suit the sliders to a new plant, unless the user has moved one. Return any remark."""
+        if self._plant is plant or (self._plant and self._values != self._suggested):
+            return self._remark if self._plant is plant else ""
         data, (bandwidth, effort), peak = plant.data[0], first_guess([plant]), 2.0
         known = plant.shape == (1, 1) and data.input_units[0] and data.output_units[0]
         self.bandwidth.description = f"Bandwidth (rad/{plant.time_unit})"
@@ -93,21 +102,22 @@ class SensitivityForm:
         self.tf.description = f"Filter tf ({plant.time_unit})"
         _centre(self.tf, float(f"{max(plant.dt, 0.1 / bandwidth):.2g}"))
         try:
-            found, remark = suggest(plant, _STRUCTURES[kind](**self._options(plant, kind))), None
-            bandwidth, peak, effort = found.bandwidth, found.peak, found.effort
+            found = suggest(plant, _STRUCTURES[kind](**self._options(plant, kind)))
+            bandwidth, peak, effort, self._remark = found.bandwidth, found.peak, found.effort, ""
         except DataError as error:
-            remark = note("No suggestion", str(error), ORANGE)
+            self._remark = note("No suggestion", str(error), ORANGE)
         _centre(self.bandwidth, bandwidth)
         _centre(self.effort, effort)
         self.peak.max = max(4, math.ceil(1.5 * peak))
         self.peak.value = peak
-        return remark
+        self._plant, self._suggested = plant, self._values
+        return self._remark
 
     def design(self, plant: Plant, kind: str) -> tuple[Design, str]:
         """The design for these controls, and the Python that gives it."""
         reveal(self.tf, kind == "PID")
         (bandwidth, peak, effort, _), options = self._values, self._options(plant, kind)
-        specs: list[GainBound] = mixed_sensitivity(sensitivity_weight(bandwidth, peak), 1 / effort)
+        specs = mixed_sensitivity(sensitivity_weight(bandwidth, peak), 1 / effort)
         weight = call("ddd.sensitivity_weight", f"{bandwidth:g}", peak=peak)
         code = (
             f"specs = ddd.mixed_sensitivity({weight}, 1 / {effort:g})\n"
@@ -115,7 +125,7 @@ class SensitivityForm:
         )
         return synthesize(plant, _STRUCTURES[kind](**options), specs), code
 
-    def _options(self, plant: Plant, kind: str) -> dict:
+    def _options(self, plant: Plant, kind: str) -> dict[str, Any]:
         several = {"diagonal": True} if plant.shape != (1, 1) else {}
         return ({"tf": self._values[3]} if kind == "PID" else {}) | several
 

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import ipywidgets as widgets
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
 from ddd.errors import SpecError
-from ddd.workbench.entries import entry, listed, typed
-from ddd.workbench.view import row
+from ddd.plant.plant import Plant
+from ddd.workbench.controls import Controls, entry, listed, typed
 
 # A response counts as over once it stays within this share of its largest error.
 _BAND = 0.05
@@ -23,7 +24,7 @@ _MOST_SAMPLES = 20_000
 
 @dataclass(frozen=True)
 class Trial:
-    """The sizes of the steps, and the actuator's (low, high), around its operating point u."""
+    """The sizes of the steps, and the actuator's (low, high) less its operating point u."""
 
     u: Array
     load: Array
@@ -32,15 +33,13 @@ class Trial:
 
     def runs(self, loops: Sequence[Loop]) -> list[list[Trajectory]]:
         """For the load step and the set-point step, a run of each stable loop, in deviations."""
-        low, high = self.limits
         results = []
         for source, r, d in (("d", 0 * self.setpoint, self.load), ("r", self.setpoint, 0 * self.u)):
             lengths = [_duration(loop, source) for loop in loops]
             count = _round_length(min(max(lengths), _STRETCH * lengths[0]), loops[0].plant.dt)
             for _ in range(3):
-                signal = np.tile(r, (min(count, _MOST_SAMPLES), 1))
-                step = np.tile(d, (len(signal), 1))
-                runs = [x.simulate(signal, step, (low - self.u, high - self.u)) for x in loops]
+                step = np.ones((min(count, _MOST_SAMPLES), 1))
+                runs = [loop.simulate(step * r, step * d, self.limits) for loop in loops]
                 # At a limit the design takes longer than its linear response.
                 y = runs[0].y
                 if np.ptp(y[-len(y) // 4 :], axis=0).max() <= 2 * _BAND * np.abs(y).max():
@@ -50,44 +49,36 @@ class Trial:
         return results
 
 
-class TrialForm:
-    """The actuator's limits and the sizes of the two steps."""
+class TrialForm(Controls):
+    """The actuator's limits and the sizes of the two steps, at first in proportion to the log's."""
 
-    def __init__(self) -> None:
-        self.low = entry("OP limits", 130, 60, "none", "The actuator's lowest value")
-        self.high = entry("to", 90, 18, "none", "The actuator's highest value")
-        self.load = entry(
-            "Load step", 140, 70, tip="A disturbance, as the move of OP that equals it"
-        )
-        self.setpoint = entry("SP step", 125, 55, tip="The step of the set point")
-        self.controls = [self.low, self.high, self.load, self.setpoint]
-        self.widget = row(*self.controls)
-
-    def offer(self, data: Trajectory) -> None:
-        """Steps in proportion to those in the record, and the limits of an actuator in percent."""
-        self.load.value = listed(np.ptp(data.u, axis=0) / 10, 1)
+    def __init__(self, plant: Plant) -> None:
+        self._low = entry("OP limits", 130, 60, "none", "The actuator's lowest value")
+        self._high = entry("to", 90, 18, "none", "The actuator's highest value")
+        self._load = entry("Load step", 140, 70, "1", "A disturbance, as the equal move of OP")
+        self._step = entry("SP step", 125, 55, "1", "The step of the set point")
+        data = plant.data[0]
         moves = np.zeros(1) if data.r is None else np.ptp(data.r, axis=0)
-        self.setpoint.value = listed(moves if moves.all() else np.ptp(data.y, axis=0) / 5, 1)
-        percent = set(data.input_units) == {"%"} and 0 <= data.u.min() < data.u.max() <= 100
-        for box, limit in ((self.low, 0), (self.high, 100)):
-            box.value = listed(np.full(len(data.inputs), limit)) if percent else ""
+        self._step.value = listed(moves if moves.all() else np.ptp(data.y, axis=0) / 5, 1)
+        self._load.value = listed(np.ptp(data.u, axis=0) / 10, 1)
+        if set(data.input_units) == {"%"} and 0 <= data.u.min() < data.u.max() <= 100:
+            self._low.value, self._high.value = (listed([x] * len(data.inputs)) for x in (0, 100))
+        boxes = [self._low, self._high, self._load, self._step]
+        self.places, self.reruns = {"trial": boxes}, {"respond": boxes}
 
     def trial(self, data: Trajectory) -> Trial:
         u = data.u.mean(axis=0)
-        low, high, load, setpoint = (
-            np.full(len(u), empty) if (values := typed(box, len(u), name)) is None else values
-            for box, empty, name in zip(
-                self.controls,
-                (-math.inf, math.inf, 1.0, 1.0),
-                ("", "OP limits", "", ""),
-                strict=True,
-            )
-        )
+
+        def read(box: widgets.Text, empty: float, name: str = "") -> Array:
+            values = typed(box, len(u), name=name)
+            return np.full(len(u), empty) if values is None else values
+
+        low, high = read(self._low, -math.inf), read(self._high, math.inf, "OP limits")
         if not ((low < u) & (u < high)).all():
             raise SpecError(
                 f"“OP limits” must lie on either side of {listed(u)}, the mean of OP in the log."
             )
-        return Trial(u, load, setpoint, (low, high))
+        return Trial(u, read(self._load, 1.0), read(self._step, 1.0), (low - u, high - u))
 
 
 def _duration(loop: Loop, source: str) -> float:
