@@ -1,4 +1,4 @@
-"""Logged signals onto one grid: put in order, held or interpolated, and filled where missing."""
+"""Logged signals onto one grid: put in order, then held or interpolated."""
 
 from dataclasses import dataclass, replace
 
@@ -11,92 +11,135 @@ from ddd.data.time_base import JITTER, SAME_RATE, TimeBase, has_repeats, time_ba
 from ddd.errors import DataError
 from ddd.limits import MAX_DAMAGED, MAX_SAMPLES
 
-#: A column with more than this share of empty cells has times of its own. Fewer were lost.
-_SPARSE = 1 / 3
 #: Where an input is written on change, this share of long steps shows that an output is too.
 _SOME_LONG_STEPS = 0.15
 #: A gap is filled with at most this many samples per row of the file. `Plant` skips it anyway.
 _LONGEST_GAP = 10
 #: An input with fewer rows than this, each with a new value, was written when it was moved.
 _FEW_MOVES = 10
-_ONE_SAMPLE = "one sample has no sampling time. Give a longer record, or give dt=."
 _AS_THEY_STAND = "Correct that line, or give dt= to take the rows as they stand."
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A chosen column as numbers, with NaN for a cell that holds none."""
+    """A chosen column as it was written, oldest first, with NaN for a bad cell."""
 
     column: Column
-    values: Array
     is_input: bool
-
-    @property
-    def is_sparse(self) -> bool:
-        return self.column.tag_rows is not None or self.column.empty.mean() > _SPARSE
-
-
-@dataclass(frozen=True)
-class Events:
-    """The rows of the table in which a signal was written, oldest first, and its values there."""
-
     rows: Array
+    time: Array
     values: Array
-    base: TimeBase
+    #: The rows that were left out because a later one has the same time.
+    superseded: Array
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """Signals on a grid, with NaN where a sample is missing."""
+    """Signals, each with its time base, and their samples on one grid."""
 
-    signals: list[Array]
+    signals: list[Signal]
+    bases: list[TimeBase]
+    #: The position of the signal that the grid follows.
+    lead: int
     dt: float
     #: The time in the file that each sample stands for, and that of each row, or NaN for a stray.
     times: Array
     stamps: Array
-    #: The events of each signal, and those of them that the grid follows.
-    events: list[Events]
-    lead: Events
-    #: Which samples fall into a gap of `lead`.
+    #: One row per signal, with NaN where a sample is missing.
+    samples: Array
+    #: Which samples fall into a gap of the lead.
     in_gap: Array
 
 
-def as_they_stand(signals: list[Signal], dt: float, newest_first: bool) -> Aligned:
-    """Take each row for one sample."""
-    rows = np.arange(len(signals[0].values))[:: -1 if newest_first else 1]
-    time, base = dt * rows, TimeBase("even", dt, np.ones(len(rows) - 1), rows[1:] < 0)
-    shared = [Events(rows, signal.values[rows], base) for signal in signals]
-    return _onto_grid(time, signals, _own_events(time, 0, signals) or shared, dt)
-
-
-def by_time(
-    table: Table, clock: Column, time: Array, error: float, signals: list[Signal], dt: float | None
+def align(
+    table: Table, values: dict[Column, Array], inputs: int, stamps: Array, error: float, dt: float
 ) -> Aligned:
-    """Place the rows by their times, on a grid with their own step unless `dt` gives one."""
-    time = _without_strays(table, clock, time)
-    time -= np.nanmin(time)
-    if not (events := _own_events(time, error, signals)):
-        values = np.column_stack([signal.values for signal in signals])
-        rows = _in_order(table, time, values)
+    """Place the values by the times of their rows. The first columns are the inputs.
+
+    `error` is the rounding error of the times. With dt = 0, the grid takes the log's own step.
+    """
+    sparse = any(column.is_sparse for column in values)
+    signals = []
+    for group in [{column: own} for column, own in values.items()] if sparse else [values]:
+        signals += written(table, group, stamps, sparse)
+    signals = [replace(signal, is_input=i < inputs) for i, signal in enumerate(signals)]
+    # The grid follows the signal with the most rows, or an output that is finer still.
+    lead = max(reversed(range(len(signals))), key=lambda i: len(signals[i].rows))
+    first = signals[lead]
+    if len(first.rows) < 2 and (sparse or not dt):
+        raise DataError("one sample has no sampling time. Give a longer record, or give dt=.")
+    if sparse:
+        bases = _own_bases(signals, first, error)
+    else:
         # A row may have been written because a column changed that was not chosen.
         numeric = [c for c in table.columns if c.cells.dtype.kind in "iuf" and not c.is_monotonic]
-        logged = np.column_stack([values, *(c.cells for c in numeric if len(c.cells) == len(time))])
-        base = time_base(time[rows], logged[rows], error)
-        events = [Events(rows, signal.values[rows], base) for signal in signals]
-    return _onto_grid(time, signals, events, dt)
+        logged = [*values.values(), *(c.cells for c in numeric if len(c.cells) == len(stamps))]
+        bases = [time_base(first.time, np.column_stack(logged)[first.rows], error)] * len(signals)
+    for i in range(inputs, len(signals)):
+        lead = i if SAME_RATE * bases[i].dt < bases[lead].dt else lead
+
+    starts, ends = zip(*(signal.time[[0, -1]] for signal in signals), strict=True)
+    # Before its first row a tag has no value. An empty cell at the top of a column is missing.
+    start = min(starts) if first.column.tag_rows is None else max(starts)
+    if dt:
+        times = start + dt * _count((max(ends) - start) / dt, dt)
+    else:
+        dt, times = bases[lead].dt, _grid(signals[lead].time, bases[lead], start, max(ends))
+    samples, unknown = [], []
+    for signal, base in zip(signals, bases, strict=True):
+        if not (base is bases[lead] and base.kind == "uneven"):
+            samples.append(hold(signal.time, signal.values, times + JITTER * dt))
+        elif signal.is_input and np.mean(np.diff(signal.values) == 0) > 0.25:
+            # An input that moves in steps is held, and never moves before its time.
+            samples.append(hold(signal.time, signal.values, times + 1e-9 * dt))
+        else:
+            samples.append(np.interp(times, signal.time, signal.values))
+        unknown.append(_unknown(signal.time, base, times, JITTER * dt))
+    in_gap = unknown[lead] & (starts[lead] <= times) & (times <= ends[lead])
+    known = np.where(unknown, np.nan, samples)
+    return Aligned(signals, bases, lead, dt, times, stamps, known, in_gap)
 
 
-def written(signal: Signal, time: Array) -> tuple[Array, Array]:
-    """Return the rows in which a signal was written, in the order of time, and its values there."""
-    column = signal.column
-    used = (~column.empty | (column.tag_rows is not None)) & np.isfinite(time[column.rows])
-    rows, values = column.rows[used], signal.values[used]
-    if not len(rows):
+def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bool) -> list[Signal]:
+    """Return columns that share their rows in the order of time, without exact repeats."""
+    import pandas as pd
+
+    column = next(iter(values))
+    time, is_tag = stamps[column.rows], column.tag_rows is not None
+    unused = np.all([each.empty for each in values], axis=0) & (not is_tag)
+    if unused.any() and not sparse:
+        # A row that only notes an event in another column, such as "logger stopped", is no sample.
+        notes = [~c.empty for c in table.columns if c.is_sparse and len(c.cells) == len(time)]
+        unused &= np.any(notes, axis=0)
+    used = np.flatnonzero(np.isfinite(time) & ~unused)
+    if not len(used):
         raise DataError(f"column {column.name!r} is missing in every row. Choose another.")
-    # Of several values with one time, the one that was written last stays.
-    latest = np.arange(len(rows))[:: 1 if is_newest_first(time[rows]) else -1]
-    order = latest[np.unique(time[rows[latest]], return_index=True)[1]]
-    return rows[order], values[order]
+    used = used[::-1] if is_newest_first(time[used]) else used
+    if (np.diff(time[used]) <= 0).any():
+        frame = pd.DataFrame(np.column_stack([time, *values.values()])[used])
+        used = used[~frame.duplicated().to_numpy()]
+
+    steps, order = np.diff(time[used]), np.argsort(time[used], kind="stable")
+    back = np.flatnonzero(steps < 0)
+    # A clock that was set back runs through the same times again, so sorting would interleave
+    # two records. It then breaks the order of the rows far more often than time runs backwards.
+    set_back = np.sum(np.diff(order) < 0) > 2 * len(back)
+    if set_back or len(back) > MAX_DAMAGED * len(used) and not is_tag:
+        where = table.where(column.rows[used[back[0] + 1]])
+        remedy = "Export the times in UTC, or a part of the log." if is_tag else _AS_THEY_STAND
+        raise DataError(f"time runs backwards by {-steps[back[0]]:g} s at {where}. {remedy}")
+
+    used = used[order]
+    last = np.append(np.diff(time[used]) > 0, True)
+    if np.sum(~last) > (MAX_DAMAGED * len(stamps) if sparse else 0):
+        where = table.where(column.rows[used[last.argmin() + 1]])
+        remedy = "Export finer times" if is_tag else "Give dt="
+        raise DataError(
+            f"time stands still at {where}, while the values change. "
+            f"{remedy} if the clock is coarser than the sampling."
+        )
+    kept, superseded = used[last], column.rows[used[~last]]
+    return [Signal(c, True, c.rows[kept], time[kept], values[c][kept], superseded) for c in values]
 
 
 def hold(time: Array, values: Array, times: Array) -> Array:
@@ -104,21 +147,13 @@ def hold(time: Array, values: Array, times: Array) -> Array:
     return values[np.maximum(np.searchsorted(time, times, side="right") - 1, 0)]
 
 
-def fill(values: Array, is_input: bool) -> Array:
-    """Replace NaN. An input is held, as its actuator would be, and an output is interpolated."""
-    known, samples = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
-    if is_input:
-        return hold(known, values[known], samples)
-    return np.where(np.isfinite(values), values, np.interp(samples, known, values[known]))
-
-
 def is_newest_first(time: Array) -> bool:
     steps = np.diff(time)
     return bool(np.sum(steps < 0) > 2 * np.sum(steps > 0))
 
 
-def _without_strays(table: Table, clock: Column, time: Array) -> Array:
-    """Return the time with NaN for a lone stamp further from the rest than the record is long."""
+def without_strays(table: Table, clock: Column, time: Array) -> Array:
+    """Return the time from 0, with NaN for a lone stamp further off than the record is long."""
     distinct = np.unique(time[np.isfinite(time)])
     stray = np.isnan(time)
     if stray.mean() > MAX_DAMAGED:
@@ -136,106 +171,41 @@ def _without_strays(table: Table, clock: Column, time: Array) -> Array:
             where = table.where(int(np.argmax(time == distinct[i + 1])))
             raise DataError(f"there is a gap of {steps[i]:g} s before {where}. {_AS_THEY_STAND}")
         stray |= np.isin(time, lone)
-    return np.where(stray, np.nan, time)
+    return np.where(stray, np.nan, time - time[~stray].min())
 
 
-def _in_order(table: Table, time: Array, values: Array) -> Array:
-    """Return the rows oldest first, without those that are repeated exactly."""
-    rows = np.flatnonzero(np.isfinite(time))
-    rows = rows[::-1] if is_newest_first(time[rows]) else rows
-    if (np.diff(time[rows]) <= 0).any():
-        import pandas as pd
-
-        rows = rows[~pd.DataFrame(np.column_stack([time, values])[rows]).duplicated().to_numpy()]
-    steps = np.diff(time[rows])
-    if not len(steps):
-        raise DataError(_ONE_SAMPLE)
-    if (steps < 0).any():
-        ordered = rows[np.argsort(time[rows])]
-        # A clock that was reset runs through the same times again. Sorting would mix two records.
-        mixed = np.diff(time[ordered]).min() <= np.median(np.abs(steps)) / SAME_RATE
-        if not mixed and np.sum(steps < 0) <= MAX_DAMAGED * len(rows):
-            return ordered
-        i = int((steps < 0).argmax())
-        where = table.where(rows[i + 1])
-        raise DataError(f"time runs backwards by {-steps[i]:g} s at {where}. {_AS_THEY_STAND}")
-    for i in np.flatnonzero(steps == 0)[:1]:
-        raise DataError(
-            f"time stands still at {table.where(rows[i + 1])}, while the values change. "
-            "Give dt= if the clock is coarser than the sampling."
-        )
-    return rows
-
-
-def _own_events(time: Array, error: float, signals: list[Signal]) -> list[Events]:
-    """Return each signal with a time base of its own, or [] if none of them is sparse."""
-    if not any(signal.is_sparse for signal in signals):
-        return []
-    found = [written(signal, time) for signal in signals]
-    busiest = time[max((rows for rows, _ in found), key=len)]
-    if len(busiest) < 2:
-        raise DataError(_ONE_SAMPLE)
-    step = float(np.median(np.diff(busiest)))
-    events: list[Events] = []
-    for signal, (rows, values) in zip(signals, found, strict=True):
-        own, steps = time[rows], np.diff(time[rows])
-        base = held = TimeBase("on change", step, steps / step, steps < 0)
-        if len(steps):
-            # Signals that are written together were written if any of them changed.
-            together = np.column_stack([v for r, v in found if np.array_equal(time[r], own)])
-            likely = signal.is_input or any(x.base.kind == "on change" for x in events)
-            base = time_base(own, together, error, _SOME_LONG_STEPS if likely else 1)
-            seldom = len(own) < min(_FEW_MOVES, len(busiest)) or base.dt > SAME_RATE * step
-            if (
-                signal.is_input
-                and seldom
-                and not has_repeats(together, steps > SAME_RATE * base.dt)
-            ):
-                base = held
-        scattered = base.kind == "uneven" and len(own) < len(busiest)
-        if scattered and signal.column.tag_rows is None and not signal.is_input:
+def _own_bases(signals: list[Signal], busiest: Signal, error: float) -> list[TimeBase]:
+    """Return the time base of each of several signals that are written at times of their own."""
+    step = float(np.median(np.diff(busiest.time)))
+    bases: list[TimeBase] = []
+    for signal in signals:
+        steps, fewer = np.diff(signal.time), len(signal.rows) < len(busiest.rows)
+        # Signals that are written together were written if any of them changed.
+        together = np.transpose([x.values for x in signals if np.array_equal(x.time, signal.time)])
+        likely = signal.is_input or any(base.kind == "on change" for base in bases)
+        base = time_base(signal.time, together, error, _SOME_LONG_STEPS if likely else 1)
+        seldom = fewer and len(signal.rows) < _FEW_MOVES or base.dt > SAME_RATE * step
+        moved = signal.is_input and seldom
+        if not len(steps) or moved and not has_repeats(together, steps > SAME_RATE * base.dt):
+            base = TimeBase("on change", step, steps / step, steps < 0)
+        if (
+            base.kind == "uneven"
+            and fewer
+            and not signal.is_input
+            and signal.column.tag_rows is None
+        ):
             # Cells that are filled neither at a rate nor on change have lost those between them.
             base = replace(base, gaps=steps > 2 * step)
-        events.append(Events(rows, values, base))
-    return events
+        bases.append(base)
+    return bases
 
 
-def _onto_grid(
-    time: Array, signals: list[Signal], events: list[Events], dt: float | None
-) -> Aligned:
-    """Sample all signals on the grid of the one with the most rows, or of a finer output."""
-    lead = max(reversed(events), key=lambda own: len(own.rows))
-    for signal, own in zip(signals, events, strict=True):
-        if not signal.is_input and SAME_RATE * own.base.dt < lead.base.dt:
-            lead = own
-    starts, ends = zip(*(time[own.rows[[0, -1]]] for own in events), strict=True)
-    # Before its first row a tag has no value. An empty cell at the top of a column is missing.
-    start = min(starts) if signals[0].column.tag_rows is None else max(starts)
-    if dt is None:
-        dt, times = lead.base.dt, _grid(time[lead.rows], lead.base, start, max(ends))
-    else:
-        times = start + dt * _count((max(ends) - start) / dt, dt)
-    slack, sampled = JITTER * dt, []
-    for signal, own in zip(signals, events, strict=True):
-        if not (own.base is lead.base and own.base.kind == "uneven"):
-            values = hold(time[own.rows], own.values, times + slack)
-        elif signal.is_input and np.mean(np.diff(own.values) == 0) > 0.25:
-            # An input that moves in steps is held, and never moves before its time.
-            values = hold(time[own.rows], own.values, times + 1e-9 * dt)
-        else:
-            values = np.interp(times, time[own.rows], own.values)
-        sampled.append(np.where(_unknown(time, own, times, slack), np.nan, values))
-    inside = (time[lead.rows[0]] <= times) & (times <= time[lead.rows[-1]])
-    in_gap = inside & _unknown(time, lead, times, slack)
-    return Aligned(sampled, dt, times, time, events, lead, in_gap)
-
-
-def _grid(own: Array, base: TimeBase, start: float, end: float) -> Array:
-    """Return the times of the samples: those of `own`, and even ones between and around them."""
-    longest, dt = max(_LONGEST_GAP * len(own), 1000), base.dt
+def _grid(time: Array, base: TimeBase, start: float, end: float) -> Array:
+    """Return the times of the samples: those of `time`, and even ones between and around them."""
+    longest, dt = max(_LONGEST_GAP * len(time), 1000), base.dt
     lengths = np.where(base.gaps, np.minimum(base.lengths, longest), base.lengths)
     positions = np.append(0, np.cumsum(lengths))
-    times = np.interp(_count(positions[-1], dt), positions, own)
+    times = np.interp(_count(positions[-1], dt), positions, time)
     before = times[0] - dt * _count((times[0] - start) / dt, dt)[:0:-1]
     after = times[-1] + dt * _count((end - times[-1]) / dt, dt)[1:]
     return np.concatenate([before, times[times >= start - JITTER * dt], after])
@@ -251,10 +221,9 @@ def _count(steps: float, dt: float) -> Array:
     return np.arange(int(max(steps, 0) + JITTER) + 1)
 
 
-def _unknown(time: Array, events: Events, times: Array, slack: float) -> Array:
-    """Return which of `times` lie before the events, in a gap, or after the next one was due."""
-    own, base = time[events.rows], events.base
-    latest = np.searchsorted(own, times + slack, side="right") - 1
-    in_gap = np.append(base.gaps, False)[latest] & (times > own[latest] + slack)
-    due = own[-1] + (1 - JITTER) * base.dt * base.lengths[~base.gaps][-1:].max(initial=1)
+def _unknown(time: Array, base: TimeBase, times: Array, slack: float) -> Array:
+    """Return which of `times` lie before `time`, in a gap, or after the next value was due."""
+    latest = np.searchsorted(time, times + slack, side="right") - 1
+    in_gap = np.append(base.gaps, False)[latest] & (times > time[latest] + slack)
+    due = time[-1] + (1 - JITTER) * base.dt * base.lengths[~base.gaps][-1:].max(initial=1)
     return (latest < 0) | in_gap | (times > due) & (base.kind != "on change")

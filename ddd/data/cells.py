@@ -21,6 +21,8 @@ def _number(mark: str, group: str) -> str:
 _STYLES = {".": re.compile(_number(".", ",")), ",": re.compile(_number(",", "."))}
 _PLAIN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-]\S*)")
+#: A column with more than this share of empty cells has times of its own. Fewer were lost.
+_SPARSE = 1 / 3
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 #: What programs, spreadsheets and historians write in place of a value.
 _MISSING = re.compile(
@@ -72,6 +74,11 @@ class Column:
         import pandas as pd
 
         return pd.isna(self.cells) | (self.cells.dtype.kind in "OU" and pd.Index(self.cells) == "")
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it has times of its own, and an empty cell means that nothing was written."""
+        return self.tag_rows is not None or self.empty.mean() > _SPARSE
 
     @cached_property
     def floats(self) -> Array:

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.data import alignment, formats
-from ddd.data.alignment import Aligned, Signal
+from ddd.data import alignment, formats, report
+from ddd.data.alignment import Aligned, Signal, hold
 from ddd.data.cells import Column
 from ddd.data.columns import Roles, find_roles, find_setpoints, find_time, propose_time
-from ddd.data.report import Report
+from ddd.data.report import Remark
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER
 from ddd.data.timestamps import checked_unit, seconds
 from ddd.data.trajectory import Trajectory, sampling_time
-from ddd.errors import DataError
+from ddd.errors import DataError, DataWarning, warn
 
 Columns = str | int | Sequence[str | int]
 
@@ -68,30 +69,38 @@ def read(
     >>> read(io.StringIO("Time (ms);u;y\\n0;1;0,5\\n20;0;0,25\\n40;1;0,75"))
     Trajectory: 3 samples of u -> y, dt = 0.02 s
     """
-    dt = None if dt is None else sampling_time(dt)
+    import pandas as pd
+
+    step = 0.0 if dt is None else sampling_time(dt)
     unit = checked_unit(time_unit)
     table = load(path, decimal=decimal, sheet=sheet)
-    report = Report(table)
-    ins, outs = _signal_columns(table, inputs, outputs, report)
-    clock = _time_column(table, time, ins + outs, dt, report)
-    references = [] if setpoint is None else _find(table, setpoint)
-    _check_together(table, ins + outs + references + ([clock] if clock else []))
-    values, units = zip(*map(table.numbers, ins + outs), strict=True)
-    signals = [Signal(column, values[i], i < len(ins)) for i, column in enumerate(ins + outs)]
-    aligned = _align(table, clock, signals, dt, unit, report)
-    missing = report.missing(signals, aligned)
-    filled = list(map(alignment.fill, aligned.signals, (s.is_input for s in signals)))
+    remarks: list[Remark] = []
+    ins, outs = _signal_columns(table, inputs, outputs, remarks)
+    clock = _time_column(table, time, ins + outs, step, remarks)
+    references = None if setpoint is None else _find(table, setpoint)
+    _check_together(table, ins + outs + (references or []) + ([clock] if clock else []))
+    numbers, units = zip(*map(table.numbers, ins + outs), strict=True)
+    values = dict(zip(ins + outs, numbers, strict=True))
+    aligned = _align(table, clock, values, len(ins), step, unit, remarks)
+    setpoints = _setpoints(table, references, ins, outs, aligned.stamps)
+    remarks.append(report.missing(table, aligned, setpoints))
+    for message in (message for message, _ in remarks if message):
+        warn(message, DataWarning)
+
+    # Inputs and set points are held over what is missing, as they would be in the controller.
+    frame, times = pd.DataFrame(aligned.samples.T), aligned.times + JITTER * aligned.dt
+    r = [hold(x.time, pd.Series(x.values).ffill().bfill().to_numpy(), times) for x in setpoints]
     return Trajectory(
-        np.column_stack(filled[: len(ins)]),
-        np.column_stack(filled[len(ins) :]),
+        frame.iloc[:, : len(ins)].ffill().bfill().to_numpy(),
+        frame.iloc[:, len(ins) :].interpolate().bfill().to_numpy(),
         aligned.dt,
         inputs=[column.name for column in ins],
         outputs=[column.name for column in outs],
         input_units=units[: len(ins)],
         output_units=units[len(ins) :],
-        r=_setpoints(table, None if setpoint is None else references, signals, aligned),
-        missing=missing,
-        doubts=report.doubts,
+        r=np.column_stack(r) if r else None,
+        missing=frame.isna().any(axis=1).to_numpy(),
+        doubts=[message for message, doubt in remarks if message and doubt],
     )
 
 
@@ -130,7 +139,7 @@ def _find(table: Table, wanted: Any) -> list[Column]:
 
 
 def _signal_columns(
-    table: Table, inputs: Any, outputs: Any, report: Report
+    table: Table, inputs: Any, outputs: Any, remarks: list[Remark]
 ) -> tuple[list[Column], list[Column]]:
     ins, outs = ([] if wanted is None else _find(table, wanted) for wanted in (inputs, outputs))
     given = Roles(list(map(table.position, ins)), list(map(table.position, outs)))
@@ -143,19 +152,19 @@ def _signal_columns(
             tags = ", ".join(map(repr, list(table.loops)[:100]))
             cause += f" The file holds {len(table.loops)} loops: {tags}."
         raise table.choose(cause)
-    report.warn(roles.remark, roles.doubtful)
+    remarks.append((roles.remark, roles.doubtful))
     return ins, outs
 
 
 def _time_column(
-    table: Table, wanted: Any, signals: list[Column], dt: float | None, report: Report
+    table: Table, wanted: Any, signals: list[Column], dt: float, remarks: list[Remark]
 ) -> Column | None:
     wanted = find_time(table.columns, signals) if wanted is None else wanted
     if wanted is None and not (dt or table.dt):
         if (wanted := propose_time(table.columns, signals)) is None:
             raise table.choose("there is no time column and no dt. Give dt= in seconds, or time=.")
         remedy = f"Give time={wanted} to confirm it, or give dt=."
-        report.warn(f"column {wanted} rises evenly, and is taken as the time. {remedy}", doubt=True)
+        remarks.append((f"column {wanted} rises evenly, and is taken as the time. {remedy}", True))
     found = [] if wanted is None else table.find(wanted)
     if len(found) > 1:
         raise table.choose(f"time must be one column, and {found[0].variable!r} has {len(found)}.")
@@ -176,60 +185,57 @@ def _check_together(table: Table, columns: list[Column]) -> None:
 def _align(
     table: Table,
     clock: Column | None,
-    signals: list[Signal],
-    dt: float | None,
+    values: dict[Column, Array],
+    inputs: int,
+    dt: float,
     unit: str,
-    report: Report,
+    remarks: list[Remark],
 ) -> Aligned:
-    if clock is None:
-        return alignment.as_they_stand(signals, dt or table.dt or 1.0, newest_first=False)
-    if dt is None or any(signal.column.tag_rows is not None for signal in signals):
+    align = partial(alignment.align, table, values, inputs)
+    if clock and (not dt or any(column.tag_rows is not None for column in values)):
         time, error, assumed = seconds(table, clock, unit)
-        aligned = alignment.by_time(table, clock, time, error, signals, dt)
-        report.warn(assumed, doubt=True)
-        report.steps(signals, aligned)
+        aligned = align(alignment.without_strays(table, clock, time), error, dt)
+        remarks += [(assumed, True), *report.steps(table, aligned)]
         return aligned
 
-    # An explicit dt overrules the time column, which then only serves as a check.
-    newest_first = False
-    try:
-        time, error, _ = seconds(table, clock, unit, any_unit=True)
-        newest_first = alignment.is_newest_first(time)
-        aligned = alignment.by_time(table, clock, time, error, signals, None)
-    except DataError as refusal:
-        # Its remedy, to give dt, has been followed.
-        fault = str(refusal).partition(". ")[0]
-        report.overruled(dt, fault, doubt=fault.startswith("time runs backwards"))
-    else:
-        base = aligned.lead.base
-        whole = base.kind != "uneven" and not base.gaps.any() and np.isfinite(aligned.stamps).all()
-        if whole and abs(base.dt / dt - 1) < _SAME_DT:
-            return replace(aligned, dt=dt)
-        report.overruled(dt, *report.fault(aligned))
-    return alignment.as_they_stand(signals, dt, newest_first)
+    # Each row is one sample. A time column then only serves as a check.
+    dt, rows = dt or table.dt or 1.0, next(iter(values)).rows
+    if clock:
+        try:
+            time, error, _ = seconds(table, clock, unit, any_unit=True)
+            rows = rows[::-1] if alignment.is_newest_first(time) else rows
+            aligned = align(alignment.without_strays(table, clock, time), error, 0)
+        except DataError as refusal:
+            # Its remedy, to give dt, has been followed.
+            fault = str(refusal).partition(". ")[0]
+            doubt = fault.startswith("time runs backwards")
+        else:
+            base = aligned.bases[aligned.lead]
+            damaged = base.kind == "uneven" or base.gaps.any() or np.isnan(aligned.stamps).any()
+            if not damaged and abs(base.dt / dt - 1) < _SAME_DT:
+                return replace(aligned, dt=dt)
+            fault, doubt = report.against_rows(table, aligned)
+        if fault:
+            remarks.append((f"the rows are taken as dt = {dt:g} s apart, although {fault}.", doubt))
+    return align(dt * rows, np.spacing(dt * len(rows)), dt)
 
 
 def _setpoints(
-    table: Table, given: list[Column] | None, signals: list[Signal], aligned: Aligned
-) -> Array | None:
-    """Return the set points, held over their bad cells. Those found unasked never refuse a file."""
-    chosen = [signal.column for signal in signals]
-    outputs = [table.position(signal.column) for signal in signals if not signal.is_input]
-    found = [table.columns[i] for i in find_setpoints(table.columns, outputs)]
-    held = []
+    table: Table, given: list[Column] | None, ins: list[Column], outs: list[Column], stamps: Array
+) -> list[Signal]:
+    """Return the set points as they were written. Those found unasked never refuse a file."""
+    found = [table.columns[i] for i in find_setpoints(table.columns, [*map(table.position, outs)])]
+    signals = []
     try:
         for column in found if given is None else given:
-            _check_together(table, [*chosen, column])
+            _check_together(table, [*ins, *outs, column])
             values = table.numbers(column)[0]
-            bad = np.isnan(values) & ~column.empty
-            if bad.mean() > 0.5:
+            signals += alignment.written(table, {column: values}, stamps, sparse=True)
+            if np.isnan(signals[-1].values).mean() > 0.5:
                 why = "is no number, like most of the column. Give another column as setpoint=."
-                raise table.refuse(column, int(bad.argmax()), why)
-            rows, values = alignment.written(Signal(column, values, True), aligned.stamps)
-            times = aligned.times + JITTER * aligned.dt
-            held.append(alignment.hold(aligned.stamps[rows], alignment.fill(values, True), times))
+                raise table.refuse(column, int(np.isnan(values).argmax()), why)
     except DataError:
         if given is None:
-            return None
+            return []
         raise
-    return np.column_stack(held) if held else None
+    return signals

@@ -1,6 +1,4 @@
-"""The reader's warnings about what it assumed, held or filled, and which of them are doubts."""
-
-from dataclasses import dataclass, field
+"""What the reader says of its alignment. Each remark comes with whether it is a doubt."""
 
 import numpy as np
 
@@ -8,108 +6,105 @@ from ddd._arrays import Array
 from ddd.data.alignment import Aligned, Signal
 from ddd.data.table import Table
 from ddd.data.time_base import SAME_RATE
-from ddd.errors import DataError, DataWarning, warn
+from ddd.errors import DataError
+
+#: A warning, or "" for none, and whether it bears on a controller's gains.
+Remark = tuple[str, bool]
 
 #: Filling is a doubt when it touches more than this share of the samples. A gap counts as
 #: _GAP_WEIGHT samples at most, because `Plant` leaves a longer one out.
 _MUCH_FILLED = 0.05
 _GAP_WEIGHT = 5
+_KINDS = {
+    "uneven": "the sampling is uneven",
+    "several rates": "the sampling rate changes",
+    "on change": "rows seem to be written only on change",
+}
 
 
-@dataclass
-class Report:
-    table: Table
-    #: The warnings that bear on a controller's gains.
-    doubts: list[str] = field(default_factory=list)
+def steps(table: Table, aligned: Aligned) -> list[Remark]:
+    """Say what was done about steps of several lengths."""
+    dt, kind, cause = aligned.dt, aligned.bases[aligned.lead].kind, _odd_steps(table, aligned)
+    held = f"Values are held onto dt = {dt:g} s"
+    late = f"{held}, which makes them seem late. Log at a fixed rate."
+    remarks = [
+        (f"{signal.column.name!r} is logged at a slower rate. {late}", True)
+        for signal, base in zip(aligned.signals, aligned.bases, strict=True)
+        if base.kind != "on change" and base.dt > SAME_RATE * dt and not signal.is_input
+    ]
+    if kind == "uneven":
+        done = f"The record was resampled to dt = {dt:g} s, which blurs fast dynamics."
+        remedy = "Log at a fixed rate, or give dt= if only the time stamps are uneven."
+        remarks.append((f"{cause}. {done} {remedy}", False))
+    elif kind == "several rates":
+        remarks.append((f"{cause}. {late}", True))
+    elif kind == "on change" and not any(signal.column.is_sparse for signal in aligned.signals):
+        remarks.append((f"{cause}. {held}.", False))
+    return remarks
 
-    def warn(self, message: str, doubt: bool) -> None:
-        if message:
-            warn(message, DataWarning)
-            self.doubts += [message] * bool(doubt)
 
-    def steps(self, signals: list[Signal], aligned: Aligned) -> None:
-        """Say what was done about steps of several lengths."""
-        kind, held = aligned.lead.base.kind, f"Values are held onto dt = {aligned.dt:g} s"
-        late = f"{held}, which makes them seem late. Log at a fixed rate."
-        for signal, own in zip(signals, aligned.events, strict=True):
-            slower = own.base.kind != "on change" and own.base.dt > SAME_RATE * aligned.dt
-            if slower and not signal.is_input:
-                self.warn(f"{signal.column.name!r} is logged at a slower rate. {late}", doubt=True)
-        if kind == "uneven":
-            self.warn(
-                f"{self._cause(aligned)}. The record was resampled to dt = {aligned.dt:g} s, which "
-                "blurs fast dynamics. Log at a fixed rate, or give dt= if only the time stamps are "
-                "uneven.",
-                doubt=False,
-            )
-        elif kind == "several rates":
-            self.warn(f"{self._cause(aligned)}. {late}", doubt=True)
-        elif kind == "on change" and not any(signal.is_sparse for signal in signals):
-            self.warn(f"{self._cause(aligned)}. {held}.", doubt=False)
+def against_rows(table: Table, aligned: Aligned) -> Remark:
+    """Say what speaks against taking each row for one sample."""
+    base, rows, samples = aligned.bases[aligned.lead], len(aligned.stamps), len(aligned.times)
+    if lost := _lost_rows(table, aligned):
+        return lost, bool(base.gaps.any()) and not np.isnan(aligned.stamps).any()
+    if base.kind == "even" and rows != samples:
+        return f"{rows:,} rows hold {samples:,} samples", True
+    return _odd_steps(table, aligned), base.kind != "uneven"
 
-    def fault(self, aligned: Aligned) -> tuple[str, bool]:
-        """Return what speaks against taking each row for one sample, and whether it is a doubt."""
-        base, rows = aligned.lead.base, aligned.lead.rows
-        for row in np.flatnonzero(np.isnan(aligned.stamps))[:1]:
-            return f"{self.table.where(row)} is broken or mistimed", False
-        for i in np.flatnonzero(base.gaps)[:1]:
-            gap = f"{base.lengths[i] * base.dt:g} s before {self.table.where(rows[i + 1])}"
-            return f"there is a gap of {gap} ({base.gaps.sum()} in all)", True
-        if base.kind == "even" and len(aligned.times) != len(aligned.stamps):
-            return f"{len(aligned.stamps):,} rows hold {len(aligned.times):,} samples", True
-        return "" if base.kind == "even" else self._cause(aligned), base.kind != "uneven"
 
-    def overruled(self, dt: float, fault: str, doubt: bool) -> None:
-        self.warn(fault and f"the rows are taken as dt = {dt:g} s apart, although {fault}.", doubt)
+def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Remark:
+    """Count all that was filled in or left out, or refuse a column that is mostly missing."""
+    for signal, samples in zip(aligned.signals, aligned.samples, strict=True):
+        column, due = signal.column, samples[~aligned.in_gap]
+        if (share := np.isnan(due).mean() if len(due) else 1) > 0.5:
+            why = f"The column is missing in {share:.0%} of the samples. Choose another."
+            if (bad := np.isnan(table.numbers(column)[0])).any():
+                raise table.refuse(column, int(bad.argmax()), f"is no number. {why}")
+            raise DataError(f"{column.name!r} was not logged for as long as the rest. {why}")
+    causes = []
+    for signal in aligned.signals + setpoints:
+        opening = f"{signal.column.name!r} has"
+        causes.append(_count(table, signal.rows[np.isnan(signal.values)], opening, "bad cell"))
+        causes.append(_count(table, signal.superseded, opening, "repeated time"))
+    causes.append(_lost_rows(table, aligned))
+    if np.diff(aligned.times).max(initial=0) > 2 * aligned.dt:
+        causes.append("gaps far longer than the record were shortened")
+    message, mask = "; ".join(filter(None, causes)), np.isnan(aligned.samples).any(axis=0)
+    if mask.any():
+        count = f"{mask.sum():,} of {len(mask):,} samples were missing and are filled in"
+        message = f"{count}: {message or 'the signals begin or end at different times'}"
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
+    much = weight > max(_MUCH_FILLED * np.sum(~mask), _GAP_WEIGHT)
+    # Rows that share their times leave no gap, so `Plant` cannot tell that a stretch is lost.
+    much |= any(len(signal.superseded) > _GAP_WEIGHT for signal in aligned.signals)
+    return message and f"{message}.", bool(much)
 
-    def missing(self, signals: list[Signal], aligned: Aligned) -> Array:
-        """Return the mask of missing samples after one warning, or refuse a column of them."""
-        causes = []
-        for signal, values in zip(signals, aligned.signals, strict=True):
-            column, bad = signal.column, np.isnan(signal.values)
-            share = np.isnan(values[~aligned.in_gap]).mean() if not aligned.in_gap.all() else 1
-            if share > 0.5:
-                why = f"The column is missing in {share:.0%} of the samples. Choose another."
-                if bad.any():
-                    raise self.table.refuse(column, int(bad.argmax()), f"is no number. {why}")
-                raise DataError(f"{column.name!r} was not logged for as long as the rest. {why}")
-            bad &= np.isfinite(aligned.stamps[column.rows])
-            if column.tag_rows is None and any(other.is_sparse for other in signals):
-                bad &= ~column.empty
-            causes.append(self._count(column.rows[bad], f"{column.name!r} has", "bad cell"))
-        gaps = np.concatenate([own.rows[1:][own.base.gaps] for own in aligned.events])
-        distinct = np.unique(aligned.stamps[gaps], return_index=True)[1]
-        causes.append(self._count(gaps[distinct], "the record has", "gap"))
-        stray = np.flatnonzero(np.isnan(aligned.stamps))
-        causes.append(self._count(stray, "the reader left out", "broken or mistimed row"))
-        if np.diff(aligned.times).max(initial=0) > 2 * aligned.dt:
-            causes.append("gaps far longer than the record were shortened")
-        missing = np.isnan(sum(aligned.signals))
-        message = "; ".join(filter(None, causes))
-        if missing.any():
-            count = f"{missing.sum():,} of {len(missing):,} samples were missing and are filled in"
-            message = f"{count}: {message or 'the signals begin or end at different times'}"
-        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
-        weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
-        much = weight > max(_MUCH_FILLED * np.sum(~missing), _GAP_WEIGHT)
-        self.warn(message and f"{message}.", doubt=much)
-        return missing
 
-    def _cause(self, aligned: Aligned) -> str:
-        base, rows = aligned.lead.base, aligned.lead.rows
-        cause = {
-            "uneven": "the sampling is uneven",
-            "several rates": "the sampling rate changes",
-            "on change": "rows seem to be written only on change",
-        }[base.kind]
-        steps = np.where(base.gaps, np.nan, np.diff(aligned.stamps[rows]))
-        return (
-            f"{cause}: steps run from {np.nanmin(steps):g} s to {np.nanmax(steps):g} s, the "
-            f"longest before {self.table.where(rows[np.nanargmax(steps) + 1])}"
-        )
+def _lost_rows(table: Table, aligned: Aligned) -> str:
+    pairs = zip(aligned.signals, aligned.bases, strict=True)
+    gaps = np.concatenate([signal.rows[1:][base.gaps] for signal, base in pairs])
+    gaps = gaps[np.unique(aligned.stamps[gaps], return_index=True)[1]]
+    stray = np.flatnonzero(np.isnan(aligned.stamps))
+    kinds = {"gap": gaps, "broken or mistimed row": stray}
+    counts = (_count(table, rows, "the record has", noun) for noun, rows in kinds.items())
+    return "; ".join(filter(None, counts))
 
-    def _count(self, rows: Array, opening: str, noun: str) -> str:
-        if not len(rows):
-            return ""
-        plural = "s" if len(rows) > 1 else ""
-        return f"{opening} {len(rows):,} {noun}{plural} (first at {self.table.where(rows.min())})"
+
+def _odd_steps(table: Table, aligned: Aligned) -> str:
+    signal, base = aligned.signals[aligned.lead], aligned.bases[aligned.lead]
+    if base.kind == "even":
+        return ""
+    lengths = np.where(base.gaps, np.nan, np.diff(signal.time))
+    return (
+        f"{_KINDS[base.kind]}: steps run from {np.nanmin(lengths):g} s to {np.nanmax(lengths):g} "
+        f"s, the longest before {table.where(signal.rows[np.nanargmax(lengths) + 1])}"
+    )
+
+
+def _count(table: Table, rows: Array, opening: str, noun: str) -> str:
+    if not len(rows):
+        return ""
+    plural = "s" if len(rows) > 1 else ""
+    return f"{opening} {len(rows):,} {noun}{plural} (first at {table.where(rows.min())})"

@@ -41,7 +41,10 @@ def time_base(time: Array, values: Array, error: float, many: float = MANY_LONG_
     `values` has one row per time. It shows, with `many`, whether they were written on change.
     """
     steps = np.diff(time)
-    gaps, none = _outliers(steps), np.zeros(len(steps), bool)
+    none = np.zeros(len(steps), bool)
+    if not len(steps):
+        return TimeBase("even", math.inf, steps, none)
+    gaps = _outliers(steps)
     if not gaps.any() and _is_jitter(steps) or _drift(steps) * steps.mean() <= 2 * error:
         return TimeBase("even", _mean_step(steps, ~none, error), np.ones(len(steps)), none)
 
