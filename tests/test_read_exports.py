@@ -440,3 +440,110 @@ def test_a_record_comes_back_from_any_mix_of_forms(
         data = ddd.read(io.BytesIO(gzip.compress(content) if packed else content))
     check(data, true, missing=bad)
     assert not data.doubts
+
+
+def export(header, line, frame):
+    """Write each row of a frame in the form of `line`, with its time also as a date."""
+    rows = frame.assign(date=pd.Timestamp("2031-05-14 23:50") + pd.to_timedelta(frame.t, "s"))
+    return "\n".join([header, *(line.format(**row) for row in rows.to_dict("records"))])
+
+
+def tags(frame):
+    return frame.melt("t", var_name="tag")
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("t_stamp,valve,temp", "{t},{u},{y}"),
+        ("Time,valve,temp", "{date} CEST,{u},{y}"),
+        ("Header:,Date,Time,valve,temp", "Data,{date:%m/%d/%Y},{date:%X};125,{u},{y}"),
+        ('#,Date Time,"Valve, V (S/N: 7)","Temp, °F (S/N: 8)"', "1,{date},{u},{y}"),
+        ("23:49:58.120 -> valve,temp", "{date:%X}.123 -> {u},{y}"),
+        ("23:49:58.120 -> valve\ttemp", "{date:%X}.123 -> {u}\t{y}"),
+        ("[2031-05-14 23:49:58.120] valve;temp", "[{date}.123] {u};{y}"),
+    ],
+)
+def test_clocks_and_names_of_loggers(header, line):
+    data, said = read(export(header, line, record()), **NAMED)
+    check(data, record())
+    assert said == []
+
+
+def test_a_monitors_clock_moves_no_column():
+    for line, columns in [("{u} {y}", (2, 3)), ("{t},{u},{y}", (1, 2))]:
+        text = export("", "{date:%X}.123 -> " + line, record())
+        check(ddd.read(io.StringIO(text), *columns), record())
+
+
+def test_a_row_that_only_notes_an_event_is_no_sample():
+    text = export("time,u,y,End Of File", "{date},{u},{y},", record())
+    data, said = read(f"{text}\n2031-05-15 00:23:13,,,Logged")
+    check(data, record())
+    assert said == []
+
+
+def test_a_counter_is_checked_against_the_clock_beside_it():
+    frame = record().assign(days=lambda x: 47981e6 + x.t / 0.0864)
+    check(read(export("TimeString,u,y,Time_ms", "{date},{u},{y},{days}", frame))[0], frame)
+    text = export("Date,u,y,time", "{date},{u},{y},{minutes}", frame.assign(minutes=frame.t / 60))
+    data, [warning] = read(text)
+    assert data.doubts == (warning,) and "does not keep pace with 'Date'" in warning
+    assert read(text, time_unit="min")[1] == []
+    assert read(export("Date,u,y,time", "{date},{u},{y},{t}", frame))[1] == []
+
+
+def test_milliseconds_in_a_column_of_their_own():
+    frame = record().assign(t=np.arange(200) / 4)
+    rows = tags(frame).assign(ms=lambda x: x.t % 1 * 1000)
+    text = export("Time,Millitm,Tagname,Value", "{date:%x %X},{ms:.0f},{tag},{value}", rows)
+    check(read(text)[0], frame, dt=0.25)
+
+
+def test_tags_side_by_side_with_a_time_column_each():
+    frame = record()
+    frame["t"] = pd.Timestamp("2031-05-14") + pd.to_timedelta(frame.t, "s")
+    moves = frame[frame.u.diff() != 0].reset_index()[["t", "u"]]
+    pairs = pd.concat([moves, frame[["t", "y"]]], axis=1)
+    check(read(pairs)[0], frame)
+    check(ddd.read(pairs), frame)
+
+
+def test_a_value_of_bad_quality_is_missing():
+    rows = tags(record()).assign(quality="Good")
+    rows.loc[[250, 251], ["value", "quality"]] = 0, "Bad_NotConnected"
+    check(read(rows)[0], record(), missing=[50, 51])
+
+
+def test_a_repeated_hour_is_never_merged_in_silence():
+    frame = record(1000)
+    frame["t"] -= 3600 * (frame.index >= 500)
+    with pytest.raises(ddd.DataError, match="backwards by 3590 s at line 502.*UTC"):
+        read(tags(frame))
+    # Sorted by local time, the two hours show only as rows that share their times.
+    frame = record(1000).assign(t=lambda x: 6 * x.t - 3600 * (x.index >= 500))
+    data, [warning] = read(tags(frame).sort_values("t", kind="stable"))
+    assert data.doubts == (warning,) and "'y' has 60 repeated times" in warning
+
+
+def test_tags_may_come_in_any_order_but_not_with_a_coarse_clock():
+    rows = tags(record())
+    check(read(rows.sample(frac=1, random_state=0))[0], record())
+    with pytest.raises(ddd.DataError, match="stands still"):
+        read(rows.assign(t=rows.t // 60 * 60))
+
+
+def test_bad_cells_of_a_set_point_are_held_and_counted():
+    data, [warning] = read(record().assign(SP=[20] * 50 + ["Bad"] * 3 + [25] * 147))
+    assert data.r[49:54, 0].tolist() == [20, 20, 20, 20, 25] and not data.missing.any()
+    assert "'SP' has 3 bad cells (first at line 52)" in warning
+
+
+def test_an_output_that_predicts_its_input_is_doubted():
+    k, rng = np.arange(500), np.random.default_rng(0)
+    drive = np.sin(0.05 * k) + np.sin(0.11 * k) + np.sin(0.17 * k)
+    level = signal.lfilter([0, 0.1], [1, -0.9], drive) + 0.01 * rng.standard_normal(500)
+    frame = pd.DataFrame({"t": k, "Input": level, "Output": drive}).round(2)
+    data, [warning] = read(frame)
+    assert data.doubts == (warning,)
+    assert read(frame.rename(columns={"Input": "Output", "Output": "Input"}))[1] == []

@@ -1,8 +1,9 @@
 """A column of cells as people type them, and their conversion to numbers."""
 
+import contextlib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -36,8 +37,12 @@ DATE = (
 )
 MOMENT = re.compile(
     rf"(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
-    rf"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?|{DATE}"
+    rf"(?: ?(?:Z|UTC|GMT|[A-Z][A-Z]?[SDE]T|[+-]\d\d(?::?\d\d)?))?|{DATE}"
 )
+
+
+class CellError(Exception):
+    """A cell that leaves its column in doubt. The arguments are its index and the reason."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +87,11 @@ class Column:
 
     @cached_property
     def floats(self) -> Array:
-        """The cells that are plain numbers, and NaN for the rest: enough to guess a role."""
-        import pandas as pd
-
-        if self.cells.dtype.kind not in "biufOU" or self.holds_moments:
-            return np.full(len(self.cells), np.nan)
-        values = np.asarray(pd.to_numeric(self.cells, errors="coerce"), float)
-        return np.where(np.isfinite(values), values, np.nan)
+        """The values as far as they can be read without asking: enough to guess a role."""
+        if not self.holds_moments:
+            with contextlib.suppress(CellError):
+                return to_numbers(self.cells, ".", "")[0]
+        return np.full(len(self.cells), np.nan)
 
     @property
     def is_monotonic(self) -> bool:
@@ -140,41 +143,29 @@ def decimal_mark(cells: Iterable[Any]) -> str:
     return "." if votes > 0 else "," if votes < 0 else ""
 
 
-def to_numbers(
-    cells: Array, mark: str, decimal: str, refuse: Callable[[int, str], Exception]
-) -> tuple[Array, str]:
+def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str]:
     """Return a column as floats, NaN for a bad cell, and the unit if one is typed beside them.
 
     `decimal` is the decimal mark that the user gave. `mark` is the one that the whole table
     suggests, and decides only where the column cannot.
     """
-    unit = ""
     if cells.dtype.kind in "biuf":
-        values = cells.astype(float)
-    elif cells.dtype.kind in "OU":
-        typed = np.array([isinstance(c, int | float | np.integer | np.floating) for c in cells])
-        values = np.full(len(cells), np.nan)
-        values[typed] = cells[typed]
-        rows = np.flatnonzero(~typed)
-        values[rows], unit = _parse(cells[rows], mark, decimal, lambda i, x: refuse(rows[i], x))
-    else:
-        raise refuse(0, "is not a real number. Choose another column.")
-    return np.where(np.isfinite(values), values, np.nan), unit
-
-
-def _parse(
-    cells: Array, mark: str, decimal: str, refuse: Callable[[int, str], Exception]
-) -> tuple[Array, str]:
-    parts = [_split(tidy(cell)) for cell in cells]
+        return np.where(np.isfinite(cells), cells.astype(float), np.nan), ""
+    if cells.dtype.kind not in "OU":
+        raise CellError(0, "is not a real number. Choose another column.")
+    typed = np.array([isinstance(c, int | float | np.integer | np.floating) for c in cells], bool)
+    parts = [_split(tidy(cell)) for cell in np.where(typed, "", cells)]
     units = [unit for text, unit in parts if text[-1:].isdigit()]
     unit = max(sorted(set(units)), key=units.count, default="")
     for row in (i for i, (_, own) in enumerate(parts) if unit and own not in ("", unit)):
-        raise refuse(row, f"is not in {unit} like the rest. Save the column in one unit.")
+        raise CellError(row, f"is not in {unit} like the rest. Save the column in one unit.")
     texts = [text if own == unit else "" for text, own in parts]
 
     def reading(mark: str) -> Array:
         fits, plain = _STYLES[mark].fullmatch, _PLAIN[mark]
-        return np.array([float(t.translate(plain)) if fits(t) else np.nan for t in texts])
+        values = np.array([float(t.translate(plain)) if fits(t) else np.nan for t in texts])
+        values[typed] = cells[typed]
+        return np.where(np.isfinite(values), values, np.nan)
 
     if decimal:
         return reading(decimal), unit
@@ -187,7 +178,7 @@ def _parse(
     if mark == "." or (mark or ".") in texts[row]:
         return (comma if mark == "," else point), unit
     why = f"is ambiguous: {point[row]:g} or {comma[row]:g}."
-    raise refuse(row, f'{why} Give decimal="." or decimal=",".')
+    raise CellError(row, f'{why} Give decimal="." or decimal=",".')
 
 
 def _split(text: str) -> tuple[str, str]:

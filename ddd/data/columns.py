@@ -97,8 +97,10 @@ def find_time(columns: Sequence[Column], signals: Sequence[Column]) -> int | Non
         timed = names.key(column.unit) in names.SECONDS and column.is_monotonic
         if named or timed or column.holds_moments:
             doubtful = column.leaf == "T" or names.key(column.leaf) in ("date", "datum")
-            # A counter of seconds is finer than a clock, and knows no summer time.
-            ranks.append(((not named, -len(parent), doubtful, column.holds_moments), i))
+            # A counter of seconds is finer than a clock, and knows no summer time. WinCC's
+            # Time_ms is no such counter: it holds millionths of a day, so its TimeString wins.
+            form = (column.leaf != "TimeString", doubtful, column.holds_moments)
+            ranks.append(((not named, -len(parent), *form), i))
     return min(ranks)[1] if ranks else None
 
 
@@ -146,9 +148,12 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
     """
     chosen = [columns[i] for i in named.inputs + named.outputs]
     chosen += [columns[i] for i in find_setpoints(columns, named.outputs)]
-    a, b, *setpoint = _side_by_side(chosen)
+    # Tags of unequal lengths cannot be compared sample by sample, and then nothing is confirmed.
+    together = len({len(column.cells) for column in chosen}) == 1
+    signals = np.array([column.floats if together else [] for column in chosen])
+    a, b, *setpoint = signals[:, np.isfinite(signals).all(axis=0)]
     da, db = np.diff(a), np.diff(b)
-    votes, suspicious = 0, bool(setpoint)
+    votes, suspicious = 0, bool(setpoint) or not together
     for r in setpoint if len(a) else ():
         for vote, near, far in ((1, a, b), (-1, b, a)):
             # In manual, an actuator may sit near the set point. It must be far nearer, or cross it
@@ -163,11 +168,11 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
         # Noise on a steady measurement is no jump. Its largest step is about five times the usual.
         steps = np.abs(db if jumps > 0 else da)
         jumps *= bool(steps.max() > _CLEAR**2 * np.median(steps))
-        predicts = _compare(_predicts(b, a), _predicts(a, b))
+        from_b, from_a = _predicts(b, a), _predicts(a, b)
         # One spike in the measurement is a jump too, so a jump alone never swaps the names.
-        votes += jumps if jumps < 0 or predicts > 0 else 0
+        votes += jumps if jumps < 0 or _compare(from_b, from_a) > 0 else 0
         # A controller answers its measurement within the sample, and against it.
-        suspicious |= jumps + predicts > 0 or np.mean(np.sign(da * db)) < -0.5
+        suspicious |= jumps > 0 or from_b > from_a or np.mean(np.sign(da * db)) < -0.5
     first, second = (repr(column.name) for column in chosen[:2])
     remedy = "Give inputs= and outputs= to choose yourself."
     if votes > 0:
@@ -188,14 +193,6 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
 def _compare(first: float, second: float) -> int:
     """Return 1 if the first is clearly the larger, -1 if the second is, and else 0."""
     return int(first > _CLEAR * second) - int(second > _CLEAR * first)
-
-
-def _side_by_side(columns: Sequence[Column]) -> Array:
-    """Return one row per column, with the samples at which all have a number."""
-    if len({len(column.cells) for column in columns}) > 1:
-        return np.zeros((len(columns), 0))
-    signals = np.array([column.floats for column in columns])
-    return signals[:, np.isfinite(signals).all(axis=0)]
 
 
 def _predicts(cause: Array, effect: Array) -> float:

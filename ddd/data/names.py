@@ -17,6 +17,7 @@ SECONDS = {word: scale for scale, words in _TIME_UNITS.items() for word in words
 _TIME = re.compile(
     r"(elapsed|rel|relative|abs|absolute|sim|simulation|run|up|unix|epoch|system|local|utc|log)?"
     r"(time|timestamp)(elapsed|utc)?|t|tout|elapsed|datetime|date/time|date|clock|epoch|xvalue"
+    r"|tstamp|timestring|last(changed|updated)(ts)?"
     r"|zeit|uhrzeit|zeitstempel|datum|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"
 )
 _SIGNALS = {"inputs": "u|udat|udata|input|inputs", "outputs": "y|ydat|ydata|yout|output|outputs"}

@@ -1,6 +1,6 @@
 """A user's file to a `Trajectory`: parse it, choose the columns, align them and fill the gaps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -77,7 +77,7 @@ def read(
     remarks: list[Remark] = []
     ins, outs = _signal_columns(table, inputs, outputs, remarks)
     clock = _time_column(table, time, ins + outs, step, remarks)
-    references = None if setpoint is None else _find(table, setpoint)
+    references = None if setpoint is None else table.find(setpoint)
     _check_together(table, ins + outs + (references or []) + ([clock] if clock else []))
     numbers, units = zip(*map(table.numbers, ins + outs), strict=True)
     values = dict(zip(ins + outs, numbers, strict=True))
@@ -133,15 +133,10 @@ def load(source: Any, *, decimal: str | None = None, sheet: str | int | None = N
     return table
 
 
-def _find(table: Table, wanted: Any) -> list[Column]:
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
-    return [column for each in (wanted if several else [wanted]) for column in table.find(each)]
-
-
 def _signal_columns(
     table: Table, inputs: Any, outputs: Any, remarks: list[Remark]
 ) -> tuple[list[Column], list[Column]]:
-    ins, outs = ([] if wanted is None else _find(table, wanted) for wanted in (inputs, outputs))
+    ins, outs = ([] if wanted is None else table.find(wanted) for wanted in (inputs, outputs))
     given = Roles(list(map(table.position, ins)), list(map(table.position, outs)))
     roles = find_roles(table.columns, given) if ins or outs else table.roles
     ins = [table.columns[i] for i in roles.inputs] if inputs is None else ins
@@ -167,7 +162,7 @@ def _time_column(
         remarks.append((f"column {wanted} rises evenly, and is taken as the time. {remedy}", True))
     found = [] if wanted is None else table.find(wanted)
     if len(found) > 1:
-        raise table.choose(f"time must be one column, and {found[0].variable!r} has {len(found)}.")
+        raise table.choose(f"time must be one column, and {wanted!r} has {len(found)}.")
     return found[0] if found else None
 
 

@@ -70,10 +70,12 @@ def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Remark:
     causes.append(_lost_rows(table, aligned))
     if np.diff(aligned.times).max(initial=0) > 2 * aligned.dt:
         causes.append("gaps far longer than the record were shortened")
-    message, mask = "; ".join(filter(None, causes)), np.isnan(aligned.samples).any(axis=0)
+    message, mask = "; ".join(filter(None, causes)), np.isnan(sum(aligned.samples))
     if mask.any():
         count = f"{mask.sum():,} of {len(mask):,} samples were missing and are filled in"
         message = f"{count}: {message or 'the signals begin or end at different times'}"
+    elif message:
+        message = f"some cells were passed over, and no sample is missing: {message}"
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
     much = weight > max(_MUCH_FILLED * np.sum(~mask), _GAP_WEIGHT)

@@ -1,7 +1,7 @@
 """The columns of a source before any is chosen, and how a name finds its column."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import Column, tidy, to_numbers
+from ddd.data.cells import CellError, Column, tidy, to_numbers
 from ddd.data.columns import Roles, find_loops, find_roles, find_setpoints, find_time, propose_time
 from ddd.errors import DataError
 
@@ -89,7 +89,9 @@ class Table:
         return propose_time(self.columns, signals) if found is None else found
 
     def find(self, wanted: Any) -> list[Column]:
-        """Return the column of this name or position, or all those of a matrix variable."""
+        """Return the columns of a name, a position or a list of them. A matrix gives several."""
+        if isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes):
+            return [column for each in wanted for column in self.find(each)]
         if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
             if not 0 <= wanted < len(self.columns):
                 raise self.choose(f"there is no column at position {wanted}.")
@@ -112,9 +114,10 @@ class Table:
 
     def numbers(self, column: Column) -> tuple[Array, str]:
         """Return the values of a column, with NaN where a cell holds none, and their unit."""
-        values, unit = to_numbers(
-            column.cells, self.mark, self.decimal, lambda i, why: self.refuse(column, i, why)
-        )
+        try:
+            values, unit = to_numbers(column.cells, self.mark, self.decimal)
+        except CellError as error:
+            raise self.refuse(column, *error.args) from None
         return values, unit or column.unit
 
     def where(self, row: int) -> str:
@@ -153,6 +156,8 @@ def _match(columns: Sequence[Column], wanted: str) -> list[Column]:
         [c for c in named if names.key(c.unit) == names.key(unit)]
         or [c for c in named if not c.unit or names.is_unit(unit)]
         or [c for c in columns if names.key(c.name) == names.key(wanted) + names.time_unit(c.name)]
+        # HOBO's "Temp, °C (serial numbers)" has its unit in front of the brackets.
+        or [c for c in columns if names.key(names.split_label(c.name)[0]) == names.key(wanted)]
         # Names such as pwm and rpm below a title were taken for a row of units.
         or [replace(c, name=wanted, unit="") for c in columns if wanted and c.unit == wanted]
     )

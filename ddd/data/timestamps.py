@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+from scipy.stats import iqr
 
 from ddd._arrays import Array
 from ddd.data import names
@@ -13,10 +14,12 @@ from ddd.data.table import Table
 from ddd.errors import DataError
 
 _DAY = 86400
+#: A clock with no more distinct times than this is too coarse to check a counter.
+_FEW_TICKS = 10
 _GIVE_UNIT = 'Give time_unit="s", "ms", "us", "min", "h" or "d".'
 _CLOCK = re.compile(
     r"(?:(\d+) days? )?(\d+):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?"
-    r"(?: ?([AaPp])\.?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?))?"
+    r"(?: ?([AaPp])\.?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|[A-Z][A-Z]?[SDE]T|([+-])(\d\d):?(\d\d)?))?"
 )
 _STAMP = re.compile(rf"(?:[A-Za-z]{{3}},? )?({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
 
@@ -37,12 +40,32 @@ def seconds(
     With `any_unit`, a unit that is unknown or in doubt counts as seconds.
     """
     if not column.holds_moments:
-        return _counted(table, column, unit, any_unit)
+        time, error, warning = _counted(table, column, unit, any_unit)
+        if not (warning or unit or any_unit) and np.isfinite(time).any():
+            warning = _against_clock(table, column, time)
+        return time, error, warning
     if column.cells.dtype.kind in "mM":
         time = (column.cells - column.cells[_middle(~column.empty)]) / np.timedelta64(1, "s")
     else:
         time = _written(table, column, unit, any_unit)
+    # Rockwell's data logs keep the milliseconds in a column of their own.
+    time = time + sum(c.floats / 1000 for c in table.columns if c.name == "Millitm")
     return time, float(np.spacing(_size(time))), ""
+
+
+def _against_clock(table: Table, counter: Column, time: Array) -> str:
+    """Return a warning if a clock beside the counter shows that its unit may be another."""
+    for clock in (c for c in table.columns if c.holds_moments and c.goes_with([counter])):
+        with contextlib.suppress(DataError):
+            shown = seconds(table, clock, "")[0]
+            # The spans of the middle halves, which a stray time does not change.
+            own, true = (iqr(each, nan_policy="omit") for each in (time, shown))
+            if len(np.unique(shown)) > _FEW_TICKS and not 0.5 * true <= own <= 2 * true:
+                return (
+                    f"column {counter.name!r} is taken as the time, but does not keep pace with "
+                    f"{clock.name!r}. Give time_unit= for its unit, or time= for the other column."
+                )
+    return ""
 
 
 def _middle(valid: Array) -> int:

@@ -1,5 +1,6 @@
 """A source to a `Table`. The first bytes decide the format, and the file's name plays no part."""
 
+import contextlib
 import gzip
 import io
 import os
@@ -15,15 +16,6 @@ from ddd.data.formats import matlab, text, workbooks
 from ddd.data.table import Table
 from ddd.errors import DataError
 from ddd.limits import MAX_FILE_BYTES, check_size
-
-_OTHER_FORMATS = {
-    b"PAR1": "a Parquet file",
-    b"TDSm": "a TDMS file",
-    b"%PDF": "a PDF document",
-    b"\x80\x04": "a pickle, which could run code",
-    b"\x80\x05": "a pickle, which could run code",
-}
-_SAVE_AS = "Save the data as CSV, .xlsx, .mat or .npz."
 
 
 def parse(source: Any, decimal: str, sheet: Any) -> Table:
@@ -71,10 +63,9 @@ def _content(source: Any) -> bytes | str:
             f"a {type(source).__name__} cannot be read. Give a path, an open file or a DataFrame; "
             "wrap bytes in io.BytesIO."
         )
-    try:
+    position = None
+    with contextlib.suppress(AttributeError, OSError, ValueError):
         position = source.tell() if source.seekable() else None
-    except (AttributeError, OSError, ValueError):
-        position = None
     try:
         if position is not None:
             source.seek(0)
@@ -111,7 +102,4 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
         return matlab.parse_mat(raw)
     if raw.startswith(b"\x93NUMPY"):
         return matlab.parse_variables({"data": matlab.npy(raw)})
-    for start, kind in _OTHER_FORMATS.items():
-        if raw.startswith(start):
-            raise DataError(f"the file is {kind}, and is not read. {_SAVE_AS}")
     return None

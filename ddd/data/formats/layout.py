@@ -15,18 +15,33 @@ Row = list[str]
 HEAD = 500
 #: How many rows from the bottom may be a footer, and how far above the data the header may stand.
 #: Instruments put a few rows of units and settings between the two.
-TAIL, _NEAR = 50, 7
+_TAIL, _NEAR = 50, 7
 HEAD_LIMIT = f"The data must start within {HEAD} rows: remove the titles if there are more."
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std)\W*", re.I)
 _STATED_UNIT = re.compile(r"\b(?:time|t|horizontal|x)[ _]*(?:units?|is in|in)\W+(\w+)", re.I)
 _UNIT_IN_NAME = re.compile(r"\b(?:time|t)\s*[(\[/_](\w+)", re.I)
 
 
-def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, list[int]]:
-    """Return the first row of data, and the positions at which a row of data has values.
+def find_body(
+    numbers: list[int], row: Callable[[int], Row], where: Callable[[int], str]
+) -> tuple[list[int], list[int]]:
+    """Return those of the numbered rows that hold the data, and the positions of their values."""
+    start, filled = _find_start(list(map(row, numbers[:HEAD])), lambda i: where(numbers[i]))
+    body = numbers[start:]
+    for number in reversed(body[1:][-_TAIL:]):
+        first, cells = row(number)[0], _at(row(number), filled)
+        remark = _is_word(cells[0]) and not (_is_data(cells) or all(map(is_value, cells[1:])))
+        cut_short = re.match(r"[-+]?\d", first) or is_value(first)
+        if not _SUMMARY.fullmatch(first) and (cut_short or any(cells) and not remark):
+            break
+        if all(cells) or any(map(is_value, cells)):
+            warn(f"{where(number)} is taken for a footer, and was left out.", DataWarning)
+        body.pop()
+    return body, filled
 
-    A damaged row at the top counts as data, so that it is reported and not taken for a title.
-    """
+
+def _find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, list[int]]:
+    """A damaged row at the top counts as data, so that it is reported and not taken for a title."""
     shapes = [tuple(i for i, cell in enumerate(row) if is_value(cell)) for row in rows]
     runs = [list(run) for _, run in itertools.groupby(range(len(rows)), shapes.__getitem__)]
     runs = [run for run in runs if shapes[run[0]]]
@@ -63,21 +78,6 @@ def find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, l
     return start, filled
 
 
-def count_footer(rows: Sequence[Row], filled: list[int], where: Callable[[int], str]) -> int:
-    """Return how many of these last rows are closing remarks or totals."""
-    count = 0
-    for i in reversed(range(1, len(rows))):
-        cells = _at(rows[i], filled)
-        remark = _is_word(cells[0]) and not (_is_data(cells) or all(map(is_value, cells[1:])))
-        cut_short = re.match(r"[-+]?\d", rows[i][0]) or is_value(rows[i][0])
-        if not _SUMMARY.fullmatch(rows[i][0]) and (cut_short or any(cells) and not remark):
-            break
-        if all(cells) or any(map(is_value, cells)):
-            warn(f"{where(i)} is taken for a footer, and was left out.", DataWarning)
-        count += 1
-    return count
-
-
 def find_header(
     rows: Sequence[Row], filled: list[int], where: Callable[[int], str]
 ) -> tuple[Row, Row]:
@@ -110,11 +110,9 @@ def find_header(
 
 
 def label_columns(cells: Sequence[Array], header: Row, units: Row) -> tuple[Column, ...]:
-    positions = range(len(cells))
     columns = []
-    for i, label, below in zip(
-        positions, _at(header, positions), _at(units, positions), strict=True
-    ):
+    header, units = (_at(row, range(len(cells))) for row in (header, units))
+    for i, (label, below) in enumerate(zip(header, units, strict=True)):
         name, unit = names.split_label(label)
         unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", below)
         columns.append(Column(name or f"column {i}", unit, cells[i]))

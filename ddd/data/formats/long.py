@@ -1,11 +1,11 @@
-"""The long format of historians, with one row per tag, time and value, to one column per tag."""
+"""Historians' exports in which each tag has times of its own, to one column per tag."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from ddd.data.cells import Column, is_value, tidy
+from ddd.data.cells import DATE, Column, is_value, tidy
 from ddd.data.columns import find_time
 from ddd.data.names import key, split_label
 from ddd.data.table import Table
@@ -17,37 +17,68 @@ _TAG = re.compile(
 _VALUE = re.compile(r"(var|tag|point|raw|num|numeric|float)?(value|val)|state|reading|wert")
 #: Columns beside the tag and the value that hold no signal.
 _STATUS = re.compile(r"quality\w*|status\w*|validity|units?|marker|questionable|id|result|table")
+#: Time columns count as one if fewer than this share of their cells differ in the whole seconds.
+_SAME_TIMES = 0.05
 
 
 def pivot(table: Table) -> Table:
-    """Return the table with a column for each tag, or as it is if it is not in long format."""
+    """Return the table with a column for each tag, or as it is if all share their times."""
+    if len(table.columns) < 3 or (time := find_time(table.columns, [])) is None:
+        return table
+    return _from_pairs(table) or _from_rows(table, table.columns[time]) or table
+
+
+def _from_rows(table: Table, clock: Column) -> Table | None:
+    """Read the long format: one row per tag, time and value."""
     import pandas as pd
 
-    columns = table.columns
-    if len(columns) < 3 or columns[0].variable or (time := find_time(columns, [])) is None:
-        return table
-    rest = [c for i, c in enumerate(columns) if i != time and not c.holds_moments]
-    rest = [c for c in rest if not _STATUS.fullmatch(key(c.name))]
+    status = [c for c in table.columns if _STATUS.fullmatch(key(c.name))]
+    rest = [c for c in table.columns if c not in (clock, *status) and not c.holds_moments]
     numeric = [c for c in rest if _holds_values(c)]
     named = [c for c in rest if _TAG.fullmatch(key(c.name))]
     values = [c for c in numeric if _VALUE.fullmatch(key(c.name))] or numeric
-    for tags in named + [c for c in rest if c not in numeric] if len(values) == 1 else ():
+    if len(values) != 1:
+        return None
+    for tags in named + [c for c in rest if c not in numeric]:
         codes, labels = pd.factorize(tags.cells)
         # A column of states, such as "open" and "shut", changes seldom while time runs on.
         interleaved = np.mean(np.diff(codes, prepend=0) != 0) > 0.25
-        overlap = not pd.Index(columns[time].cells).is_unique
         sure = tags in named and _VALUE.fullmatch(key(values[0].name))
         repeated = 1 < len(labels) < len(codes) and tags is not values[0]
-        if repeated and (sure or interleaved or overlap):
-            rows = pd.Series(codes).groupby(codes).indices
+        if repeated and (sure or interleaved or not pd.Index(clock.cells).is_unique):
+            cells, rows = values[0].cells, pd.Series(codes).groupby(codes).indices
+            for quality in (c for c in status if c.cells.dtype.kind == "O"):
+                # Beside a bad quality stands 0 or the last value, which was not measured.
+                bad = pd.Series(quality.cells).astype(str).str.match("bad", case=False, na=False)
+                cells = np.where(bad, np.nan, cells)
             own = [
-                Column(*split_label(tidy(label)), values[0].cells[rows[i]], tag_rows=rows[i])
+                Column(*split_label(tidy(label)), cells[rows[i]], tag_rows=rows[i])
                 for i, label in enumerate(labels)
             ]
             # With other columns of numbers, the file may be meant to be read as it stands.
             used = (tags, values[0]) if numeric == values else ()
-            return replace(table, columns=(*(c for c in columns if c not in used), *own))
-    return table
+            return replace(table, columns=(*(c for c in table.columns if c not in used), *own))
+    return None
+
+
+def _from_pairs(table: Table) -> Table | None:
+    """Read tags that stand side by side, each after its own dates. Their rows are stacked."""
+    clocks, tags = table.columns[::2], table.columns[1::2]
+    dated = all(re.match(DATE, tidy(clock.cells[0])) for clock in clocks)
+    if not dated or len(clocks) != len(tags) or any(tag.holds_moments for tag in tags):
+        return None
+    # The first 19 characters hold the date and the whole seconds.
+    texts = np.array([clock.cells.astype(str) for clock in clocks], "U19")
+    if np.mean((texts != texts[0]).any(axis=0)) < _SAME_TIMES:
+        return None
+    pair, rows = np.nonzero([~clock.empty for clock in clocks])
+    stamps = np.concatenate([clock.cells[~clock.empty] for clock in clocks])
+    columns = []
+    for i, (clock, tag) in enumerate(zip(clocks, tags, strict=True)):
+        own = replace(tag, cells=tag.cells[~clock.empty], tag_rows=np.flatnonzero(pair == i))
+        columns += [replace(clock, cells=stamps), own]
+    lines = rows if table.lines is None else table.lines[rows]
+    return replace(table, columns=tuple(columns), lines=lines)
 
 
 def _holds_values(column: Column) -> bool:

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.data.cells import decimal_mark, is_value
+from ddd.data.cells import MOMENT, decimal_mark, is_value
 from ddd.data.formats import layout, long, serial
 from ddd.data.formats.fields import split, split_header
 from ddd.data.formats.layout import Row
@@ -23,6 +23,10 @@ _SEPARATORS = "\t;|, "
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV\b|#*[,;\t])|%|//|```)")
 _WRAPPED = re.compile(r'"[^"]*"')
 _MILLISECONDS = re.compile(r"(\d:\d\d:\d\d),(\d{3})(?=,|$)")
+#: Rockwell's trends set the milliseconds off with a semicolon.
+_SEMICOLON = re.compile(r"(,\d\d?:\d\d:\d\d);(\d{3},)")
+#: The clock that a serial monitor or a terminal puts in front of each line.
+_MONITOR = re.compile(rf"^\[?({MOMENT.pattern})(?:\]| (-?>)) +(.*)")
 _MAX_LINE = 100_000
 
 
@@ -50,25 +54,25 @@ def parse(content: bytes | str, decimal: str) -> Table:
     lines = _lines(content if isinstance(content, str) else decode(content))
     used = [i for i, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
     live = [i for i in used if not _COMMENT.match(lines[i])]
-    if serial.is_serial([lines[i] for i in live[len(live) // 2 :][:50]]):
+    middle = [lines[i] for i in live[len(live) // 2 :][:50]]
+    if serial.is_serial(middle):
         return serial.parse(lines, decimal)
+    if 2 * len(stamped := list(filter(_MONITOR.match, middle))) > len(middle):
+        lines = _with_clock_column(lines, stamped)
     sep = _separator([lines[i] for i in live[: layout.HEAD]][-100:])
     if sep == "," and _has_comma_milliseconds([lines[i] for i in live[: layout.HEAD]]):
         lines = [_MILLISECONDS.sub(r"\1.\2", line) for line in lines]
-    rows = [split(lines[i], sep) for i in live[: layout.HEAD]]
-    start, filled = layout.find_start(rows, lambda i: f"line {live[i] + 1}")
-    tail = live[start:][-layout.TAIL :]
-    footer = layout.count_footer(
-        [split(lines[i], sep) for i in tail], filled, lambda i: f"line {tail[i] + 1}"
-    )
-    body = live[start : len(live) - footer]
-    rows = rows[start:][: len(body)]
+    body, filled = layout.find_body(live, lambda i: split(lines[i], sep), lambda i: f"line {i + 1}")
+    rows = [split(lines[i], sep) for i in body[: layout.HEAD - live.index(body[0])]]
     usual = statistics.mode(map(len, rows))
     sample = next(row for row in rows if len(row) == usual)
     above = {i + 1: lines[i] for i in used[: used.index(body[0])]}
     header, units, note = _header(above, sep, sample, filled)
-    if rows[0] == list(map(str, range(usual))) and not header and len(rows) > 2:
-        _doubt_first_row(rows, body[0] + 1)
+    counts = not header and len(rows) > 2 and rows[0] == list(map(str, range(usual)))
+    if counts and all("." in cell for row in rows[1:] for cell in row):
+        # A row 0, 1, 2 that looks unlike the rest: pandas names columns so by default.
+        doubt = f"line {body[0] + 1} is read as data, but may be a header that numbers the columns."
+        warn(f"{doubt} If so, remove it or write names there.", DataWarning)
 
     mark = decimal or decimal_mark(cell for row in rows for cell in row)
     # Programs separate with semicolons where the comma is the decimal mark.
@@ -94,11 +98,13 @@ def _lines(text: str) -> list[str]:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(
             f"line {line} holds binary data: the file is damaged, or in a format that is not "
-            "read. Save it as CSV, .xlsx, .mat or .npz."
+            "read, such as Parquet, TDMS, PDF or a pickle. Save it as CSV, .xlsx, .mat or .npz."
         )
     if ";\n" in text[-1000:] and not re.search(r";(?!\n|$)", text[-1000:]):
         # Semicolons that only end the rows separate nothing.
         text = text.replace(";\n", "\n").removesuffix(";")
+    if _SEMICOLON.search(text[-1000:]):
+        text = _SEMICOLON.sub(r"\1.\2", text)
     lines = text.split("\n")
     if all(map(_WRAPPED.fullmatch, text[-1000:].strip().split("\n")[-2:])):
         # A spreadsheet that took each row for one cell has saved it in quotes.
@@ -112,6 +118,20 @@ def _lines(text: str) -> list[str]:
             joined = " ".join(lines[first : last + 1])
             lines[first : last + 1] = [joined] + [""] * (last - first)
     return lines
+
+
+def _with_clock_column(lines: list[str], stamped: list[str]) -> list[str]:
+    """Make a column of a serial monitor's clock, and leave the others at their positions."""
+    sep = _separator([_MONITOR.sub(r"\3", line) for line in stamped])
+    spaced = sep.isspace() and _separator(stamped) == " "
+
+    def rewritten(match: re.Match[str]) -> str:
+        clock, arrow, rest = match.groups("")
+        # The header has been stamped too.
+        clock = clock if any(map(is_value, split(rest, sep))) else "clock"
+        return f"{clock} {arrow} {rest}" if spaced else rest.rstrip(sep) + sep + clock
+
+    return [_MONITOR.sub(rewritten, line) for line in lines]
 
 
 def _separator(lines: list[str]) -> str:
@@ -166,16 +186,6 @@ def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tu
             "both the separator and the decimal mark. Save the file with semicolons or tabs."
         )
     return [], [], "No line above the data is used as a header, as none names every column."
-
-
-def _doubt_first_row(rows: list[Row], line: int) -> None:
-    """Warn of a row 0, 1, 2 that looks unlike the rest: pandas names columns so by default."""
-    if all("." in cell for row in rows[1:] for cell in row):
-        warn(
-            f"line {line} is read as data, but may be a header that numbers the columns. "
-            "If so, remove it or write names there.",
-            DataWarning,
-        )
 
 
 def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: int) -> list[str]:

@@ -18,6 +18,8 @@ from ddd.data.table import Table
 from ddd.errors import DataError, DataWarning, warn
 from ddd.limits import MAX_CELLS
 
+_EPOCH_1900, _EPOCH_1904 = datetime.datetime(1899, 12, 31), datetime.datetime(1904, 1, 1)
+
 
 @dataclass
 class Sheet:
@@ -163,9 +165,7 @@ def _plain(cell: Any) -> Any:
     """Return a date, a time or a duration as the text that a CSV file would hold."""
     if isinstance(cell, datetime.date) and cell.year <= 1904:
         # A clock that has run past 24 hours, in a workbook that counts from 1900 or from 1904.
-        epoch = (
-            datetime.datetime(1904, 1, 1) if cell.year == 1904 else datetime.datetime(1899, 12, 31)
-        )
+        epoch = _EPOCH_1904 if cell.year == 1904 else _EPOCH_1900
         cell = datetime.datetime.fromisoformat(cell.isoformat()) - epoch
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
@@ -185,13 +185,11 @@ def _table(sheet: Sheet, title: str) -> Table:
     rows = sheet.rows
     numbers, place = list(rows), f"sheet {title!r}, row"
     head = [list(map(tidy, rows[number])) for number in numbers[: layout.HEAD]]
-    start, filled = layout.find_start(head, lambda i: f"{place} {numbers[i]}")
-    header, units = layout.find_header(head[:start], filled, lambda i: f"{place} {numbers[i]}")
-    tail = numbers[start:][-layout.TAIL :]
-    footer = layout.count_footer(
-        [list(map(tidy, rows[number])) for number in tail], filled, lambda i: f"{place} {tail[i]}"
+    body, filled = layout.find_body(
+        numbers, lambda n: [*map(tidy, rows[n])], lambda n: f"{place} {n}"
     )
-    body = numbers[start : len(numbers) - footer]
+    start = numbers.index(body[0])
+    header, units = layout.find_header(head[:start], filled, lambda i: f"{place} {numbers[i]}")
     used = [i for row in [header, *head[start:]] for i, cell in enumerate(row) if cell]
     left, right = min(used), max(used) + 1
     cells = [
