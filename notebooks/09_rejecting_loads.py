@@ -8,7 +8,8 @@
 # why the paper's design goal serves it badly, states the right goal as one more dissipativity
 # condition, and compares `ddd.tune` with two hand rules. All records are simulated.
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd and the true processes.
 import math
 import sys
 from pathlib import Path
@@ -34,6 +35,7 @@ sys.path.append(
 )
 from benchmarks.processes import BATCH, TrueLoop, amigo, fitted_lag, simc
 
+# %%
 process = BATCH["P1 T=20"]  # a lag of 20 s with a dead time of 1 s
 plant = ddd.Plant(process.log("exact"))
 
@@ -63,7 +65,8 @@ for name, design in designs.items():
         f"peak {design.peak:.2f}, load IAE {design.load_iae:.2f}"
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
+# Draw both loops after a set-point step and after a load step.
 figure, (setpoint, load) = new_figure(1, 2)
 time = np.arange(700) * plant.dt
 for name, design in designs.items():
@@ -123,7 +126,8 @@ print(tuned)
 # $1/M_s$ away from the point $-1$, which assures a gain margin of $M_s/(M_s - 1)$. A low peak is
 # robust and slow, and a high one is fast and oscillates.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
+# Draw the load response and the Nyquist curve for one peak.
 canvas, (left, right) = new_figure(1, 2)
 left.set(xlabel="time (s)", ylabel="y", xlim=(0, 40), ylim=(-0.03, 0.3))
 right.set(xlabel="real part of GK", ylabel="imaginary part", xlim=(-2.6, 0.8), ylim=(-1.6, 0.9))
@@ -157,7 +161,8 @@ panel
 #
 # The curve shows the least IAE for each peak, and the proved bound below it.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
+# Tune for a range of peaks, and draw the IAE with its bound.
 peaks = [1.1, 1.15, 1.2, 1.3, 1.4, 1.6, 1.8, 2.0, 2.5]
 figure, axes = new_figure(size=(7.0, 3.8))
 for style, (name, structure) in zip(
@@ -196,7 +201,8 @@ for name, points in results.items():
     peak, ratio = np.transpose(points)
     print(f"{name:6}  {np.median(ratio):24.2f}   {peak.max():12.2f}")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
+# Draw each PI at its true peak and IAE.
 figure, axes = new_figure(size=(7.0, 4.0))
 for (name, points), style, marker in zip(results.items(), LINES, "os^", strict=False):
     axes.plot(*np.transpose(points), marker, color=style["color"], alpha=0.8, label=name)
