@@ -111,7 +111,7 @@ def noisy(timer: Timer) -> Iterator[Row]:
 
 def _tuned(plant: ddd.Plant, peak: float = 1.6) -> None:
     found = ddd.tune(plant, peak=peak, effort=math.inf)
-    require(found.status == "feasible" and found.load_bound > 0, f"no proved PI:\n{found}")
+    require(found.status == "feasible" and found.load_bound > 0, f"no proved PI: {found.reason}")
 
 
 def _from_log(data: ddd.Trajectory) -> None:

@@ -163,8 +163,8 @@ class LoadProblem:
             beyond, within = np.split(1 + np.argsort(-worst), [tail(len(worst), self._confidence)])
             counted = np.append(0, within)
             each_bound = counted[peaks[:, counted].argmax(axis=1)]
-            curves.append(levels[:, counted].max(axis=1))
             nearest.append(np.union1d(counted[: 1 + _JOINING], each_bound))
+            curves.append(levels[:, nearest[-1]].max(axis=1))
             excused.append(beyond)
         return np.max(curves, axis=0), nearest, excused
 
@@ -182,7 +182,12 @@ class LoadProblem:
             curves, nearest, excused = self.examine(gains)
             if run and self._refine(curves):
                 curves, nearest, excused = self.examine(gains)
-            objective = curves[~bounded].max() if relaxed is not None else self.iae(gains)
+            loops = self.loops(gains)
+            samples = max(settling_samples(loop, _LONGEST) for loop in loops)
+            if relaxed is None:
+                objective = self.dt * max(float(transient_area(x, samples)) for x in loops)
+            else:
+                objective = curves[relaxed].max()
             level = float(curves[bounded].max(initial=0.0))
             points.append(Point(gains, met := level <= 1 + self._slack, level, float(objective)))
             sets = zip(working, nearest, excused, strict=True)
@@ -193,7 +198,7 @@ class LoadProblem:
             if done or (stalled and (met or run > 5)) or self.deadline.passed:
                 break
             models = np.concatenate([x[i] for x, i in zip(self._responses, working, strict=True)])
-            gains, far = self._run(gains, free, models, bounded)
+            gains, far = self._run(gains, free, models, bounded, samples)
         return min(points, key=lambda x: (not x.met, x.objective if x.met else x.level))
 
     @property
@@ -201,11 +206,9 @@ class LoadProblem:
         """The part of the spare room that is left to the grid and to SLSQP's tolerance."""
         return self.spare / 5
 
-    def iae(self, gains: Gains) -> float:
-        loops = self.loops(gains)
-        return self.dt * max(float(transient_area(x, settling_samples(x, _LONGEST))) for x in loops)
-
-    def _run(self, gains: Gains, free: Array, models: Array, bounded: Array) -> tuple[Gains, bool]:
+    def _run(
+        self, gains: Gains, free: Array, models: Array, bounded: Array, samples: int
+    ) -> tuple[Gains, bool]:
         """One run of SLSQP. Also return whether it ended on the edge of its trust region.
 
         Its unknowns are the logarithms of the factors on the free gains, so no gain changes its
@@ -214,7 +217,6 @@ class LoadProblem:
         box = [(-_TRUST, _TRUST)] * int(free.sum())
         if gains.relative:
             box.append(tuple(np.log(np.array(FILTER_SHARES) / gains.filter)))
-        samples = max(settling_samples(loop, _LONGEST) for loop in self.loops(gains))
         nudges = _NUDGE * np.eye(len(box) + 1, len(box), k=-1)
 
         def moved(x: Array) -> Gains:
@@ -263,7 +265,7 @@ class LoadProblem:
             method="SLSQP",
             bounds=[*box, (None, None)],
             constraints=constraint,
-            options={"ftol": 1e-5, "maxiter": 30 + 5 * len(box)},
+            options={"ftol": 5e-5, "maxiter": 30 + 5 * len(box)},
         )
         x = np.nan_to_num(found.x[:-1])
         while not self.stable(moved(x[None])[0]):

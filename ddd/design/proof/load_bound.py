@@ -22,7 +22,7 @@ from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import MARGIN
 
 # The peak itself lies up to 7% below the IAE, so a finer proof would add little but time.
-_GAP = 0.01
+_GAP = 0.02
 
 
 def load_bound(
@@ -48,7 +48,6 @@ def load_bound(
     best = Point(p, descent.problem.worst_score)
     if descent.problem.allows(p):
         # The proof holds whatever its aim, so one run on one grid is near enough to the optimum.
-        descent.levels = descent.grid.refined(p)
         best = descent.slsqp(descent.levels, p, _GAP / 10)[-1]
     if 0 < best.score.violation < math.inf:
         best = local_optimum(descent, [p], tolerance=_GAP / 10)
