@@ -9,18 +9,18 @@ from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.limits import MAX_LAG
+from ddd.lti.tolerances import ROUNDING
 from ddd.plant import exact
 from ddd.plant.box_jenkins import model as box_jenkins
-from ddd.plant.box_jenkins.identify import EVIDENCE
 from ddd.plant.box_jenkins.model import BoxJenkins
 from ddd.plant.box_jenkins.selection import MAX_DEAD_TIME
 from ddd.plant.diagnostics import feedback, inputs
-from ddd.plant.model import Model, round_step
+from ddd.plant.model import EVIDENCE, Model, round_step
 from ddd.plant.process_model import identify as process_model
 from ddd.plant.process_model import load_steps
 from ddd.plant.process_model.identify import ProcessModel
 from ddd.plant.process_model.likelihood import projected
-from ddd.plant.process_model.noise import Spectra
+from ddd.plant.process_model.noise import FLOOR, Spectra
 from ddd.plant.process_model.scan import scan_paths
 from ddd.plant.records import RICH, Records, block_averages, lag_too_short, liveliest
 
@@ -30,12 +30,15 @@ _EXCITATION = 10
 # more than this many blocks of an oversampled log.
 _BLOCKS_IN_DEAD_TIME = 20
 _BLOCKS = 800
-# The most load steps at which a record is cut. Any more are left to the noise model.
-_LOAD_STEPS = 4
+# The paths of several inputs are scanned on about this many blocks.
+_SCANNED = 5000
+# A mode with a smaller pole is gone within three samples.
+_BRIEF = 0.3
 # Scores that differ by less than this are a tie.
 _TIE = 10.0
-# An unstable model must also leave this much less variance than the stable one does.
-_UNSTABLE = 0.05
+# A model that is unlikely in a plant, such as an unstable one, must also leave this share less
+# variance than the process model does.
+_UNLIKELY = 0.05
 # The relative errors at which rounding blurs the slow response of an exact plant, and loses it.
 _BLURRED, _LOST = 1e-5, 1e-3
 # The shares of a noise-free output that a process model may leave, to replace a blurred plant and
@@ -87,7 +90,7 @@ def _from_noisy(records: Records, max_lag: int, names: Sequence[str]) -> tuple[M
     _require_enough(records)
     m = records.shape[1]
     if records.shape == (1, 1):
-        process, cut = _between_loads(_process_model(records, names), records)
+        process, cut = load_steps.allow_for(_process_model(records, names), records)
         model = _single_loop(cut, process, max_lag)
         feedback.rule_out_regulation(records, model)
         if model is None:
@@ -114,31 +117,15 @@ def _require_enough(records: Records) -> None:
         raise inputs.poor_excitation(order, _EXCITATION, m)
 
 
-def _between_loads(process: ProcessModel, records: Records) -> tuple[ProcessModel, Records]:
-    """Cut the records at load steps, and fit again. A cut also frees the state and the offset."""
-    for _ in range(_LOAD_STEPS * (not records.broadband)):
-        if process.leaves_white_noise or not (found := load_steps.find(records, process)):
-            break
-        cut = records.split(*found)
-        refit = process_model.identify(cut, *process_model.scanned(cut))
-        # The load has bent the first model, so the new one may place it better.
-        if (again := load_steps.find(records, refit)) and again != found:
-            cut = records.split(*again)
-            refit = process_model.identify(cut, *process_model.scanned(cut))
-        if refit.evidence < max(process.evidence, EVIDENCE):
-            break
-        process, records = refit, cut
-    return process, records
-
-
 def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model | None:
     """Let the two estimators compete. Return None if neither shows an effect of the input."""
     shown, bounded = process.evidence >= EVIDENCE, max_lag < MAX_LAG
     if process.leaves_white_noise and not (records.broadband or bounded):
         # Nothing is left for a richer model to explain.
         return process if shown else None
-    block = _block(records, process) if shown and not bounded else 1
-    other = box_jenkins.identify(records, block, max_lag)
+    # The search takes seconds on a long log, so a plain case of regulation is refused before it.
+    feedback.rule_out_regulation(records, process if shown else None, plain=True)
+    other = box_jenkins.identify(records, 1 if bounded else _block(records, process), max_lag)
     if other.evidence[0] >= EVIDENCE and not (shown and _beats(process, other, records)):
         return other
     if shown and bounded and process.lag(1) > max_lag:
@@ -156,6 +143,8 @@ def _process_model(records: Records, names: Sequence[str]) -> ProcessModel:
 
 def _block(records: Records, process: ProcessModel) -> int:
     """The samples to average for a Box-Jenkins model, by what the process model has found."""
+    if process.evidence < EVIDENCE:
+        return 1 if records.broadband else round_step(records.samples / _SCANNED)
     long = process.dead_time > MAX_DEAD_TIME
     least = process.dead_time / _BLOCKS_IN_DEAD_TIME if long else 1
     if records.broadband:
@@ -170,64 +159,64 @@ def _beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
 
     There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
     """
-    ours, theirs, size = _scores([process, other], records, other.block, process.likelihood.trend)
+    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
+    ours, theirs = misfits + np.array([process.size, other.size]) * math.log(size)
     fit = other.fits[0]
-    if fit.drift_like or np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length:
-        theirs += 3 * _TIE + _UNSTABLE * size
+    growing = np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length
+    # Under feedback, feedthrough copies the controller's answer to the disturbance.
+    at_once = not (fit.orders.taps[0][0] or records.broadband)
+    if fit.drift_like or growing or at_once:
+        theirs += 3 * _TIE + _UNLIKELY * size
     return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
+
+
+def _misfits(models: list[Model], records: Records, block: int, trend: int) -> tuple[Array, int]:
+    """Each model's misfit under one family of noise spectra, and the number of components.
+
+    A model then wins by its plant, and not by a noise model that copies rounding or compression.
+    """
+    skip, errors = max(model.start_up for model in models) // block, []
+    for u, y in records.searched():
+        rows = np.hstack([y - model.predict(u, y) for model in models])
+        rows = block_averages(u, rows, block)[1]
+        errors.append(rows[min(skip, len(rows) // 2) :].T)
+    top, floor = math.pi * min(block / records.hold(0), 1), ROUNDING if records.broadband else FLOOR
+    noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
+    # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
+    poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
+    poles = poles[(np.abs(poles) > _BRIEF) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
+    tables = []
+    for k, error in enumerate(errors):
+        modes = poles ** np.arange(error.shape[1])
+        tables.append(noise.components(k, np.vstack([error, modes.real, modes.imag])))
+    count, ends = len(models), np.cumsum([table.shape[1] for table in tables])[:-1]
+    left = np.hstack(tables)[:count]
+    for _ in range(2):
+        weights, parts = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
+        for k, own in enumerate(weights):
+            table = noise.without_trend(k, tables[k], trend, own)[None]
+            parts.append(projected(table[:, :count], table[:, count:], own)[0])
+        left = np.hstack(parts)
+    return noise.misfit(left), noise.size
 
 
 def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
     """Box-Jenkins models at the log's rate, or at a slower one if the log needs that."""
-    found = box_jenkins.identify(records, 1, max_lag)
-    shown, coarse = min(found.evidence) >= EVIDENCE, math.ceil(records.samples / 5000)
+    coarse = 1 if records.broadband else math.ceil(records.samples / _SCANNED)
     blocks = records.averaged(coarse)
     paths = [x for i in range(records.shape[0]) for x in scan_paths(liveliest(blocks.pieces(i)))]
-    dead_time = coarse * max((path.dead_time for path in paths), default=0)
-    least = dead_time / _BLOCKS_IN_DEAD_TIME if dead_time > MAX_DEAD_TIME else 1
-    if not shown and paths:
-        lag = coarse * min(path.time_constant for path in paths)
-        least = max(least, min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
-    if least <= 1 or max_lag < MAX_LAG:
-        return found
-    slower = box_jenkins.identify(records, round_step(least), max_lag)
-    if min(slower.evidence) < EVIDENCE:
-        return found
-    if not shown:
-        return slower
-    fast, slow, _ = _scores([found, slower], records, slower.block)
-    return slower if slow < fast - _TIE else found
-
-
-def _scores(models: Sequence[Model], records: Records, block: int, trend: int = 0) -> Array:
-    """Each model's BIC under one family of noise spectra, and last the number of components.
-
-    A model then wins by its plant, and not by a noise model that copies rounding or compression.
-    """
-    skip, parts = max(model.start_up for model in models), records.searched()
-    errors = [
-        np.array([block_averages(u, y - model.predict(u, y), block)[1] for model in models])
-        for u, y in parts
-    ]
-    errors = [e[:, min(skip // block, e.shape[1] // 2) :] for e in errors]
-    # Least squares lets a slow disturbance bend the initial states, so they are fitted again.
-    poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
-    poles = poles[(np.abs(poles) > 0.3) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
-    modes = [poles ** np.arange(e.shape[1]) for e in errors]
-    scores = np.zeros(len(models) + 1)
-    for i in range(records.shape[0]):
-        noise = Spectra([e.shape[1] for e in errors], min(block / records.hold(i), 1) * math.pi)
-        own = [noise.components(k, e[..., i]) for k, e in enumerate(errors)]
-        states = [noise.components(k, np.vstack([x.real, x.imag])) for k, x in enumerate(modes)]
-        left, ends = np.hstack(own), np.cumsum([x.shape[1] for x in own])[:-1]
-        for _ in range(2):
-            weights, rows = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
-            for k, w in enumerate(weights):
-                x, z = (noise.without_trend(k, x[k], trend, w)[None] for x in (own, states))
-                rows.append(projected(x, z, w)[0])
-            left = np.hstack(rows)
-        scores += np.append(noise.misfit(left), noise.size)
-    return scores + np.append([model.size * math.log(scores[-1]) for model in models], 0)
+    if max_lag < MAX_LAG or not paths:
+        return box_jenkins.identify(records, 1, max_lag)
+    if (dead_time := coarse * max(path.dead_time for path in paths)) > MAX_DEAD_TIME:
+        found = box_jenkins.identify(records, round_step(dead_time / _BLOCKS_IN_DEAD_TIME), max_lag)
+        # The scan takes further lags for dead time, so the fit must bear it out.
+        if min(found.evidence) >= EVIDENCE and found.start_up > MAX_DEAD_TIME:
+            return found
+    found = box_jenkins.identify(records, 1, max_lag)
+    lag = coarse * min(path.time_constant for path in paths)
+    block = round_step(min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
+    oversampled = min(found.evidence) < EVIDENCE and block > 1
+    return box_jenkins.identify(records, block, max_lag) if oversampled else found
 
 
 def _noise_alone(records: Records, name: str) -> DataError:

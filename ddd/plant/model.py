@@ -19,6 +19,8 @@ from ddd.plant.records import Records, block_averages, block_times
 # For each output, num (models, inputs, length) and den (models, length) in powers of z⁻¹.
 Rows = list[tuple[Array, Array]]
 
+# The least lead in BIC over noise alone that shows an effect of the input: odds of 150 to 1.
+EVIDENCE = 10.0
 # A dead time that is too long for the log's rate gets about this many samples. The hold then adds
 # under 2% to it, and the eigenvalues of all sampled loops take a tenth of a second.
 STATES = 32
@@ -54,7 +56,13 @@ class Model:
         span = self.lag(self.block) * self.block
         if self.block == 1 or (self.block <= _REFINED and span <= MAX_LAG):
             return 1
-        return round_step(max(self.block / _REFINED, span / STATES))
+        least = max(self.block / _REFINED, span / STATES)
+        return self.block if 2 * least > self.block else round_step(least)
+
+    @property
+    def finest_step(self) -> float:
+        """A sampling time that resolves the step response."""
+        return self.block
 
     @property
     def start_up(self) -> int:

@@ -24,7 +24,7 @@ from ddd.plant.nearest_lag import Process, nearest_lag
 from ddd.plant.prediction import predict
 from ddd.plant.records import gather, measured_stretches, normalise, require_alike, same_dt
 from ddd.plant.system import System
-from ddd.plant.uncertainty import SampledModels, model_count
+from ddd.plant.uncertainty import MODELS, SampledModels, model_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,9 +138,10 @@ class Plant(System, Summarised):
             )
         (top,), (bottom,) = self.data[0].output_units, self.data[0].input_units
         unit = f"{top}/{f'({bottom})' if '/' in bottom else bottom}" if top and bottom else ""
-        [nominal] = self._in_units(self._model.polynomials(self._step))
-        sampled = None if self.exact else self.sampled_models(0.95).rows[0]
-        return nearest_lag(nominal, sampled, self.dt, (unit, self.time_unit))
+        step = self._model.finest_step
+        [nominal] = self._in_units(self._model.polynomials(step))
+        sampled = None if self.exact else self._in_units(self._model.sampled(MODELS, step))[0]
+        return nearest_lag(nominal, sampled, step * self.data[0].dt, (unit, self.time_unit))
 
     @cached_property
     def noise(self) -> Array:
@@ -234,8 +235,7 @@ class Plant(System, Summarised):
         nominal = self._unit_model.response(z)[0]
         sampled = self.sampled_responses(z, 0.95)[:, 0] * records.u_scale / records.y_scale[:, None]
         doubt = np.quantile(largest_gain(sampled - nominal), 0.95) / largest_gain(nominal)
-        # Steps and relays have power at all frequencies, though little at the fast ones.
-        if not low / 4 <= omega <= (np.inf if inputs.jumps(records.u) else high):
+        if not low / 4 <= omega <= (np.inf if inputs.stepped(records.u) else high):
             reason = f"the input excited only {low:.3g} to {high:.3g} {unit}"
         elif not doubt <= _VAGUE:
             reason = f"the plant's response there is uncertain by {doubt:.0%}"
@@ -300,7 +300,7 @@ class Plant(System, Summarised):
                 f"the log has dt = {first.dt:g} {unit}; controllers are for {self.dt:g} {unit}"
             ]
         if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(self._records.loads)):
-            lines += [f"the fit allows for a step of the load at about {loads} {unit}"]
+            lines += [f"the fit allows for a change of the load at about {loads} {unit}"]
         if self._residuals is not None:
             noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
             held_back = "too few to tell"

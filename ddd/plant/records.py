@@ -27,6 +27,8 @@ _BRIDGED = 3
 _READINGS = 40
 # Rounding to a larger share of the range makes any smooth signal look straight.
 _FINE = 2e-3
+# A move by this share of a signal's range is a step. Noise under feedback stays well below it.
+_JUMP = 0.15
 _BEGINS_AT_STEP = (
     " If the log begins at a step, give the input's value before it: Plant(data, input_before=...)."
 )
@@ -259,6 +261,26 @@ def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 
     starts, logged = [y[0] / scales[1] for y in outputs], [x.r for x in data if x.r is not None]
     moved = any(np.ptp(r, axis=0).any() for r in logged) if len(logged) == len(data) else None
     return Records(scaled[0], scaled[1], scales[0], scales[1], rounding, starts, [*firsts], moved)
+
+
+def jumps(signal: Array) -> Array:
+    """The samples after which a signal steps by a good part of its range."""
+    return np.flatnonzero(np.abs(np.diff(signal)) > _JUMP * np.ptp(signal))
+
+
+def starts_quietly(u: Array, y: Array) -> bool:
+    """Whether the inputs and outputs hardly move for a while, until an input steps."""
+    first = min(int(jumps(x).min(initial=len(x))) for x in u.T) + 1
+    still = (np.ptp(x[:first], axis=0) < _JUMP * np.ptp(x, axis=0) for x in (u, y))
+    return first >= RICH and all(map(np.all, still))
+
+
+def unknown_start(u: Array, y: Array, dead_time: int) -> int:
+    """How many outputs may answer to inputs from before a piece.
+
+    None do after a quiet start. A wrong, long dead time could otherwise skip the first answer.
+    """
+    return 0 if starts_quietly(u, y) else min(dead_time, len(y) // 2)
 
 
 def starts_at_rest(u: Array) -> Array:

@@ -8,10 +8,9 @@ from scipy.signal import lfilter
 from ddd.plant.box_jenkins import initial
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
+from ddd.plant.model import EVIDENCE
 from ddd.plant.records import Piece, cut, liveliest, starts_at_rest
 
-# The least lead over noise alone that shows an effect of the input.
-EVIDENCE = 10.0
 # What a free initial state, and then any dead time, can gain by fitting noise.
 _CHANCE = 20.0
 

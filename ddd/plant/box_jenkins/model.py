@@ -1,15 +1,15 @@
 """One Box-Jenkins model for each output, as a `Model`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ddd.limits import MAX_LAG
 from ddd.plant.box_jenkins import sampling
 from ddd.plant.box_jenkins.fits import Fit
-from ddd.plant.box_jenkins.identify import EVIDENCE, select
+from ddd.plant.box_jenkins.identify import select
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
-from ddd.plant.model import Model, Rows, resampled
+from ddd.plant.model import EVIDENCE, Model, Rows, resampled
 from ddd.plant.records import Piece, Records, lag_too_short
 
 
@@ -21,6 +21,7 @@ class BoxJenkins(Model):
     fits: Sequence[Fit]
     selections: Sequence[Selection]
     evidence: Sequence[float]
+    _samples: dict[int, Rows] = field(default_factory=dict, init=False)
     method = "Box-Jenkins model"
 
     @property
@@ -32,8 +33,10 @@ class BoxJenkins(Model):
         return resampled(rows, step / self.block)
 
     def sampled(self, count: int, step: float) -> Rows:
-        rows = [sampling.sample(one, count, seed) for seed, one in enumerate(self.selections)]
-        return resampled(rows, step / self.block)
+        if count not in self._samples:
+            outputs = enumerate(self.selections)
+            self._samples[count] = [sampling.sample(one, count, seed) for seed, one in outputs]
+        return resampled(self._samples[count], step / self.block)
 
     def refitted(self, records: Records) -> Model | None:
         blocks, refits = records.averaged(self.block), []

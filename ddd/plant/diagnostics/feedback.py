@@ -11,17 +11,18 @@ from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import TINY
 from ddd.plant.model import Model
 from ddd.plant.process_model.scan import Lag, scan
-from ddd.plant.records import Piece, Records
+from ddd.plant.records import Piece, Records, jumps
 
 # One explanation is clearly better than another if it leaves at most this share as much.
 _CLEARLY = 0.7
 # A lag from the output to the input must leave at most this share of the input's deviation.
 _REVERSED = 0.5
-# A control law is present if it leaves at most this share of the input's moves, over some span.
-_CONTROLLED = 0.85
+# A control law is present if it leaves at most the first share of the input's moves over some span,
+# and plain if it leaves at most the second over the long ones.
+_CONTROLLED, _PLAINLY = 0.85, 0.3
 _SPANS = (1, 4, 16, 64, 256)
 # A move of the input this many deviations from the control law is a step of the set point.
-_JUMP = 8.0
+_KICK = 8.0
 _LAGS = 30
 
 REGULATED = (
@@ -35,19 +36,22 @@ def rule_out_swap(
     records: Records, names: Sequence[str], pieces: Sequence[Piece], forward: Lag
 ) -> None:
     """Refuse a log whose input is a lagging answer to its output."""
-    if _planned(max(pieces, key=lambda piece: len(piece[1]))[0][0]):
+    (u,), y = max(pieces, key=lambda piece: len(piece[1]))
+    # An answer can step only if its cause does.
+    if _planned(u) or (len(jumps(u)) and not len(jumps(y))):
         return
     backward = scan([(y[None], u[0]) for u, y in pieces])[0]
     if backward.unexplained > min(_REVERSED, _CLEARLY * forward.unexplained):
         return
-    # With time reversed, the same scan asks whether the output's future explains the input.
-    ahead = scan([(y[None, ::-1], u[0, ::-1]) for u, y in pieces])[0]
-    if backward.unexplained > _CLEARLY * ahead.unexplained:
-        return
-    # An integrating controller lags behind the output too.
     law = _ControlLaw(records)
-    if law.shares.min() < backward.unexplained and not (law.jumps or _planned(law.y)):
-        raise DataError(REGULATED)
+    if not _planned(law.y):
+        # With time reversed, the same scan asks whether the output's future explains the input.
+        ahead = scan([(y[None, ::-1], u[0, ::-1]) for u, y in pieces])[0]
+        if backward.unexplained > _CLEARLY * ahead.unexplained:
+            return
+        # An integrating controller lags behind the output too.
+        if law.shares.min() < backward.unexplained and not law.kicked:
+            raise DataError(REGULATED)
     raise DataError(
         f"input and output seem to be swapped: {names[0]!r} follows {names[1]!r} with a lag, which "
         f"explains {1 - backward.unexplained:.0%} of it. The other way round, a lag explains "
@@ -56,30 +60,35 @@ def rule_out_swap(
     )
 
 
-def rule_out_regulation(records: Records, model: Model | None) -> None:
+def rule_out_regulation(records: Records, model: Model | None, plain: bool = False) -> None:
     """Refuse a single loop's log that a controller at a constant set point explains as well.
 
     Rounding, averaging and thinning blur the control law from one sample to the next, so it is
-    compared with the model over several spans.
+    compared with the model over several spans. If `plain`, the law must hold over the longest three.
     """
     law = _ControlLaw(records)
+    if plain and (
+        law.shares[-3:].max() > _PLAINLY or records.loads or _planned(law.u) or _white(law.u)
+    ):
+        return
     if model is None:
-        if law.shares.min() < _CONTROLLED:
+        if law.shares.min() < _CONTROLLED and not records.setpoint_moves:
             raise DataError(REGULATED)
         return
-    rule_out_inverse(records, model.system(model.block), exact=False)
-    if records.setpoint_moves or law.jumps or law.shares.min() > _CONTROLLED or _planned(law.u):
-        return
-    if _white(law.u) and records.setpoint_moves is None and _uniform(law.u):
+    system = model.predictor[0]
+    rule_out_inverse(records, system, exact=False)
+    if records.setpoint_moves or _planned(law.u):
         return
     error = law.y - model.predict(law.u[:, None], law.y[:, None])[:, 0]
-    start = min(model.start_up, len(error) // 2)
-    own = [
-        _moves(error[start:], n).std() / (_moves(law.y[start:], n).std() + TINY) for n in law.spans
-    ]
-    if not (own < _CLEARLY * law.shares).any():
-        if _white(law.u) and records.setpoint_moves is None and law.shares[0] < _REVERSED:
-            return
+    error, y = (x[min(model.start_up, len(x) // 2) :] for x in (error, law.y))
+    own = np.array([_moves(error, n).std() / (_moves(y, n).std() + TINY) for n in law.spans])
+    # A white input is either a test signal or a slow loop's noise. `may_be_inverse` doubts that.
+    if records.setpoint_moves is None and _white(law.u) and own.min() < _REVERSED:
+        return
+    controlled = law.shares.min() < _CONTROLLED and not law.kicked
+    # Feedback is negative, so a controller's inverse pulls against the plant's own response.
+    against = system.D[0, 0] * system.markov(10 * _LAGS).sum() < 0 and own.min() > _REVERSED
+    if against or (controlled and not (own < _CLEARLY * law.shares).any()):
         raise DataError(REGULATED)
 
 
@@ -100,7 +109,7 @@ def may_be_inverse(records: Records, system: StateSpace, exact: bool) -> bool:
 class _ControlLaw:
     """A PI controller from the output to the input, fitted to their moves over several spans.
 
-    `shares` is what it leaves of the input's moves, and `jumps` says that some stand far out.
+    `shares` is what it leaves of the input's moves, and `kicked` says that some stand far out.
     """
 
     def __init__(self, records: Records) -> None:
@@ -113,7 +122,7 @@ class _ControlLaw:
         sizes, quantum = np.abs(errors[0]), np.diff(np.unique(self.u)).min(initial=1.0)
         moving = np.abs(np.diff(self.u)) > 0
         usual = np.quantile(sizes[moving], 0.9) / 1.64 if moving.sum() > 20 else 0.0
-        self.jumps = bool(sizes.max() > _JUMP * max(usual, quantum / 2, 0.005))
+        self.kicked = bool(sizes.max() > _KICK * max(usual, quantum / 2, 0.005))
 
     def _errors(self, span: int) -> Array:
         summed = np.cumsum(self.y - self.y.mean())
@@ -134,7 +143,7 @@ def _moves(signal: Array, span: int) -> Array:
 def _planned(signal: Array) -> bool:
     """Whether a signal is mostly held and moves by large jumps, as in a bump test or a relay."""
     moves = np.abs(np.diff(signal))
-    large = moves[moves > 0.15 * np.ptp(signal)]
+    large = moves[jumps(signal)]
     held = np.mean(moves == 0) > 0.8 or len(np.unique(signal)) == 2
     return bool(held and large @ large > 0.8 * moves @ moves)
 

@@ -9,7 +9,7 @@ from scipy import fft
 from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
-from ddd.plant.records import RICH, Records, starts_at_rest
+from ddd.plant.records import RICH, Records, jumps, starts_at_rest
 
 # The excited band is where the power is within 30 dB of its peak.
 _WITHIN = 1e-3
@@ -131,10 +131,9 @@ def excited_band(inputs: Sequence[Array]) -> tuple[float, float]:
     return float(2 * np.pi * first / size), float(np.pi * last / bins)
 
 
-def jumps(inputs: Sequence[Array]) -> bool:
-    """Whether every input moves by a fifth of its range within some sample."""
-    largest = np.max([np.abs(np.diff(u, axis=0)).max(axis=0, initial=0.0) for u in inputs], axis=0)
-    return bool((largest >= 0.2 * np.max([np.ptp(u, axis=0) for u in inputs], axis=0)).all())
+def stepped(inputs: Sequence[Array]) -> bool:
+    """Whether every input has a step, and so some power at all frequencies."""
+    return all(any(len(jumps(u[:, j])) for u in inputs) for j in range(inputs[0].shape[1]))
 
 
 def _tapered(u: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 from ddd._arrays import Array
 from ddd.lti.tolerances import TINY
 from ddd.plant.model import Model
-from ddd.plant.records import Records
+from ddd.plant.records import Records, unknown_start
 
 # Fits in percent. Below the first, the error is near half the output's own deviation. Below the
 # second, the model predicts new samples hardly better than a constant does.
@@ -86,7 +86,8 @@ class Residuals:
                     "a longer run, or one with a larger or slower input."
                 )
             faults = self._saturation(i, name) or self._outliers(i, name)
-            yield from filter(None, [faults, _disagreement(name, outputs, errors)])
+            conflict = None if self._records.loads else _disagreement(name, outputs, errors)
+            yield from filter(None, [faults, conflict])
         if not poor and self.held_back_fit and self.held_back_fit[0] < _POOR_PREDICTION:
             yield (
                 f"poor fit on held-back samples: {self.held_back_fit[0]:.0f}%. A model of the "
@@ -101,7 +102,8 @@ class Residuals:
     @cached_property
     def _starts(self) -> list[int]:
         """Earlier outputs answer to inputs from before the record."""
-        return [min(self._model.start_up, len(y) // 2) for y in self._records.y]
+        pairs = zip(self._records.u, self._records.y, strict=True)
+        return [unknown_start(u, y, self._model.start_up) for u, y in pairs]
 
     @cached_property
     def _outputs(self) -> list[Array]:

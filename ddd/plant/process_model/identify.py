@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, cmp_to_key
 
 import numpy as np
 
@@ -32,6 +32,9 @@ _CHANCE = 20.0
 _PLAIN = 4.0
 # The degrees of a trend that are tried. A week of daily swings needs about 30.
 _DEGREES = (0, 6, 10, 15, 22, 32, 48)
+# If least squares leaves under this share of the output, no disturbance is large. Its power is then
+# kept within this factor of the largest that was left, so that a settled step fixes the gain.
+_CLOSE, _ROOM = 0.08, 30.0
 # A zero that is slower than this share of the record, with a pole beside it, imitates drift.
 _SLOW_ZERO = 1 / 6
 # A plant stays at the log's rate up to this dead time, in samples, and while its second lag is no
@@ -48,6 +51,7 @@ class ProcessModel(Model):
     likelihood: Likelihood
     best: Fit
     fits: Sequence[Fit]
+    _samples: dict[int, list[tuple[Form, Array, Array]]] = field(default_factory=dict, init=False)
     method = "process model"
 
     @property
@@ -71,6 +75,11 @@ class ProcessModel(Model):
         if self.dead_time > _LONG or longest > MAX_LAG:
             least = max(least, self.dead_time / STATES, longest / (1.5 * STATES))
         return round_step(least)
+
+    @property
+    def finest_step(self) -> float:
+        lag = self.block / (self.best.theta[RATE] + TINY)
+        return min(self.step, max(lag / 2, self.step / 10))
 
     @property
     def start_up(self) -> int:
@@ -108,10 +117,6 @@ class ProcessModel(Model):
         pieces, own = _pieces(records, self.block), self.likelihood
         likelihood = replace(own, pieces=pieces, at_rest=_resting(pieces, any(own.at_rest)))
         return replace(self, best=likelihood.fit(self.best.form, self.best.theta[None]))
-
-    @cached_property
-    def _samples(self) -> dict[int, list[tuple[Form, Array, Array]]]:
-        return {}
 
     def _sample(self, count: int) -> list[tuple[Form, Array, Array]]:
         if count not in self._samples:
@@ -158,29 +163,55 @@ def identify(records: Records, block: int, pieces: list[Piece], lags: list[Lag])
 def _fitted(
     pieces: list[Piece], at_rest: Sequence[bool], top: float, lags: list[Lag]
 ) -> tuple[Likelihood, list[Fit]]:
-    """One fit of each form, each started from the simpler ones."""
+    """One fit of each form, and the likelihood that suits the record's disturbance.
+
+    Least squares goes first. A noise model can take up the very response that a poor start misses,
+    and so trap the fit there.
+    """
     starts = np.array([[1 / lag.time_constant, 0, 0, lag.dead_time] for lag in lags])
-    # The skipped samples must not be the only ones that show the answer to an early step.
-    likelihood = Likelihood(pieces, at_rest, min(lag.dead_time for lag in lags[:5]), top)
-    one, two = _two_lags(likelihood, starts)
-    if not likelihood.noise.white(two.residuals):
-        # A noise model can take up the very response that a poor start misses, and so trap the
-        # fit there. Least squares cannot.
-        most = _highest_degree(pieces)
-        for degree in sorted({0, most}):
-            plain = _two_lags(replace(likelihood, trend=degree, plain=True), starts)
-            likelihood, one, two = _with_best_trend((likelihood, one, two), plain, degree)
-    if not all(at_rest):
-        likelihood = replace(likelihood, skip=math.ceil(two.theta[DELAY]))
-        one, two = (likelihood.fit(fit.form, fit.theta[None]) for fit in (one, two))
-    three = likelihood.fit(Form(3), _with_third_lag(two.theta))
-    zeros = [likelihood.fit(Form(2, True), _with_zero(two.theta))]
-    if min(three.misfit, zeros[0].misfit) < two.misfit - _PLAIN:
-        starts = np.vstack([_with_zero(three.theta), _with_third_lag(zeros[0].theta)])
-        zeros.append(likelihood.fit(Form(3, True), starts))
+    likelihood = Likelihood(pieces, at_rest, lags[0].dead_time, top)
+    fits = _all_forms(replace(likelihood, ceiling=1), starts)
+    best = min(fits, key=lambda fit: fit.misfit)
+    if likelihood.noise.white(best.residuals):
+        fits = _refitted(likelihood, fits, range(4))
+    elif best.residuals.std() < _CLOSE * np.concatenate(likelihood.outputs).std():
+        likelihood = replace(likelihood, ceiling=_ROOM * likelihood.noise.ceiling(best.residuals))
+        fits = _refitted(likelihood, fits)
+    else:
+        routes = [(likelihood, _refitted(likelihood, fits))]
+        routes.append((likelihood, _all_forms(likelihood, starts)))
+        if most := _highest_degree(pieces):
+            routes.append(_with_trend(likelihood, starts, most))
+        likelihood, fits = min(routes, key=cmp_to_key(lambda a, b: _lead(_best(*a), _best(*b))))
+    skip = math.ceil(_best(likelihood, fits).theta[DELAY])
+    if not all(at_rest) and skip != likelihood.skip:
+        likelihood = replace(likelihood, skip=skip)
+        fits = _refitted(likelihood, fits)
     slowest = _SLOW_ZERO * likelihood.length
-    zeros = [fit for fit in zeros if abs(fit.gains[1]) < slowest * abs(fit.gains[0])]
-    return likelihood, [one, two, three, *zeros]
+    return likelihood, [x for x in fits if abs(x.gains[1:]).sum() <= slowest * abs(x.gains[0])]
+
+
+def _all_forms(likelihood: Likelihood, starts: Array) -> list[Fit]:
+    """One fit of each form that may matter, each started from the simpler ones."""
+    one, two = _two_lags(likelihood, starts)
+    three = likelihood.fit(Form(3), _with_third_lag(two.theta))
+    fits = [one, two, three, likelihood.fit(Form(2, True), _with_zero(two.theta))]
+    if min(three.misfit, fits[-1].misfit) < two.misfit - _PLAIN:
+        starts = np.vstack([_with_zero(three.theta), _with_third_lag(fits[-1].theta)])
+        fits.append(likelihood.fit(Form(3, True), starts))
+    return fits
+
+
+def _refitted(likelihood: Likelihood, fits: Sequence[Fit], held: Sequence[int] = ()) -> list[Fit]:
+    return [likelihood.fit(fit.form, fit.theta[None], held) for fit in fits]
+
+
+def _best(likelihood: Likelihood, fits: Sequence[Fit]) -> Fit:
+    """The fit of least BIC, with that as its misfit."""
+    best = min(fits, key=lambda fit: _score(likelihood, fit))
+    return replace(
+        best, misfit=_score(likelihood, best) + likelihood.trend * math.log(likelihood.noise.size)
+    )
 
 
 def _highest_degree(pieces: Sequence[Piece]) -> int:
@@ -191,20 +222,13 @@ def _highest_degree(pieces: Sequence[Piece]) -> int:
     return min(crossings, _DEGREES[-1]) if crossings >= _DEGREES[1] else 0
 
 
-def _with_best_trend(
-    known: tuple[Likelihood, Fit, Fit], plain: Sequence[Fit], most: int
-) -> tuple[Likelihood, Fit, Fit]:
-    """Refit the `plain` fits with a noise model and the best trend, unless `known` is better."""
-
-    def charged(likelihood: Likelihood, fit: Fit) -> Fit:
-        charge = likelihood.trend * math.log(likelihood.noise.size)
-        return replace(fit, misfit=fit.misfit + charge)
-
-    choices = [replace(known[0], trend=degree) for degree in {min(x, most) for x in _DEGREES}]
-    form, theta = plain[1].form, plain[1].theta[None]
-    best = min(choices, key=lambda x: charged(x, x.fit(form, theta, range(4))).misfit)
-    one, two = (best.fit(fit.form, fit.theta[None]) for fit in plain)
-    return (best, one, two) if _better(charged(best, two), charged(known[0], known[2])) else known
+def _with_trend(likelihood: Likelihood, starts: Array, most: int) -> tuple[Likelihood, list[Fit]]:
+    """Least squares beside a trend of degree `most`, then the noise model with the best degree."""
+    fits = _all_forms(replace(likelihood, trend=most, ceiling=1), starts)
+    choices = [replace(likelihood, trend=degree) for degree in {min(x, most) for x in _DEGREES}]
+    plain = [_best(likelihood, fits)]
+    best = min(choices, key=lambda x: _best(x, _refitted(x, plain, range(4))).misfit)
+    return best, _refitted(best, fits)
 
 
 def _two_lags(likelihood: Likelihood, starts: Array) -> tuple[Fit, Fit]:
@@ -215,17 +239,16 @@ def _two_lags(likelihood: Likelihood, starts: Array) -> tuple[Fit, Fit]:
         sooner = likelihood.fit(Form(1), earlier)
         if sooner.theta[DELAY] < 0.8 * one.theta[DELAY]:
             other = likelihood.fit(Form(2), _with_second_lag(sooner.theta))
-            if _better(other, two):
+            if _lead(other, two) < 0:
                 return sooner, other
     return one, two
 
 
-def _better(fit: Fit, other: Fit) -> bool:
-    """Whether a fit wins. Against a cycle, a much longer dead time must win by more than chance."""
+def _lead(fit: Fit, other: Fit) -> int:
+    """−1 if a fit wins, else 1. A much longer dead time must win by more than chance."""
     own, theirs = (1 + x.theta[DELAY] + x.theta[SECOND] for x in (fit, other))
-    return bool(
-        fit.misfit + _CHANCE * (int(own > 2 * theirs) - int(theirs > 2 * own)) < other.misfit
-    )
+    handicap = _CHANCE * (int(own > 2 * theirs) - int(theirs > 2 * own))
+    return -1 if fit.misfit + handicap < other.misfit else 1
 
 
 def _with_second_lag(theta: Array) -> Array:

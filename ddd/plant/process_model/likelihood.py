@@ -16,7 +16,7 @@ from ddd._runtime import progress
 from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.process_model.noise import Spectra
 from ddd.plant.process_model.transfer import RATE, SECOND, THIRD, Form, sampled
-from ddd.plant.records import Piece
+from ddd.plant.records import Piece, starts_quietly, unknown_start
 
 # In samples. A faster lag cannot be told from dead time.
 _FASTEST = 0.02
@@ -47,7 +47,7 @@ class Likelihood:
 
     A piece that is `at_rest` starts in equilibrium. Any other gets a free initial state, and its
     first `skip` outputs are left out, since they answer to inputs from before the record.
-    A polynomial of degree `trend` is left out. With `plain`, the noise is taken to be white.
+    A polynomial of degree `trend` is left out. `ceiling` bounds the noise spectrum.
     """
 
     pieces: Sequence[Piece]
@@ -55,13 +55,14 @@ class Likelihood:
     skip: int
     top: float
     trend: int = 0
-    plain: bool = False
+    ceiling: float = math.inf
 
     def __post_init__(self) -> None:
         pieces, pairs = self.pieces, zip(self.pieces, self.at_rest, strict=True)
-        self._firsts = [0 if rest else min(self.skip, len(y) // 2) for (_, y), rest in pairs]
+        self._firsts = [0 if rest else unknown_start(u.T, y, self.skip) for (u, y), rest in pairs]
+        self._quiet = [starts_quietly(u.T, y) for u, y in pieces]
         outputs = [y[first:] for (_, y), first in zip(pieces, self._firsts, strict=True)]
-        self.noise = Spectra([len(y) for y in outputs], self.top, self.plain)
+        self.noise = Spectra([len(y) for y in outputs], self.top, self.ceiling)
         self.outputs = [self.noise.components(i, y) for i, y in enumerate(outputs)]
         self.length = max(len(y) for _, y in pieces)
         self.lowest = np.array([0.0, _FASTEST, 0.005, 0.0])
@@ -81,8 +82,8 @@ class Likelihood:
         gains, spread = _least_squares(x * weights, y[:, None] * weights)
         gains = gains[..., 0]
         if deviations is not None:
-            error = (y - (gains[:, None] @ x)[:, 0]) * weights
-            gains = gains + (spread @ deviations[..., None])[..., 0] * error.std(axis=1)[:, None]
+            size = np.sqrt(self.noise.variance(y - (gains[:, None] @ x)[:, 0], weights))
+            gains = gains + (spread @ deviations[..., None])[..., 0] * size[:, None]
         return gains, y - (gains[:, None] @ x)[:, 0]
 
     def unexplained(self, form: Form, theta: Array, weights: Array) -> Array:
@@ -106,7 +107,7 @@ class Likelihood:
             gains, residuals = self.solve(form, nudged, weights)
             misfit, error = float(self.noise.misfit(residuals[0])), residuals[0] * weights
             jacobian = np.nan_to_num((residuals[1:] - residuals[0]) * weights / nudges[:, None])
-            information = jacobian @ jacobian.T / (np.mean(error**2) + TINY)
+            information = jacobian @ jacobian.T / self.noise.variance(residuals[0], weights)
             found = Fit(form, theta, gains[0], misfit, residuals[0], information)
             if gained < _SETTLED or set(free) <= set(held) or not math.isfinite(misfit):
                 break
@@ -164,11 +165,13 @@ class Likelihood:
             table = np.concatenate([x, np.broadcast_to(y, (len(x), 1, len(y)))], axis=1)
             own = weights[start : start + len(y)]
             if not self.at_rest[i]:
-                states = self.noise.components(i, _transients(den, n - first))
+                # After a quiet start, only the slowest mode can still be moving.
+                count = 1 if self._quiet[i] else form.poles
+                states = self.noise.components(i, _transients(den, n - first)[:, :count])
                 table = np.concatenate([table, states], axis=1)
             table = self.noise.without_trend(i, table, self.trend, own)
             if not self.at_rest[i]:
-                table = projected(table[:, : -form.poles], table[:, -form.poles :], own)
+                table = projected(table[:, :-count], table[:, -count:], own)
             tables.append(table)
             start += len(y)
         return np.concatenate(tables, axis=-1)

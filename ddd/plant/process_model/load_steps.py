@@ -7,20 +7,69 @@ from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd.lti.tolerances import ROUNDING, TINY
-from ddd.plant.process_model.identify import ProcessModel
-from ddd.plant.process_model.scan import lagged
-from ddd.plant.records import RICH, Records, block_times
+from ddd.plant.model import EVIDENCE
+from ddd.plant.process_model.identify import ProcessModel, identify, scanned
+from ddd.plant.records import RICH, Records, block_times, jumps, unknown_start
 
 # A load step must explain this share of the variance that the model leaves. The best step in a
-# random walk explains about 60%, but cutting the record there does no harm.
-_EXPLAINED = 0.6
+# random walk does about as well, so cuts must also leave white noise, or divide the error by the
+# second number.
+_EXPLAINED, _DROP = 0.5, 3.0
+# An error below this share of the output may be the model's own, and does little harm.
+_SMALL = 0.05
+# Any more load steps are left to the noise model.
+_MOST = 4
 # The moments that are tried in each round of the search.
 _GRID = 32
-# An input move of this share of its range is a test, whose answer must not pass for a load.
-_JUMP = 0.2
 
 
-def find(records: Records, model: ProcessModel) -> tuple[int, int] | None:
+def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Records]:
+    """Cut the records at load steps, and fit again. A cut frees the state and the offset."""
+    kept, error = (model, records), 0.0
+    for _ in range(0 if records.broadband else _MOST):
+        if model.leaves_white_noise:
+            break
+        error = error or _error(model, records)
+        large = error > _SMALL * np.vstack(records.y).std()
+        if not (found := large and (_find(records, model) or _last_step(records))):
+            break
+        model = _refit(cut := records.split(*found))
+        # The load has bent the first model, so the new one may place it better.
+        if not model.leaves_white_noise and (again := _find(records, model)) and again != found:
+            model = _refit(cut := records.split(*again))
+        records = cut
+        if model.evidence < EVIDENCE:
+            break
+        if (left := _error(model, records)) < error / _DROP or model.leaves_white_noise:
+            kept, error = (model, records), left
+    return kept
+
+
+def _last_step(records: Records) -> tuple[int, int] | None:
+    """A load that comes soon after a step of the set point hides in its answer. Cut after that."""
+    u, steps = records.u[0][:, 0], jumps(records.u[0][:, 0])
+    if len(records.u) > 1 or _in_manual(u) or not len(steps) or steps[-1] - steps[0] < RICH:
+        return None
+    return (0, int(steps[-1]) + 2) if steps[-1] + 2 * RICH < len(u) else None
+
+
+def _in_manual(u: Array) -> bool:
+    return bool(np.mean(np.diff(u) == 0) > 0.5)
+
+
+def _refit(records: Records) -> ProcessModel:
+    return identify(records, *scanned(records))
+
+
+def _error(model: ProcessModel, records: Records) -> float:
+    errors = [
+        (y - model.predict(u, y))[unknown_start(u, y, model.start_up) :]
+        for u, y in records.searched()
+    ]
+    return float(np.vstack(errors).std())
+
+
+def _find(records: Records, model: ProcessModel) -> tuple[int, int] | None:
     """The piece, and the sample at which to cut it, if a load step explains most of the error."""
     [(num, den)], pieces = model.polynomials(model.block), records.averaged(model.block).pieces(0)
     found = [_best_moment(u[0], y, num[0, 0], den[0], model) for u, y in pieces]
@@ -42,22 +91,22 @@ def _best_moment(
     if last <= first:
         return 0.0, 0, 0.0
     answer, step = (lfilter(b, den, x) for b, x in ((num, u - u[0] + TINY), ([1.0], np.ones(n))))
-    lag = min(1 / (model.best.theta[0] + TINY), n)
-    # The answer's slope and its lagged copy take up what the load has done to the model's times.
-    own = [np.ones(n), step, np.gradient(step), answer, np.gradient(answer), lagged(answer, lag)]
+    # The load has bent the model's times. Slopes and integrals of its responses take that up.
+    own = [np.ones(n), *(f(x) for x in (step, answer) for f in (np.array, np.gradient, np.cumsum))]
     rows = np.array(own)[:, delay:]
     vectors, sizes, _ = np.linalg.svd((rows / (np.abs(rows).max(axis=1)[:, None] + TINY)).T, False)
     basis = vectors[:, sizes > math.sqrt(ROUNDING) * sizes[0]]
     error = y[delay:] - basis @ (y[delay:] @ basis)
 
     allowed, reach = np.ones(n, bool), 2 + math.ceil(model.small_lags / model.block)
-    for jump in np.flatnonzero(np.abs(np.diff(u)) > _JUMP * np.ptp(u)) + delay:
+    # In manual, a load at the moment of a step could stand in for any answer to that step.
+    for jump in jumps(u) + delay if _in_manual(u) else ():
         allowed[max(jump - reach, 0) : jump + 2 * reach] = False
     while True:
         moments = np.unique(np.linspace(first, last, _GRID).astype(int))
         loads = np.array([np.pad(step, (moment, 0))[delay:n] for moment in moments])
-        loads -= loads @ basis @ basis.T
-        gains = (loads @ error) ** 2 / ((loads**2).sum(axis=1) + TINY)
+        loads = np.stack([loads, loads.cumsum(axis=1)], axis=2)
+        gains = ((error @ np.linalg.qr(loads - basis @ (basis.T @ loads))[0]) ** 2).sum(axis=1)
         best = int(gains.argmax())
         if last - first < _GRID:
             return float(gains[best]) * allowed[moments[best]], moments[best], float(error @ error)

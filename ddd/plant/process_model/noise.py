@@ -2,7 +2,7 @@
 
 The cosine components of a disturbance are nearly independent, and their variances follow its
 spectrum. The family is white noise plus a slow part, S(ω) = 1 + (ω₀²/(ω² + α²))ⁿ. That covers drift
-(n = 1), a load step seen through a lag (n = 2) and a daily swing (n = 5). The components that such
+(n = 1), a load step seen through a lag (n = 2) and a daily swing (n = 3). The components that such
 a disturbance fills then count for little, so it does not become a mode of the plant.
 """
 
@@ -20,21 +20,25 @@ _BAND = 1.2
 # The grid of spectra: the ratio between neighbouring ω₀, the values of α/ω₀, and those of n.
 _CORNER_RATIO = 1.5
 _FLATTENING = (0.0, 0.06, 0.15, 0.3, 0.5)
-_SLOPES = (1, 2, 5)
+_SLOPES = (1, 2, 3)
 # Before the record is seen, white noise is this likely, and the other spectra share the rest.
 _WHITE = 0.85
-# No residual counts as smaller than this share of the output's range. Derivatives by finite
-# differences cannot bring a fit closer.
-_FLOOR = 1e-7
+# Every record counts as having at least this much white noise, as a share of the output's range.
+# Without it, the smooth error of a model in a clean record would pass for a disturbance with a very
+# steep spectrum, and only the fastest components would count.
+FLOOR = 3e-4
 
 
 class Spectra:
     """The family for pieces of these lengths, up to the frequency `top` in radians per sample.
 
-    With `white` it has that spectrum only, and the likelihood is that of least squares.
+    No spectrum rises above `ceiling` times its white part. A ceiling of 1 gives least squares.
     """
 
-    def __init__(self, lengths: Sequence[int], top: float, white: bool = False) -> None:
+    def __init__(
+        self, lengths: Sequence[int], top: float, ceiling: float = math.inf, floor: float = FLOOR
+    ) -> None:
+        self._floor = floor
         self._lengths, self._trends = lengths, dict[tuple[int, int, bytes], Array]()
         self._kept = [min(max(math.ceil(n * top / math.pi), 8), n) for n in lengths]
         pairs = zip(lengths, self._kept, strict=True)
@@ -46,12 +50,11 @@ class Spectra:
         omega = 2 * np.sin(angles @ self._members / self._counts / 2)
         corners = omega[0] * _CORNER_RATIO ** np.arange(math.log(3 * top / omega[0], _CORNER_RATIO))
         slow = [1 / ((omega / corners[:, None]) ** 2 + alpha**2) for alpha in _FLATTENING]
-        self._spectra = 1 + np.vstack([0 * omega, *(x**n for x in slow for n in _SLOPES)])
-        prior = np.full(len(self._spectra), (1 - _WHITE) / (len(self._spectra) - 1))
+        rises = [x**n for x in slow for n in _SLOPES if ceiling > 1]
+        self._spectra = np.minimum(1 + np.vstack([0 * omega, *rises]), ceiling)
+        prior = np.full(len(self._spectra), (1 - _WHITE) / len(self._spectra))
         prior[0] = _WHITE
         self._charges = np.log(self._spectra) @ self._counts - 2 * np.log(prior)
-        if white:
-            self._spectra, self._charges = self._spectra[:1], self._charges[:1]
 
     def components(self, piece: int, signals: Array) -> Array:
         """The cosine components of one piece's signals. The mean is left out, as an offset."""
@@ -84,14 +87,26 @@ class Spectra:
         """The factors that make these components white, by their most probable spectrum."""
         return self._spectra[self._costs(residuals).argmin(), self._band] ** -0.5
 
+    def variance(self, residuals: Array, weights: Array) -> Array:
+        """That of each row of components, once the weights have made them white."""
+        return np.mean((residuals**2 + self._floor**2) * weights**2, axis=-1)
+
+    def ceiling(self, residuals: Array) -> float:
+        """How far the largest of these components stands above their white part, in power."""
+        white = self.variance(residuals, self.weights(residuals))
+        return float(1 + np.max(residuals**2) / white)
+
     def white(self, residuals: Array) -> bool:
         """Whether neither the family, nor a free level in each band, beats white noise."""
-        energy, bands = residuals**2 @ self._members + self._counts * _FLOOR**2, len(self._counts)
+        energy, bands = self._energy(residuals), len(self._counts)
         gained = self._counts @ np.log(energy.sum() / self.size * self._counts / energy)
         # By chance the free levels gain about 1.15 a band. This is four deviations more.
         chance = 1.15 * (bands + 4 * math.sqrt(2 * bands))
         return bool(self._costs(residuals).argmin() == 0 and gained < chance)
 
     def _costs(self, residuals: Array) -> Array:
-        energy = residuals**2 @ self._members @ (1 / self._spectra.T)
-        return self.size * np.log(energy / self.size + _FLOOR**2) + self._charges
+        variances = self._energy(residuals) @ (1 / self._spectra.T) / self.size
+        return self.size * np.log(variances) + self._charges
+
+    def _energy(self, residuals: Array) -> Array:
+        return (residuals**2 + self._floor**2) @ self._members
