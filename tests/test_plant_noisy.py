@@ -191,7 +191,7 @@ def test_summary():
     y = signal.lfilter(*polynomials(examples.dead_time), u)
     plant = ddd.Plant(Trajectory(u, y + 0.1 * y.std() * noise(), dt=0.5))
     text = repr(plant)
-    assert "1,000 noisy samples" in text and "order 11 with a delay of 10 samples, stable" in text
+    assert "1,000 noisy samples" in text and "order 1 with a delay of 10 samples, stable" in text
     assert float(text.split("held-back samples: ")[1].split("%")[0]) == pytest.approx(90, abs=1.5)
     assert plant.noise == pytest.approx([0.1], rel=0.1)
     assert plant.excited_band[0] < 0.02 and 1.0 <= plant.excited_band[1] < 1.5

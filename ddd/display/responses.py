@@ -63,6 +63,7 @@ def bode(system: System, confidence: float = 0.95) -> Figure:
         upper.set_ylabel(labelled("magnitude", _gain_unit(system, range(p), [j])))
         lower.set_xlabel(labelled("frequency", f"rad/{system.time_unit}"))
     key(grid[0, 0], outputs, "lower left")
+    lettered(figure.axes)
     return figure
 
 

@@ -46,9 +46,9 @@ class Model:
     block: int
 
     @property
-    def size(self) -> int:
-        """The number of the plant's parameters."""
-        raise NotImplementedError
+    def order(self) -> int:
+        """The most poles of any output, apart from the dead time's."""
+        return self.lag(self.block) - int(max(self.system(self.block).delay - 1, 0))
 
     @property
     def step(self) -> int:

@@ -90,7 +90,7 @@ class Plant(System, Summarised):
         # An equation of the longest lag must fit into the rest before a step.
         rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
         self._model, records, doubts = estimate.best_model(records, rested, bound, first)
-        self._records = records
+        self._records, self._input_before = records, input_before
         self.exact, self.time_unit = self._model.method == "exact", first.time_unit
         self._residuals = None if self.exact else Residuals(records, self._model)
         self._step = self._checked_step(asked)
@@ -122,6 +122,12 @@ class Plant(System, Summarised):
     def output_scale(self) -> Array:
         """For each output, the farthest that it moves from the start of a record."""
         return self._records.y_scale
+
+    @property
+    def input_range(self) -> Array:
+        """For each input, the range that it covers in the records, `input_before` included."""
+        before = [] if self._input_before is None else [np.full(self.shape[1], self._input_before)]
+        return np.ptp(np.vstack([*before, *(record.u for record in self.data)]), axis=0)
 
     @cached_property
     def dead_time(self) -> int:
@@ -292,7 +298,7 @@ class Plant(System, Summarised):
             f"dt = {self.dt:g} {unit}",
             *([repr(self.process)] if self.shape == (1, 1) else []),
             f"{'' if self.exact else self._model.method + ' of '}order "
-            f"{self._model.lag(self._step)} with a delay of {self.dead_time} "
+            f"{self._model.order} with a delay of {self.dead_time} "
             f"sample{'s' * (self.dead_time != 1)}, {self._stability()}",
         ]
         if self._step != 1:

@@ -25,6 +25,10 @@ class BoxJenkins(Model):
     method = "Box-Jenkins model"
 
     @property
+    def order(self) -> int:
+        return max(found.orders.order for found in self.fits)
+
+    @property
     def size(self) -> int:
         return sum(found.orders.plant_size for found in self.fits)
 

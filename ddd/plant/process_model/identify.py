@@ -21,10 +21,10 @@ from ddd.plant.records import Piece, Records, liveliest, starts_at_rest
 from ddd.plant.uncertainty import MODELS
 
 # A log is averaged down to about this many samples, as far as its dynamics allow.
-_SAMPLES = 1500
+_SAMPLES = 700
 # An input that changes within a block blurs the response by an eighth of a block. With this many
 # blocks in a time constant, or in a dead time, the blur stays below any sensor's noise.
-_BLOCKS_IN_LAG = 40
+_BLOCKS_IN_LAG = 30
 _BLOCKS_IN_DEAD_TIME = 300
 # What a start away from rest, or a dead time half a period longer, can gain by fitting noise.
 _CHANCE = 20.0
@@ -62,6 +62,10 @@ class ProcessModel(Model):
     def small_lags(self) -> float:
         """The sum of all lags but the slowest, in samples of the log."""
         return float(self.best.theta[SECOND]) * self.block * (self.best.form.poles > 1)
+
+    @property
+    def order(self) -> int:
+        return self.best.form.poles
 
     @property
     def size(self) -> int:
@@ -120,7 +124,9 @@ class ProcessModel(Model):
 
     def _sample(self, count: int) -> list[tuple[Form, Array, Array]]:
         if count not in self._samples:
-            self._samples[count] = list(posterior.sample(self.likelihood, self.fits, count))
+            integrating = not self.best.theta[RATE]
+            found = posterior.sample(self.likelihood, self.fits, count, integrating)
+            self._samples[count] = list(found)
         return self._samples[count]
 
 
@@ -192,14 +198,12 @@ def _fitted(
 
 
 def _all_forms(likelihood: Likelihood, starts: Array) -> list[Fit]:
-    """One fit of each form that may matter, each started from the simpler ones."""
+    """One fit of each form, each started from the simpler ones."""
     one, two = _two_lags(likelihood, starts)
     three = likelihood.fit(Form(3), _with_third_lag(two.theta))
-    fits = [one, two, three, likelihood.fit(Form(2, True), _with_zero(two.theta))]
-    if min(three.misfit, fits[-1].misfit) < two.misfit - _PLAIN:
-        starts = np.vstack([_with_zero(three.theta), _with_third_lag(fits[-1].theta)])
-        fits.append(likelihood.fit(Form(3, True), starts))
-    return fits
+    zero = likelihood.fit(Form(2, True), _with_zero(two.theta))
+    starts = np.vstack([_with_zero(three.theta), _with_third_lag(zero.theta)])
+    return [one, two, three, zero, likelihood.fit(Form(3, True), starts)]
 
 
 def _refitted(likelihood: Likelihood, fits: Sequence[Fit], held: Sequence[int] = ()) -> list[Fit]:

@@ -20,8 +20,9 @@ from ddd.plant.records import Piece, starts_quietly, unknown_start
 
 # In samples. A faster lag cannot be told from dead time.
 _FASTEST = 0.02
-# Three equal lags have ρ = 1/3. At this ρ the faster two oscillate with a damping of 0.65.
-MAX_THIRD = 0.6
+# Three equal lags have ρ = 1/3. At this ρ the faster two oscillate with a damping of 0.58,
+# which is how three poles and a dead time best imitate many equal lags.
+MAX_THIRD = 0.75
 # A change in misfit this small moves no parameter by more than a third of its deviation.
 _SETTLED = 0.1
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0])

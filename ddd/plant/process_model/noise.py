@@ -21,8 +21,10 @@ _BAND = 1.2
 _CORNER_RATIO = 1.5
 _FLATTENING = (0.0, 0.06, 0.15, 0.3, 0.5)
 _SLOPES = (1, 2, 3)
+# The transform of fewer samples is quick at any length.
+_SHORT = 400
 # Before the record is seen, white noise is this likely, and the other spectra share the rest.
-_WHITE = 0.85
+_WHITE = 0.95
 # Every record counts as having at least this much white noise, as a share of the output's range.
 # Without it, the smooth error of a model in a clean record would pass for a disturbance with a very
 # steep spectrum, and only the fastest components would count.
@@ -38,7 +40,7 @@ class Spectra:
     def __init__(
         self, lengths: Sequence[int], top: float, ceiling: float = math.inf, floor: float = FLOOR
     ) -> None:
-        self._floor = floor
+        self._floor, lengths = floor, [_fast_length(n) for n in lengths]
         self._lengths, self._trends = lengths, dict[tuple[int, int, bytes], Array]()
         self._kept = [min(max(math.ceil(n * top / math.pi), 8), n) for n in lengths]
         pairs = zip(lengths, self._kept, strict=True)
@@ -58,7 +60,9 @@ class Spectra:
 
     def components(self, piece: int, signals: Array) -> Array:
         """The cosine components of one piece's signals. The mean is left out, as an offset."""
-        return fft.dct(signals, norm="ortho")[..., 1 : self._kept[piece]]
+        return fft.dct(signals[..., : self._lengths[piece]], norm="ortho")[
+            ..., 1 : self._kept[piece]
+        ]
 
     def without_trend(self, piece: int, components: Array, degree: int, weights: Array) -> Array:
         """One piece's components, less the polynomial in time that fits them best.
@@ -110,3 +114,9 @@ class Spectra:
 
     def _energy(self, residuals: Array) -> Array:
         return (residuals**2 + self._floor**2) @ self._members
+
+
+def _fast_length(samples: int) -> int:
+    """A long piece loses its last 1% or so, since a prime length makes the transform slow."""
+    lengths = range(samples, 0, -1)
+    return next(n for n in lengths if n < _SHORT or fft.next_fast_len(n) == n)

@@ -10,9 +10,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 from ddd.plant.process_model.likelihood import MAX_THIRD, Fit, Likelihood
 from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form
 from ddd.plant.uncertainty import apportioned
@@ -26,8 +27,10 @@ _FREEDOM = 6
 _EFFECTIVE = 0.3
 # A form whose misfit is this far above the least has a probability of under 0.1%.
 _HOPELESS = 14.0
-# The odds on a zero before the record is seen. Most processes have none that matters.
-_ZERO_ODDS = 0.1
+# The odds on a third lag and on a zero before the record is seen. Most processes have no zero.
+_THIRD_ODDS, _ZERO_ODDS = 0.5, 0.1
+# The odds on an exact integrator, against a very slow lag that fits no better.
+_INTEGRATOR_ODDS = 3.0
 # With a₀·a₂ above this, two poles have a damping below 0.6. The record must show that.
 _OSCILLATING = 0.7
 
@@ -40,19 +43,22 @@ class Posterior:
     time. `reach` is about the sum of the dead time and the small lags.
     """
 
-    def __init__(self, likelihood: Likelihood, fit: Fit, reach: float) -> None:
+    def __init__(self, likelihood: Likelihood, fit: Fit, reach: float, held: int = 0) -> None:
+        """With `held` = 1, the first parameter stays as it is: the model is an integrator."""
         self.form, self._fit, self._likelihood, self._reach = fit.form, fit, likelihood, reach
-        self._weights = likelihood.noise.weights(fit.residuals)
-        free, gains, rate = fit.form.parameters, len(fit.gains), fit.theta[RATE]
-        self._mean = np.concatenate([fit.theta[free], np.zeros(gains)])
-        self._mean[RATE] = reach * rate / (reach * rate + 1)
-        stretch = np.ones(len(free))
+        self._weights, self._free = (
+            likelihood.noise.weights(fit.residuals),
+            fit.form.parameters[held:],
+        )
+        free, gains, rate = self._free, len(fit.gains), fit.theta[RATE]
+        self._centre, stretch = fit.theta.copy(), np.ones(4)
+        self._centre[RATE] = reach * rate / (reach * rate + 1)
         stretch[RATE] = (reach * rate + 1) ** 2 / reach
+        self._mean = np.concatenate([self._centre[free], np.zeros(gains)])
         # Where the record says nothing, the proposals are about as wide as the prior.
-        widths = np.array([0.3, min(reach, 1 / (rate + 1e-12)) / 3, MAX_THIRD / 3, reach / 2])
-        information = np.eye(len(self._mean))
-        information[:-gains, :-gains] = fit.information * np.outer(stretch, stretch)
-        information[:-gains, :-gains] += np.diag(widths[free] ** -2.0)
+        widths = np.array([0.3, min(reach, 1 / (rate + TINY)) / 3, MAX_THIRD / 3, reach / 2])
+        own = fit.information[held:, held:] * np.outer(stretch[free], stretch[free])
+        information = linalg.block_diag(own + np.diag(widths[free] ** -2.0), np.eye(gains))
         self._root = _root(information, -0.5)
 
     def adapt(self, rng: np.random.Generator) -> float:
@@ -82,13 +88,13 @@ class Posterior:
 
     def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
         """Coordinates, parameters, gains, and logarithmic weights that sum to the evidence."""
-        size, free, fit = len(self._mean), self.form.parameters, self._fit
+        size, free, fit = len(self._mean), self._free, self._fit
         unit = rng.standard_normal((20 * count, size))
         unit /= np.sqrt(rng.chisquare(_FREEDOM, (len(unit), 1)) / _FREEDOM)
         # The centre is always allowed, so there is at least one proposal.
         unit[0] = 0.0
         points = self._mean + unit @ self._root.T
-        theta = np.tile(fit.theta, (len(unit), 1))
+        theta = np.tile(self._centre, (len(unit), 1))
         theta[:, free] = points[:, : len(free)]
         theta[:, RATE] /= self._reach * (1 - theta[:, RATE])
         resonance = max(_OSCILLATING, 3 * fit.theta[RATE] * fit.theta[SECOND])
@@ -117,7 +123,7 @@ class Posterior:
         if self.form.poles > 1:
             density *= 1 / self._reach + 2 * theta[:, RATE]
         if self.form.poles > 2:
-            density /= MAX_THIRD
+            density *= _THIRD_ODDS / MAX_THIRD
         if self.form.zero:
             # b₁ is counted in standard deviations, and may lie some tens of them from zero.
             density *= _ZERO_ODDS / 40
@@ -125,14 +131,21 @@ class Posterior:
 
 
 def sample(
-    likelihood: Likelihood, fits: Sequence[Fit], count: int
+    likelihood: Likelihood, fits: Sequence[Fit], count: int, integrating: bool
 ) -> Iterator[tuple[Form, Array, Array]]:
     """`count` models in all. For each form that gets any, their parameters and gains."""
     rng, best = np.random.default_rng(0), min(fits, key=lambda fit: fit.misfit)
     reach = 1 + best.theta[DELAY] + best.theta[SECOND]
     close = [fit for fit in fits if fit.misfit + 5 * fit.form.zero < best.misfit + _HOPELESS]
     posteriors = [Posterior(likelihood, fit, reach) for fit in close]
-    odds = special.softmax([posterior.adapt(rng) for posterior in posteriors])
+    evidence = [posterior.adapt(rng) for posterior in posteriors]
+    # Lags alone would all lie to one side of an integrator, and drag the other times with them.
+    for fit, own in list(zip(close, evidence, strict=True)) if integrating else ():
+        limit = likelihood.fit(fit.form, fit.theta[None] * (np.arange(4) != RATE), [RATE])
+        posteriors.append(Posterior(likelihood, limit, reach, held=1))
+        posteriors[-1].adapt(rng)
+        evidence.append(own + math.log(_INTEGRATOR_ODDS) + min(fit.misfit - limit.misfit, 0) / 2)
+    odds = special.softmax(evidence)
     for posterior, share in apportioned(posteriors, odds, count):
         yield posterior.form, *posterior.sample(share, rng)
 
