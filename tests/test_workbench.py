@@ -421,3 +421,39 @@ def test_work_is_announced_in_the_panel(bench, monkeypatch):
     monkeypatch.setattr(targets, "tune", lambda *x: seen.append(text(bench)) or tune(*x))
     control(bench, "Robust").value = 1.4
     assert "Working: searching for the best gains" in seen[0] and "Working" not in text(bench)
+
+
+def test_a_change_of_form_converts_the_running_gains_and_loses_none(tic101):
+    control(tic101, "Kp").value, control(tic101, "Ti (").value = "2.5", "25"
+    control(tic101, "Td").value, control(tic101, "c").value = "4", "1"
+    control(tic101, "Form").value = "series"
+    # Kc = 2, Ti = 20, Td = 5 is Kp = Kc·(1 + Td/Ti), Ti + Td and Ti·Td/(Ti + Td).
+    assert [control(tic101, x).value for x in ("Kc", "Ti (", "Td")] == ["2", "20", "5"]
+    control(tic101, "Form").value = "standard"
+    control(tic101, "Td").value = "12"
+    control(tic101, "Form").value = "series"
+    assert "they have no series form" in text(tic101) and not control(tic101, "Kc").value
+    control(tic101, "I and D in").value, control(tic101, "Form").value = "minutes", "standard"
+    assert [control(tic101, x).value for x in ("Kp", "Ti (min", "Td")] == ["2.5", "0.4167", "0.2"]
+    assert tic101.running.loops[0].controller.kd == pytest.approx(30)
+
+
+def test_a_scan_time_that_cannot_be_had_is_explained_by_its_box(tic101):
+    control(tic101, "Scan time").value = "0.001"
+    assert "“Scan time” = 0.001 s is too fast" in text(tic101) and "plant.dt" not in text(tic101)
+    assert tic101.plant.dt > 0.001 and f"once every {tic101.plant.dt:g} s" in files(tic101)["h"]
+    control(tic101, "Scan time").value = "1e6"
+    assert "“Scan time” = 1e+06 s is longer" in text(tic101) and not files(tic101)
+
+
+def test_a_long_record_is_cut_in_the_hours_of_its_plot(bench):
+    upload(bench, csv(data=replace(RECORD, dt=60)))
+    assert control(bench, "Unit of time").label == "find it"
+    control(bench, "Use (h)").value = (1, 5)
+    assert np.array_equal(bench.data.y, RECORD.y[60:301])
+
+
+def test_sliders_that_were_not_moved_follow_the_plant(mixed):
+    before = control(mixed, "Bandwidth").value
+    control(mixed, "Scan time").value = "20"
+    assert control(mixed, "Bandwidth").value < before and mixed.design.status == "feasible"

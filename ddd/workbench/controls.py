@@ -35,7 +35,10 @@ def field(width: int, label: int) -> dict[str, Any]:
 
 
 def choice(label: str, options: Any, width: int, room: int, **more: Any) -> widgets.Dropdown:
-    return widgets.Dropdown(options=options, description=label, **field(width, room), **more)
+    box = widgets.Dropdown(options=options, description=label, **field(width, room), **more)
+    # An option whose value is None would otherwise leave the box blank.
+    box.index = box.index or 0
+    return box
 
 
 def entry(

@@ -13,7 +13,7 @@ _STYLE = f"""<style>{TEXT_STYLE}
 .ddd-workbench .widget-html, .ddd-workbench .widget-box {{ max-width: 100% }}
 .ddd-workbench .widget-box {{ flex-shrink: 0; overflow: visible }}
 .ddd-workbench img {{ max-width: 100%; height: auto; align-self: flex-start; margin: 0 }}
-.ddd-workbench .widget-tab-contents {{ padding: 2px 6px }}
+.ddd-workbench .widget-tab-contents {{ padding: 3px 6px !important }}
 .ddd-workbench .lm-TabBar-tab {{ flex-basis: 150px !important }}
 .ddd-workbench :is(.widget-button, .widget-upload, .widget-toggle-button) {{ width: 110px }}
 /* The button would count its files, and they are taken from it at once. */

@@ -52,6 +52,7 @@ class ColumnForm(Controls):
         self._table = found = self._source.table(self._decimal.value, self._sheet.value)
         if len(found.sheets) > 1 and self._sheet.value is None:
             self._sheet.options = _FIND | {name: name for name in found.sheets}
+            self._sheet.index = 0
             reveal(self._sheet, True)
         # The picks stay for as long as the columns do.
         if list(found.labels) != self._labels:

@@ -93,8 +93,13 @@ class SensitivityForm(Controls):
 
     def suggest(self, plant: Plant, kind: str) -> str:
         """Suit the sliders to a new plant, unless the user has moved one. Return any remark."""
-        if self._plant is plant or (self._plant and self._values != self._suggested):
-            return self._remark if self._plant is plant else ""
+        if plant is not self._plant:
+            self._plant, self._remark = plant, ""
+            if self._values == self._suggested:
+                self._suit(plant, kind)
+        return self._remark
+
+    def _suit(self, plant: Plant, kind: str) -> None:
         data, (bandwidth, effort), peak = plant.data[0], first_guess([plant]), 2.0
         known = plant.shape == (1, 1) and data.input_units[0] and data.output_units[0]
         self.bandwidth.description = f"Bandwidth (rad/{plant.time_unit})"
@@ -103,15 +108,14 @@ class SensitivityForm(Controls):
         _centre(self.tf, float(f"{max(plant.dt, 0.1 / bandwidth):.2g}"))
         try:
             found = suggest(plant, _STRUCTURES[kind](**self._options(plant, kind)))
-            bandwidth, peak, effort, self._remark = found.bandwidth, found.peak, found.effort, ""
+            bandwidth, peak, effort = found.bandwidth, found.peak, found.effort
         except DataError as error:
             self._remark = note("No suggestion", str(error), ORANGE)
         _centre(self.bandwidth, bandwidth)
         _centre(self.effort, effort)
         self.peak.max = max(4, math.ceil(1.5 * peak))
         self.peak.value = peak
-        self._plant, self._suggested = plant, self._values
-        return self._remark
+        self._suggested = self._values
 
     def design(self, plant: Plant, kind: str) -> tuple[Design, str]:
         """The design for these controls, and the Python that gives it."""
