@@ -268,6 +268,8 @@ def test_swapped_rows_are_sorted_but_a_restart_is_not():
     check(read(frame.iloc[np.r_[:50, 51, 50, 52:200]])[0], frame)
     with pytest.raises(ddd.DataError, match="backwards.*line 202"):
         read(pd.concat([frame, record(seed=1).assign(t=frame.t + 3)]))
+    with pytest.raises(ddd.DataError, match="backwards by 4 s at line 102"):
+        read(frame.assign(t=frame.t - 14 * (frame.index >= 100)))
 
 
 def test_a_rate_that_switches_is_held_and_its_gaps_are_marked():

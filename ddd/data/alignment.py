@@ -124,6 +124,9 @@ def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bo
     # A clock that was set back runs through the same times again, so sorting would interleave
     # two records. It then breaks the order of the rows far more often than time runs backwards.
     set_back = np.sum(np.diff(order) < 0) > 2 * len(back)
+    if len(back) and not sparse:
+        # Where rows come at a rate, even a small step back shows: it crowds the sorted times.
+        set_back |= np.diff(time[used[order]]).min() <= np.median(np.abs(steps)) / SAME_RATE
     if set_back or len(back) > MAX_DAMAGED * len(used) and not is_tag:
         where = table.where(column.rows[used[back[0] + 1]])
         remedy = "Export the times in UTC, or a part of the log." if is_tag else _AS_THEY_STAND

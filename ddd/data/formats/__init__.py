@@ -17,6 +17,13 @@ from ddd.data.table import Table
 from ddd.errors import DataError
 from ddd.limits import MAX_FILE_BYTES, check_size
 
+_OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
+    b"PAR1": "a Parquet file",
+    b"TDSm": "a TDMS file",
+    b"%PDF": "a PDF document",
+    (b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
+}
+
 
 def parse(source: Any, decimal: str, sheet: Any) -> Table:
     """Return the table of a path, an open file, a DataFrame or an array."""
@@ -102,4 +109,7 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
         return matlab.parse_mat(raw)
     if raw.startswith(b"\x93NUMPY"):
         return matlab.parse_variables({"data": matlab.npy(raw)})
+    for start, kind in _OTHER_FORMATS.items():
+        if raw.startswith(start):
+            raise DataError(f"the file is {kind}, and is not read. {text.SAVE_AS}")
     return None

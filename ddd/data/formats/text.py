@@ -28,6 +28,7 @@ _SEMICOLON = re.compile(r"(,\d\d?:\d\d:\d\d);(\d{3},)")
 #: The clock that a serial monitor or a terminal puts in front of each line.
 _MONITOR = re.compile(rf"^\[?({MOMENT.pattern})(?:\]| (-?>)) +(.*)")
 _MAX_LINE = 100_000
+SAVE_AS = "Save the data as CSV, .xlsx, .mat or .npz."
 
 
 def decode(raw: bytes) -> str:
@@ -98,7 +99,7 @@ def _lines(text: str) -> list[str]:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(
             f"line {line} holds binary data: the file is damaged, or in a format that is not "
-            "read, such as Parquet, TDMS, PDF or a pickle. Save it as CSV, .xlsx, .mat or .npz."
+            f"read. {SAVE_AS}"
         )
     if ";\n" in text[-1000:] and not re.search(r";(?!\n|$)", text[-1000:]):
         # Semicolons that only end the rows separate nothing.
