@@ -356,6 +356,7 @@ def test_the_plot_shows_the_users_step_within_the_users_limits(tic101, monkeypat
 def test_the_readers_questions_have_controls(bench):
     upload(bench, (TIC101.parent / "serial_dates.csv").read_bytes())
     assert "“Unit of time”" in text(bench) and "time_unit" not in text(bench)
+    assert control(bench, "Unit of time").label == "find it"
     control(bench, "Unit of time").value = "d"
     assert bench.data.dt == pytest.approx(60, rel=1e-3)
     upload(bench, (TIC101.parent / "three_decimals_comma.csv").read_bytes())
@@ -448,7 +449,6 @@ def test_a_scan_time_that_cannot_be_had_is_explained_by_its_box(tic101):
 
 def test_a_long_record_is_cut_in_the_hours_of_its_plot(bench):
     upload(bench, csv(data=replace(RECORD, dt=60)))
-    assert control(bench, "Unit of time").label == "find it"
     control(bench, "Use (h)").value = (1, 5)
     assert np.array_equal(bench.data.y, RECORD.y[60:301])
 

@@ -60,8 +60,9 @@ class TrialForm(Controls):
         data = plant.data[0]
         moves = np.zeros(1) if data.r is None else np.ptp(data.r, axis=0)
         self._step.value = listed(moves if moves.all() else np.ptp(data.y, axis=0) / 5, 1)
-        self._load.value = listed(np.ptp(data.u, axis=0) / 10, 1)
-        if set(data.input_units) == {"%"} and 0 <= data.u.min() < data.u.max() <= 100:
+        self._load.value = listed(plant.input_range / 10, 1)
+        within = 0 <= data.u.min() < 100 and 0 < data.u.max() <= 100
+        if set(data.input_units) == {"%"} and within:
             self._low.value, self._high.value = (listed([x] * len(data.inputs)) for x in (0, 100))
         boxes = [self._low, self._high, self._load, self._step]
         self.places, self.reruns = {"trial": boxes}, {"respond": boxes}
