@@ -34,7 +34,7 @@ _PHRASES = {
     r"^The \w+ limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",
     r"effort limit": "noise limit",
     r"give the input's value before it: Plant\(.*?\)": "type “OP before the log”",
-    r"Give time_unit=(.*?)(?=\.|, the)": r"Set “Unit of time” to \1",
+    r'Give time_unit=(?=")': "Set “Unit of time” to ",
     r'Give decimal="\." or decimal=","': "Choose the “Decimal mark”",
     r"Give inputs= and outputs= to choose yourself": "Choose otherwise in the boxes",
 }
