@@ -30,8 +30,13 @@ class SampledModels:
         """(models, points, outputs, inputs), at points shared by all models or given for each."""
         rows = []
         for num, den in self.rows:
-            powers = (1 / z)[..., None] ** np.arange(den.shape[-1])
-            rows.append((powers @ num.mT) / (powers @ den[..., None]))
+            both = np.concatenate([num, den[:, None]], axis=1)
+            powers = np.vander((1 / z).ravel(), den.shape[1], increasing=True)
+            if z.ndim == 1:
+                values = (both.reshape(-1, den.shape[1]) @ powers.T).reshape(*both.shape[:2], -1).mT
+            else:
+                values = powers.reshape(*z.shape, -1) @ both.mT
+            rows.append(values[..., :-1] / values[..., -1:])
         return np.stack(rows, axis=-2)
 
 

@@ -64,7 +64,7 @@ def rule_out_regulation(records: Records, model: Model | None, plain: bool = Fal
     """Refuse a single loop's log that a controller at a constant set point explains as well.
 
     Rounding, averaging and thinning blur the control law from one sample to the next, so it is
-    compared with the model over several spans. If `plain`, the law must hold over the longest three.
+    compared with the model over several spans. If `plain`, it must hold over the longest three.
     """
     law = _ControlLaw(records)
     if plain and (

@@ -11,13 +11,13 @@ from ddd._arrays import Array
 from ddd.limits import MAX_LAG
 from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import TINY
-from ddd.plant.model import STATES, Model, Rows, realised, round_step
+from ddd.plant.model import EVIDENCE, STATES, Model, Rows, realised, round_step
 from ddd.plant.polynomials import joined
 from ddd.plant.process_model import posterior
 from ddd.plant.process_model.likelihood import Fit, Likelihood
 from ddd.plant.process_model.scan import Lag, scan
 from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form, sampled
-from ddd.plant.records import Piece, Records, liveliest, starts_at_rest
+from ddd.plant.records import Piece, Records, jumps, liveliest, starts_at_rest
 from ddd.plant.uncertainty import MODELS
 
 # A log is averaged down to about this many samples, as far as its dynamics allow.
@@ -26,7 +26,7 @@ _SAMPLES = 700
 # blocks in a time constant, or in a dead time, the blur stays below any sensor's noise.
 _BLOCKS_IN_LAG = 30
 _BLOCKS_IN_DEAD_TIME = 300
-# What a start away from rest, or a dead time half a period longer, can gain by fitting noise.
+# What a dead time that is half a period longer can gain by fitting noise.
 _CHANCE = 20.0
 # A parameter within two deviations of a plain value gets it: an integrator, whole samples of delay.
 _PLAIN = 4.0
@@ -35,6 +35,8 @@ _DEGREES = (0, 6, 10, 15, 22, 32, 48)
 # If least squares leaves under this share of the output, no disturbance is large. Its power is then
 # kept within this factor of the largest that was left, so that a settled step fixes the gain.
 _CLOSE, _ROOM = 0.08, 30.0
+# A bump test has no more steps than this.
+_FEW_STEPS = 6
 # A zero that is slower than this share of the record, with a pole beside it, imitates drift.
 _SLOW_ZERO = 1 / 6
 # A plant stays at the log's rate up to this dead time, in samples, and while its second lag is no
@@ -149,9 +151,10 @@ def identify(records: Records, block: int, pieces: list[Piece], lags: list[Lag])
     best = min(fits, key=lambda fit: _score(likelihood, fit))
     if any(likelihood.at_rest):
         moving = replace(likelihood, at_rest=_resting(pieces, False), skip=0)
-        pair = moving, replace(likelihood, skip=0)
-        free, rest = (x.fit(best.form, best.theta[None], range(4)).misfit for x in pair)
-        if free < rest - _CHANCE:
+        rest = (
+            best if all(likelihood.at_rest) else _refitted(replace(likelihood, skip=0), [best])[0]
+        )
+        if _refitted(moving, [best])[0].misfit < rest.misfit - EVIDENCE:
             likelihood, fits = _fitted(pieces, moving.at_rest, top, lags)
             best = min(fits, key=lambda fit: _score(likelihood, fit))
     held: list[int] = []
@@ -179,7 +182,7 @@ def _fitted(
     fits = _all_forms(replace(likelihood, ceiling=1), starts)
     best = min(fits, key=lambda fit: fit.misfit)
     if likelihood.noise.white(best.residuals):
-        fits = _refitted(likelihood, fits, range(4))
+        fits = [replace(x, misfit=float(likelihood.noise.misfit(x.residuals))) for x in fits]
     elif best.residuals.std() < _CLOSE * np.concatenate(likelihood.outputs).std():
         likelihood = replace(likelihood, ceiling=_ROOM * likelihood.noise.ceiling(best.residuals))
         fits = _refitted(likelihood, fits)
@@ -200,10 +203,15 @@ def _fitted(
 def _all_forms(likelihood: Likelihood, starts: Array) -> list[Fit]:
     """One fit of each form, each started from the simpler ones."""
     one, two = _two_lags(likelihood, starts)
-    three = likelihood.fit(Form(3), _with_third_lag(two.theta))
-    zero = likelihood.fit(Form(2, True), _with_zero(two.theta))
-    starts = np.vstack([_with_zero(three.theta), _with_third_lag(zero.theta)])
-    return [one, two, three, zero, likelihood.fit(Form(3, True), starts)]
+    fits = [one, two, likelihood.fit(Form(3), _with_third_lag(two.theta))]
+    for plain in fits[1:]:
+        form, starts = plain.form._replace(zero=True), _with_zero(plain.theta)
+        # A start near the model without a zero would win, and stay there. So the others go first.
+        fit = likelihood.fit(form, starts[:2])
+        if not any(likelihood.noise.white(x.residuals) for x in (fit, plain)):
+            fit = min(fit, likelihood.fit(form, starts[2:]), key=lambda x: x.misfit)
+        fits.append(fit)
+    return fits
 
 
 def _refitted(likelihood: Likelihood, fits: Sequence[Fit], held: Sequence[int] = ()) -> list[Fit]:
@@ -295,7 +303,9 @@ def _pieces(records: Records, block: int) -> list[Piece]:
 
 
 def _resting(pieces: Sequence[Piece], possible: bool) -> list[bool]:
-    return [possible and bool(starts_at_rest(u.T).all()) for u, _ in pieces]
+    """Which pieces may start at rest. With many steps that is neither likely nor needed."""
+    few = possible and sum(len(jumps(u[0])) for u, _ in pieces) <= _FEW_STEPS
+    return [few and bool(starts_at_rest(u.T).all()) for u, _ in pieces]
 
 
 def _odd(block: float) -> int:

@@ -96,7 +96,8 @@ class Likelihood:
         starts = np.clip(starts, self.lowest, self.highest)
         weights = self.noise.weights(np.ones(self.noise.size))
         # The noise model and the gains depend on each other, so the starts are solved twice.
-        for _ in range(2):
+        best = 0
+        for _ in range(2 * (len(starts) > 1 or self.ceiling > 1)):
             residuals = self.solve(form, starts, weights)[1]
             best = int(self.noise.misfit(residuals).argmin())
             if np.array_equal(weights, weights := self.noise.weights(residuals[best])):
@@ -108,13 +109,15 @@ class Likelihood:
             gains, residuals = self.solve(form, nudged, weights)
             misfit, error = float(self.noise.misfit(residuals[0])), residuals[0] * weights
             jacobian = np.nan_to_num((residuals[1:] - residuals[0]) * weights / nudges[:, None])
-            information = jacobian @ jacobian.T / self.noise.variance(residuals[0], weights)
+            variance = self.noise.variance(residuals[0], weights)
+            information = jacobian @ jacobian.T / variance
             found = Fit(form, theta, gains[0], misfit, residuals[0], information)
             if gained < _SETTLED or set(free) <= set(held) or not math.isfinite(misfit):
                 break
             trials = self._steps(theta, free, jacobian, error, held)
+            promise = error @ error - np.sum((error + (trials - theta)[:, free] @ jacobian) ** 2, 1)
             trials = trials[_stable(form, trials)]
-            if not len(trials):
+            if not len(trials) or promise.max() < _SETTLED * variance:
                 break
             residuals = self.solve(form, trials, weights)[1]
             misfits = self.noise.misfit(residuals)

@@ -25,8 +25,8 @@ _ROUNDS = 4
 _FREEDOM = 6
 # The proposals have adapted once their weights leave this share of them effective.
 _EFFECTIVE = 0.3
-# A form whose misfit is this far above the least has a probability of under 0.1%.
-_HOPELESS = 14.0
+# A form whose misfit is this far above the least would get less than one model.
+_HOPELESS = 12.0
 # The odds on a third lag and on a zero before the record is seen. Most processes have no zero.
 _THIRD_ODDS, _ZERO_ODDS = 0.5, 0.1
 # The odds on an exact integrator, against a very slow lag that fits no better.
@@ -64,7 +64,8 @@ class Posterior:
     def adapt(self, rng: np.random.Generator) -> float:
         """Move the proposals to the posterior. Return the logarithm of the form's evidence."""
         for _ in range(_ROUNDS):
-            points, _, _, weights = self._propose(_ROUND, rng)
+            points, *self._latest = self._propose(_ROUND, rng)
+            weights = self._latest[-1]
             if not np.isfinite(weights).any():
                 return -math.inf
             # Uneven weights are flattened, or the proposals would collapse onto a few points.
@@ -81,15 +82,20 @@ class Posterior:
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Parameters and gains, by systematic resampling from twice as many proposals."""
-        _, theta, gains, weights = self._propose(2 * count + 8, rng)
-        edges = np.cumsum(special.softmax(weights))[:-1]
+        rounds = [self._latest]
+        if 2 * count > _ROUND:
+            rounds.append(list(self._propose(2 * count - _ROUND, rng)[1:]))
+        theta, gains, _ = (np.concatenate(parts) for parts in zip(*rounds, strict=True))
+        # Each round counts by the number of its proposals that are effective.
+        shares = np.concatenate([x / (x @ x) for x in (special.softmax(w) for *_, w in rounds)])
+        edges = np.cumsum(shares)[:-1] / shares.sum()
         picked = np.searchsorted(edges, (np.arange(count) + 0.5) / count)
         return theta[picked], gains[picked]
 
     def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
         """Coordinates, parameters, gains, and logarithmic weights that sum to the evidence."""
         size, free, fit = len(self._mean), self._free, self._fit
-        unit = rng.standard_normal((20 * count, size))
+        unit = rng.standard_normal((8 * count, size))
         unit /= np.sqrt(rng.chisquare(_FREEDOM, (len(unit), 1)) / _FREEDOM)
         # The centre is always allowed, so there is at least one proposal.
         unit[0] = 0.0
@@ -113,7 +119,7 @@ class Posterior:
             - np.linalg.slogdet(self._root)[1]
             - (_FREEDOM + size) / 2 * np.log1p((unit**2).sum(axis=1) / _FREEDOM)
         )
-        tried = kept[-1] + 1 if len(kept) >= count else 20 * count
+        tried = kept[-1] + 1 if len(kept) >= count else len(allowed)
         weights = self._prior(theta) - self._likelihood.noise.misfit(residuals) / 2 - proposed
         return points, theta, gains, weights - math.log(tried)
 
@@ -136,7 +142,11 @@ def sample(
     """`count` models in all. For each form that gets any, their parameters and gains."""
     rng, best = np.random.default_rng(0), min(fits, key=lambda fit: fit.misfit)
     reach = 1 + best.theta[DELAY] + best.theta[SECOND]
-    close = [fit for fit in fits if fit.misfit + 5 * fit.form.zero < best.misfit + _HOPELESS]
+
+    def cost(fit: Fit) -> float:
+        return fit.misfit - 2 * math.log(_ZERO_ODDS) * fit.form.zero
+
+    close = [fit for fit in fits if cost(fit) < min(map(cost, fits)) + _HOPELESS]
     posteriors = [Posterior(likelihood, fit, reach) for fit in close]
     evidence = [posterior.adapt(rng) for posterior in posteriors]
     # Lags alone would all lie to one side of an integrator, and drag the other times with them.
