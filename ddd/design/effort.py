@@ -39,11 +39,7 @@ def noise_efforts(plants: Sequence[Plant], share: float = NOISE_SHARE) -> Array:
     That peak bounds the ratio of the two deviations, whatever the spectrum of the noise.
     """
     with np.errstate(divide="ignore"):
-        return np.min([share * _range(x) / x.sensor_noise.max() for x in plants], axis=0)
-
-
-def _range(plant: Plant) -> Array:
-    return np.ptp(np.vstack([record.u for record in plant.data]), axis=0)
+        return np.min([share * x.input_range / x.sensor_noise.max() for x in plants], axis=0)
 
 
 def _static_effort(plant: Plant) -> Array:
