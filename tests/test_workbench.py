@@ -457,3 +457,16 @@ def test_sliders_that_were_not_moved_follow_the_plant(mixed):
     before = control(mixed, "Bandwidth").value
     control(mixed, "Scan time").value = "20"
     assert control(mixed, "Bandwidth").value < before and mixed.design.status == "feasible"
+
+
+def test_a_log_that_begins_at_its_only_step_is_tuned_once_the_value_before_is_typed(bench):
+    time, noise = np.arange(600.0), 0.1 * np.random.default_rng(0).standard_normal(600)
+    y = 20 + 1.5 * 30 * (1 - np.exp(-np.maximum(time - 8, 0) / 90)) + noise
+    upload(bench, csv("t (s),OP (%),PV", ddd.Trajectory(np.full(600, 60.0), y)))
+    assert "type “OP before the log”" in text(bench)
+    control(bench, "OP before the log").value = "30"
+    assert bench.plant.process.gain == pytest.approx(1.5, rel=0.02) and "Verified" in text(bench)
+    assert "input_before=30.0" in bench.code and control(bench, "Load step").value == "3"
+    # The plant was not at rest before a later sample.
+    control(bench, "Use").value = (50, 599)
+    assert bench.plant is None and control(bench, "OP before the log").disabled
