@@ -177,8 +177,13 @@ class Channel(System):
             x.response(z.ravel()).reshape(*z.shape, *x.shape)
             for x in (self._loop.realisation, self._after)
         )
-        g = self._loop.plant.sampled_responses(z, confidence)
-        return feedback.product(after, feedback.response(g, k, self._source))
+        signals = feedback.response(
+            self._loop.plant.sampled_responses(z, confidence), k, self._source
+        )
+        # Most channels look at one signal of the five.
+        used = np.flatnonzero(after.reshape(-1, after.shape[-1]).any(axis=0))
+        part = slice(used[0], used[-1] + 1) if len(used) else slice(1)
+        return feedback.product(after[..., part], signals[..., part, :])
 
     def __repr__(self) -> str:
         outputs, inputs = self.shape

@@ -6,6 +6,7 @@ on the Riccati test. For an infinite horizon, where a gain is the H∞ norm, the
 proposes the value and the Riccati test (the bounded real lemma) must confirm it.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -103,6 +104,8 @@ def supremum(system: StateSpace, ratio: Ratio, horizon: float) -> float:
     return max(peak, _bisect(minimal, ratio, horizon))
 
 
+# A noisy system asks twice in a row: for its nominal value, and for its sampled ones.
+@functools.lru_cache(maxsize=1)
 def frequency_peaks(system: StateSpace, ratio: Ratio) -> tuple[Array, Array]:
     """The angles at which the ratio peaks in steady state, and its values there."""
     angles = np.append(0.0, frequency.grid(system.poles))

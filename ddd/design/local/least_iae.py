@@ -192,7 +192,10 @@ class LoadProblem:
             points.append(Point(gains, met := level <= 1 + self._slack, level, float(objective)))
             sets = zip(working, nearest, excused, strict=True)
             before, working = working, [np.setdiff1d(np.union1d(a, b), c) for a, b, c in sets]
-            released = any(np.isin(a, c).any() for a, c in zip(before, excused, strict=True))
+            # If a model that held the last run back is excused now, there may be room to go on.
+            released = level < 1 - self._slack and any(
+                np.isin(a, c).any() for a, c in zip(before, excused, strict=True)
+            )
             stalled = run > 0 and abs(objective / points[-2].objective - 1) < _SETTLED
             done = met and (not (far or released) if relaxed is None else objective < 1)
             if done or (stalled and (met or run > 5)) or self.deadline.passed:
@@ -204,7 +207,7 @@ class LoadProblem:
     @property
     def _slack(self) -> float:
         """The part of the spare room that is left to the grid and to SLSQP's tolerance."""
-        return self.spare / 5
+        return 0.4 * self.spare
 
     def _run(
         self, gains: Gains, free: Array, models: Array, bounded: Array, samples: int
