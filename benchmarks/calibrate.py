@@ -1,6 +1,7 @@
 """How often the intervals and verdicts from noisy records hold on the true plant.
 
-Prints the table of docs/noise.md, and fails if a figure misses its aim.
+Prints the tables of docs/noise.md, and fails if a figure misses its aim. Unless plants or noises
+are chosen, the field cases of `benchmarks.field` follow.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import ddd
+from benchmarks import field
 from tests import truth
 
 HORIZON = 108
@@ -138,7 +140,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     rows = list(figures(outcomes))
     shortfalls = [line for row in rows for line in row.shortfalls()]
     print(table(rows), "", *(shortfalls or ["Every figure meets its aim."]), sep="\n")
-    return int(bool(shortfalls))
+    if len(cases) < len(CASES):
+        return int(bool(shortfalls))
+    print()
+    resume = [f"--log={options.log.with_suffix('.field.jsonl')}"] if options.log else []
+    return field.main([f"--count={min(options.count, field.COUNT)}", *resume]) or bool(shortfalls)
 
 
 @functools.cache

@@ -19,6 +19,7 @@ from benchmarks.field_logs import MISLEADING, SOUND
 from benchmarks.processes import Process, TrueLoop, best_pi
 from tests import truth
 
+COUNT = 50
 TWO_BY_TWO = "two_by_two"
 CASES = [*SOUND, *MISLEADING, TWO_BY_TWO]
 # The best PI for a longer dead time is found at this many samples in it, where it is within 1%.
@@ -110,7 +111,7 @@ def _table(rows: list[str]) -> Iterator[str]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=50, help="records a case (default 50)")
+    parser.add_argument("--count", type=int, default=COUNT, help="records a case")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--log", type=Path, help="append each outcome here, and resume from it")
     options = parser.parse_args(arguments)

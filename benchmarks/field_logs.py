@@ -61,7 +61,7 @@ def _set_points(process: Process) -> Array:
     return np.repeat([0.0, 1.0, 0.0], [process.hold // 4, 2 * process.hold, 2 * process.hold])
 
 
-def _in_automatic(
+def in_automatic(
     process: Process, rng: Generator, limit: float = np.inf, load: float = 0
 ) -> Array:
     r = _set_points(process)
@@ -121,16 +121,16 @@ def relay_with_swing(rng: Generator) -> Log:
 
 def saturation(rng: Generator) -> Log:
     process = _pick(rng)
-    largest = np.abs(_in_automatic(process, rng)[0]).max()
-    u, y = _in_automatic(process, rng, limit=rng.uniform(0.4, 0.8) * largest)
+    largest = np.abs(in_automatic(process, rng)[0]).max()
+    u, y = in_automatic(process, rng, limit=rng.uniform(0.4, 0.8) * largest)
     return ddd.Trajectory(u, y, process.dt), process
 
 
 def load_step(rng: Generator) -> Log:
     """The load moves the input about half as far as the set point does."""
     process = _pick(rng)
-    load = rng.choice([-0.5, 0.5]) * np.abs(_in_automatic(process, rng)[0]).max()
-    return ddd.Trajectory(*_in_automatic(process, rng, load=load), process.dt), process
+    load = rng.choice([-0.5, 0.5]) * np.abs(in_automatic(process, rng)[0]).max()
+    return ddd.Trajectory(*in_automatic(process, rng, load=load), process.dt), process
 
 
 def compression(rng: Generator) -> Log:
@@ -157,12 +157,12 @@ def swapped_in_manual(rng: Generator) -> ddd.Trajectory:
 
 def swapped_in_automatic(rng: Generator) -> ddd.Trajectory:
     process = _pick(rng)
-    return ddd.Trajectory(*_in_automatic(process, rng)[::-1], process.dt)
+    return ddd.Trajectory(*in_automatic(process, rng)[::-1], process.dt)
 
 
 def set_point_as_input(rng: Generator) -> ddd.Trajectory:
     process = _pick(rng)
-    r, y = _set_points(process), _in_automatic(process, rng)[1]
+    r, y = _set_points(process), in_automatic(process, rng)[1]
     if rng.random() < 0.5:
         return ddd.Trajectory(r, y, process.dt, r=r)
     return ddd.Trajectory(r, y, process.dt, inputs=[rng.choice(["SP", "TIC7.SV", "Setpoint"])])

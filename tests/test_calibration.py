@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from benchmarks import calibrate
+from benchmarks import calibrate, field
 from benchmarks.calibrate import CASES, Outcome
 
 
@@ -46,3 +46,23 @@ def test_the_study_resumes_from_its_log_and_names_each_shortfall(tmp_path, capsy
     (log := tmp_path / "log").write_text(json.dumps(good | fault) + "\n")
     failed = calibrate.main(["--count=1", "--plants=two_tank", "--noises=1%", f"--log={log}"])
     assert message in capsys.readouterr().out and failed == bool(fault)
+
+
+def test_a_share_of_the_field_study_meets_every_aim(capsys):
+    assert field.main(["--count=1"]) == 0, capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("outcome", "message"),
+    [
+        (field.Outcome("relay", 0, "refused"), "under 90% feasible"),
+        (field.Outcome("relay", 0, "", True, 1.3, 1.6), "median IAE above"),
+        (field.Outcome("relay", 0, "", True, 1.0, 1.71), "peak over 1.7"),
+        (field.Outcome("relay", 0, "", True, 1.0, math.inf), "is unstable"),
+        (field.Outcome("relay", 0, "poor fit", True, 1.0, 1.6), "false alarms"),
+        (field.Outcome("ganged_inputs", 0, "", True), "is verified"),
+        (field.Outcome("two_by_two", 0), "coverage below"),
+    ],
+)
+def test_the_field_study_names_each_shortfall(outcome, message):
+    assert any(message in line for line in field.report([outcome])[1])

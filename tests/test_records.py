@@ -67,3 +67,22 @@ def test_two_by_two_records_give_a_diagonal_pi(records, file, columns, gain, spe
     assert ddd.l2_gain(plant).value == pytest.approx(gain, rel=0.15)
     assert design.status == "feasible" and design.stable
     assert (np.diag(design.parameters["ki"]) > 0).all()
+
+
+def test_a_step_that_has_settled_gives_its_final_value(records):
+    data = ddd.read(records / "gunt_step.txt", inputs=1, outputs=2, time=0)
+    rise = (data.y[-100:].mean() - data.y[data.u == data.u[0]].mean()) / np.ptp(data.u)
+    assert ddd.Plant(data).process.gain == pytest.approx(rise, rel=0.04)
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+def test_a_servo_with_gaps_is_an_integrator(records):
+    plant = ddd.Plant(ddd.read(records / "servo_rotation.csv", "command", "quadrature"))
+    assert plant.process.integrating and plant.process.slope > 0 and "3 pieces" in repr(plant)
+    assert ddd.tune(plant).status == "feasible"
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+def test_a_week_in_automatic_shows_only_its_controller(records):
+    with pytest.raises(ddd.DataError, match="feedback"):
+        ddd.Plant(ddd.read(records / "flow_loop_week.csv", "FV_211", "FT_211"))

@@ -1,4 +1,4 @@
-"""From values over the draws to an interval."""
+"""From values over the sampled models to a confidence interval."""
 
 import math
 from typing import Any
@@ -18,16 +18,16 @@ def checked(confidence: Any) -> float:
 
 
 def tail(count: int, confidence: float) -> int:
-    """How many of `count` draws may lie beyond each end of an interval."""
+    """How many of `count` models may lie beyond each end of an interval."""
     return max(math.floor((count + 1) * (1 - confidence) / 2) - 1, 0)
 
 
 def band(values: Array, confidence: float) -> tuple[Array, Array]:
-    """The two ends, for values with one draw in each row. NaN sorts above everything."""
+    """The two ends, for values with one model in each row. NaN sorts above everything."""
     ordered, beyond = np.sort(values, axis=0), tail(len(values), confidence)
     return ordered[beyond], ordered[-1 - beyond]
 
 
 def sure(passed: Array, confidence: float) -> bool:
-    """Whether the draws that fail a test all fit beyond one end of the interval."""
+    """Whether the models that fail a test all fit beyond one end of the interval."""
     return int(np.sum(~passed)) <= tail(len(passed), confidence)

@@ -5,24 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.limits import MAX_LAG
-from ddd.lti.tolerances import ROUNDING
 from ddd.plant import exact
 from ddd.plant.box_jenkins import model as box_jenkins
 from ddd.plant.box_jenkins.model import BoxJenkins
 from ddd.plant.box_jenkins.selection import MAX_DEAD_TIME
+from ddd.plant.comparison import beats
 from ddd.plant.diagnostics import feedback, inputs
 from ddd.plant.model import EVIDENCE, Model, round_step
 from ddd.plant.process_model import identify as process_model
 from ddd.plant.process_model import load_steps
-from ddd.plant.process_model.identify import ProcessModel
-from ddd.plant.process_model.likelihood import projected
-from ddd.plant.process_model.noise import FLOOR, Spectra
+from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.scan import scan_paths
-from ddd.plant.records import RICH, Records, block_averages, lag_too_short, liveliest
+from ddd.plant.records import RICH, Records, lag_too_short, liveliest
 
 # The order of excitation that a noisy record needs.
 _EXCITATION = 10
@@ -32,13 +29,6 @@ _BLOCKS_IN_DEAD_TIME = 20
 _BLOCKS = 800
 # The paths of several inputs are scanned on about this many blocks.
 _SCANNED = 5000
-# A mode with a smaller pole is gone within three samples.
-_BRIEF = 0.3
-# Scores that differ by less than this are a tie.
-_TIE = 10.0
-# A model that is unlikely in a plant, such as an unstable one, must also leave this share less
-# variance than the process model does.
-_UNLIKELY = 0.05
 # The relative errors at which rounding blurs the slow response of an exact plant, and loses it.
 _BLURRED, _LOST = 1e-5, 1e-3
 # The shares of a noise-free output that a process model may leave, to replace a blurred plant and
@@ -126,7 +116,7 @@ def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model
     # The search takes seconds on a long log, so a plain case of regulation is refused before it.
     feedback.rule_out_regulation(records, process if shown else None, plain=True)
     other = box_jenkins.identify(records, 1 if bounded else _block(records, process), max_lag)
-    if other.evidence[0] >= EVIDENCE and not (shown and _beats(process, other, records)):
+    if other.evidence[0] >= EVIDENCE and not (shown and beats(process, other, records)):
         return other
     if shown and bounded and process.lag(1) > max_lag:
         if other.evidence[0] >= EVIDENCE and process.dead_time < max_lag:
@@ -152,52 +142,6 @@ def _block(records: Records, process: ProcessModel) -> int:
     # A quarter of the time in which the plant begins to answer still resolves that beginning.
     room = min((process.dead_time + process.small_lags) / 4, records.samples / _BLOCKS)
     return round_step(max(least, min(records.hold(0), records.samples / 100), math.floor(room)))
-
-
-def _beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
-    """Whether the process model wins. A tie goes to Box-Jenkins only under a broadband input.
-
-    There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
-    """
-    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
-    ours, theirs = misfits + np.array([process.size, other.size]) * math.log(size)
-    fit = other.fits[0]
-    growing = np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length
-    # Under feedback, feedthrough copies the controller's answer to the disturbance.
-    at_once = not (fit.orders.taps[0][0] or records.broadband)
-    if fit.drift_like or growing or at_once:
-        theirs += 3 * _TIE + _UNLIKELY * size
-    return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
-
-
-def _misfits(models: list[Model], records: Records, block: int, trend: int) -> tuple[Array, int]:
-    """Each model's misfit under one family of noise spectra, and the number of components.
-
-    A model then wins by its plant, and not by a noise model that copies rounding or compression.
-    """
-    skip, errors = max(model.start_up for model in models) // block, []
-    for u, y in records.searched():
-        rows = np.hstack([y - model.predict(u, y) for model in models])
-        rows = block_averages(u, rows, block)[1]
-        errors.append(rows[min(skip, len(rows) // 2) :].T)
-    top, floor = math.pi * min(block / records.hold(0), 1), ROUNDING if records.broadband else FLOOR
-    noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
-    # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
-    poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
-    poles = poles[(np.abs(poles) > _BRIEF) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
-    tables = []
-    for k, error in enumerate(errors):
-        modes = poles ** np.arange(error.shape[1])
-        tables.append(noise.components(k, np.vstack([error, modes.real, modes.imag])))
-    count, ends = len(models), np.cumsum([table.shape[1] for table in tables])[:-1]
-    left = np.hstack(tables)[:count]
-    for _ in range(2):
-        weights, parts = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
-        for k, own in enumerate(weights):
-            table = noise.without_trend(k, tables[k], trend, own)[None]
-            parts.append(projected(table[:, :count], table[:, count:], own)[0])
-        left = np.hstack(parts)
-    return noise.misfit(left), noise.size
 
 
 def _several_loops(records: Records, max_lag: int) -> BoxJenkins:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd._runtime import progress
@@ -18,6 +19,7 @@ from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
 from ddd.plant.box_jenkins.filters import r_factor
 from ddd.plant.model import Model, Rows, realised, resampled
+from ddd.plant.polynomials import from_roots, roots
 from ddd.plant.records import Records
 
 # The rows of the Hankel matrix that are factored at once, which bounds the memory.
@@ -47,7 +49,11 @@ class Behaviour(Model):
                     "exact records of these coupled outputs give the plant only at whole multiples "
                     "of their sampling time. Give such a dt, or leave it out."
                 )
-            rows.append((equation[None, :, :m].mT, np.append(1.0, -equation[1:, m + i])[None]))
+            num, den = equation[:, :m].T, np.append(1.0, -equation[1:, m + i])
+            # A ramp or a hum that the input does not drive is a factor of both sides.
+            if len(factor := _undriven(den, self.minimal.poles)) > 1:
+                num, den = (lfilter([1.0], factor, x)[..., : 1 - len(factor)] for x in (num, den))
+            rows.append((num[None], den[None]))
         return resampled(rows, step)
 
     def system(self, step: float) -> StateSpace:
@@ -174,6 +180,15 @@ def _realise(equations: list[Array], m: int) -> Behaviour:
     hides_growth = system.radius > max(1 + 1e-4, minimal.radius + 1e-4)
     rounding = max(_rounding(equation[:, m + i]) for i, equation in enumerate(equations))
     return Behaviour(equations, system if hides_growth else minimal, rounding)
+
+
+def _undriven(den: Array, kept: Array) -> Array:
+    """The factor of `den` whose roots lie on the unit circle, and are not among the poles kept."""
+    found = roots(np.trim_zeros(den, "b"))
+    lost = found[np.abs(np.abs(found) - 1) < _ON_CIRCLE]
+    for pole in kept:
+        lost = np.delete(lost, np.flatnonzero(np.abs(lost - pole) < _ON_CIRCLE)[:1])
+    return from_roots(lost)
 
 
 def _held(system: StateSpace, samples: int) -> StateSpace:

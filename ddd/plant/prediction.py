@@ -1,4 +1,4 @@
-"""The output that a model predicts for a record, from its input."""
+"""Simulation with a least-squares initial state: the output that a model gives for a record."""
 
 import math
 
@@ -8,7 +8,9 @@ from scipy import linalg
 from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace
 from ddd.lti.toeplitz import Convolution
+from ddd.lti.tolerances import TINY
 
+# An integrator would sum the smallest offset over a longer record into a visible error.
 _STRETCH = 20_000
 
 
@@ -27,7 +29,7 @@ def predict(system: StateSpace, u: Array, y: Array) -> Array:
     # An offset on the input of an integrator is a ramp, which the step responses supply.
     unknown = [np.broadcast_to(np.eye(p), (length, p, p)), forced[..., :m].cumsum(axis=0)]
     basis = np.concatenate([*unknown, free] if n else unknown, axis=-1).reshape(length * p, -1)
-    basis = linalg.orth(basis / (np.linalg.norm(basis, axis=0) + 1e-300), rcond=1e-12)
+    basis = linalg.orth(basis / (np.linalg.norm(basis, axis=0) + TINY), rcond=1e-12)
     convolve, result = Convolution(forced), np.empty(y.shape)
     for start in np.linspace(0, len(u) - length, count).round().astype(int):
         rows = slice(start, start + length)

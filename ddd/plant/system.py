@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class System:
-    """A linear system known from data: one best model and, if the data are noisy, its rivals."""
+    """A linear system known from data: a nominal model, and sampled ones if the data are noisy."""
 
     dt: float
     exact: bool
@@ -35,7 +35,7 @@ class System:
         raise NotImplementedError
 
     def sampled_responses(self, z: Array, confidence: float) -> Array:
-        """Their transfer matrices (draws, points, outputs, inputs), at z shared or per draw."""
+        """Their transfer matrices (models, points, outputs, inputs), at z shared or per model."""
         raise NotImplementedError
 
     def sampled_poles(self, confidence: float) -> Array:

@@ -22,7 +22,7 @@ def mirrored(polynomial: Array, radius: float) -> Array:
 
 
 def predictor_poles(f: Array, pieces: Sequence[tuple[Array, Array]]) -> Array:
-    """F̃. Growth too slow to matter within a record stays, so an integrator sits on no kink."""
+    """F̃. Growth too slow for a record stays, so the misfit is smooth at an integrator."""
     return mirrored(f, 1 + 3 / max(len(y) for _, y in pieces))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins import modes
 from ddd.plant.box_jenkins.filters import r_factor
 from ddd.plant.polynomials import roots
@@ -60,7 +61,7 @@ class Fit:
     # The samples in the longest record.
     length: int
     variance: float
-    # −2·log-likelihood, up to a constant that is the same for all structures.
+    # −2·log-likelihood, up to a constant that is the same for all orders.
     misfit: float
     # R with RᵀR = JᵀJ, over (b, F, C, D).
     information: Array | None = None
@@ -106,7 +107,7 @@ class Fit:
     def spread(self) -> Array:
         """S with S·Sᵀ the covariance of `parameters`."""
         assert self.information is not None
-        size = np.linalg.norm(self.information, axis=0) + 1e-300
+        size = np.linalg.norm(self.information, axis=0) + TINY
         _, sigma, vt = np.linalg.svd(self.information / size)
         full = vt.T / np.maximum(sigma, 1e-13) / size[:, None] * np.sqrt(self.variance)
         return r_factor(full[: self.orders.plant_size]).T

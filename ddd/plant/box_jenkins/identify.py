@@ -1,4 +1,4 @@
-"""Which searches one output needs: under feedback, from rest, or over a very long record."""
+"""Box-Jenkins identification of one output: under feedback, from rest, or from a long record."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _CHANCE = 20.0
 
 
 def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
-    """Search the structures. Also return by how much the best beats "the input has no effect"."""
+    """Select the orders. Also return by how much the best beats "the input has no effect"."""
     sample = liveliest(pieces)
     # A controller's instant answer to the noise looks like feedthrough, and fits better than the
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
@@ -29,7 +29,8 @@ def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
         selection = Selection(sample, max_lag, earliest).explored()
     evidence = selection.evidence()
     # A free initial state can imitate the answer to an early step. If that leaves the matter in
-    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it.
+    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it. Plants
+    # with several signals need this, since they have no process model.
     if evidence < PLAIN and sample is pieces and all(starts_at_rest(u.T).all() for u, _ in pieces):
         rested = Selection(pieces, max_lag, earliest, at_rest=True).explored()
         if rested.fits and rested.best < selection.best + _CHANCE * (evidence < EVIDENCE):

@@ -1,4 +1,4 @@
-"""Starting points for the likelihood: poles, dead times and the colour of the noise."""
+"""Starting points by Steiglitz-McBride: poles, dead times and a first noise model."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins.filters import delayed, predictor_poles, r_factor, transients
 from ddd.plant.box_jenkins.fits import Polynomials
 from ddd.plant.records import Piece, starts_at_rest
+
+# A χ² of six to eight degrees of freedom passes this by chance about once in a thousand records.
+_SIGNIFICANT = 25
 
 
 def poles_and_delays(
@@ -30,7 +34,7 @@ def poles_and_delays(
         poles = np.convolve(predictor_poles(f, pieces), start.C)
         gram = sum(_gram(piece, start.D, poles, order, span, at_rest) for piece in pieces)
         assert isinstance(gram, np.ndarray)
-        size = np.sqrt(np.diag(gram)) + 1e-300
+        size = np.sqrt(np.diag(gram)) + TINY
         gram = gram / np.outer(size, size) + 1e-13 * np.eye(len(gram))
         before = f, list(delays)
         for j in range(m):
@@ -54,12 +58,12 @@ def poles_and_delays(
 def first_noise_model(residuals: Sequence[Array]) -> tuple[Array, Array] | None:
     """C and D of degree one that match the residuals' correlation; None if they look white."""
     e = np.concatenate(residuals)
-    r = np.array([e[k:] @ e[: len(e) - k] for k in range(1, 9)]) / (e @ e + 1e-300)
-    if len(e) * (r @ r) < 25:
+    r = np.array([e[k:] @ e[: len(e) - k] for k in range(1, 9)]) / (e @ e + TINY)
+    if len(e) * (r @ r) < _SIGNIFICANT:
         return None
     pole = float(np.clip(r[1:] @ r[:-1] / (r[:-1] @ r[:-1]), -0.95, 0.99))
     w = e[1:] - pole * e[:-1]
-    rest = float(np.clip(w[1:] @ w[:-1] / (w @ w + 1e-300), -0.495, 0.495))
+    rest = float(np.clip(w[1:] @ w[:-1] / (w @ w + TINY), -0.495, 0.495))
     return np.array([1.0, 2 * rest / (1 + np.sqrt(1 - 4 * rest**2))]), np.array([1.0, -pole])
 
 
@@ -78,7 +82,8 @@ def feedback(pieces: Sequence[Piece]) -> list[bool]:
     gained, left = energy[: len(lags)].sum(axis=0), energy[len(lags) :].sum(axis=0)
     count, longest = rows.shape[1], max(pieces, key=lambda piece: len(piece[1]))[0]
     return [
-        count * gained[j] > 25 * (left[j] + 1e-9) and not _programmed(longest[j], left[j] / count)
+        count * gained[j] > _SIGNIFICANT * (left[j] + 1e-9)
+        and not _programmed(longest[j], left[j] / count)
         for j in range(m)
     ]
 

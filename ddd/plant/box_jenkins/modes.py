@@ -1,4 +1,4 @@
-"""Poles that a record barely shows.
+"""Pole-zero cancellation: poles that a record barely shows.
 
 A slow pole beside a zero does little to the response, but its free transient imitates any drift.
 Fits grow such pairs readily, and the static gain and the stability then hang on them.
@@ -9,8 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 
-# Both in units of 1 / (samples in the record).
+# In units of 1 / (samples in the record): the rate of decay below which a pole is slow, and the
+# distance within which a zero is beside it. Drift fills about that many cosine components.
 _SLOW = 12.0
 _BESIDE = 15.0
 
@@ -23,7 +25,7 @@ def distance_to_zero(b: Array, taps: Sequence[range], poles: Array) -> Array:
         for i in range(start, start + len(span)):
             v, s = v * poles + b[..., i, None], s * poles + v
         value, slope, start = value + np.abs(v) ** 2, slope + np.abs(s) ** 2, start + len(span)
-    return np.sqrt(value / (slope + 1e-300))
+    return np.sqrt(value / (slope + TINY))
 
 
 def drift_like(b: Array, taps: Sequence[range], poles: Array, length: int) -> Array:

@@ -1,4 +1,4 @@
-"""The structures one step from a fit, each with shapes to start its own fit from."""
+"""The model orders one step from a fit, each with polynomials to start its own fit from."""
 
 from collections.abc import Iterator
 

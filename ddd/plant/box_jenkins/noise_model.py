@@ -1,4 +1,4 @@
-"""The doubt about how slow a disturbance is.
+"""Restricted likelihood: the uncertainty of the noise model at low frequencies.
 
 The plant's parameters and the initial states absorb part of a slow disturbance. What is left looks
 whiter than the truth, and in a short record intervals from that one noise model would be far too
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins.fits import Fit
 from ddd.plant.box_jenkins.pem import fit, moved
 from ddd.plant.records import Piece
@@ -19,7 +20,9 @@ from ddd.plant.records import Piece
 _EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])
 # A relative doubt about that noise level which no interval would feel.
 _SURE = 0.08
-_NEGLIGIBLE = 5.0
+# In misfit. Slower variants stop at the first whose weight is under a tenth of the largest.
+# One that fits worse by the second number has left the optimum.
+_FADED, _LOST = 5.0, 40.0
 
 
 def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[Fit], Array]:
@@ -35,10 +38,10 @@ def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[
     for low, high in zip(edges[:-1], edges[1:], strict=True):
         start = moved(found.monic, step * (low + high) / 2)
         refit = fit(pieces, found.orders, start, fixed_noise=True) if low + high else found
-        if refit is not None and refit.misfit < found.misfit + 40:
+        if refit is not None and refit.misfit < found.misfit + _LOST:
             fits.append(refit)
             costs.append(_restricted_misfit(refit, pieces) - 2 * np.log(high - low))
-            if costs[-1] > min(costs) + _NEGLIGIBLE:
+            if costs[-1] > min(costs) + _FADED:
                 break
     return (fits, special.softmax(-np.array(costs) / 2)) if fits else ([found], np.ones(1))
 
@@ -68,8 +71,8 @@ def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
     pivots = np.abs(np.diag(found.information))[: found.orders.plant_size]
     forgetting = abs(found.monic.D.sum() / found.monic.C.sum())
     prior = 2 * np.log(forgetting + 2 / found.length)
-    # A record shows its offset as often as the noise forgets its past, and a slow transient as
-    # often as that happens while it lasts.
+    # Noise with a memory of 1/forgetting samples gives one independent reading per memory. So the
+    # information on the offset, and on each transient, is its duration times `forgetting`.
     lifetimes = np.append(1 / (np.abs(1 - found.poles) + 1 / found.length), found.length)
     nuisances = len(pieces) * np.log1p(lifetimes * forgetting / 2).sum()
-    return float(found.misfit + 2 * np.log(pivots + 1e-300).sum() + nuisances + prior)
+    return float(found.misfit + 2 * np.log(pivots + TINY).sum() + nuisances + prior)

@@ -1,4 +1,4 @@
-"""The maximum-likelihood fit of one output of a noisy record, for one orders.
+"""The prediction-error method: the maximum-likelihood fit of one output, for given orders.
 
 The model is y = Σⱼ (Bⱼ/F) uⱼ + (C/D) e with white e, plus an offset and an initial state for each
 record. Its prediction error is D·(F y − Σ Bⱼ uⱼ)/(F̃ C), where F̃ is F with its unstable roots
@@ -15,17 +15,19 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
+from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins.filters import delayed, mirrored, predictor_poles, r_factor, transients
 from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
 from ddd.plant.records import Piece
 
+# Keeps the logarithm finite on noise-free records. It is the accuracy of exact data.
 _NOISE_FLOOR = 1e-12
 # A change in misfit this small moves no parameter by more than a fifth of its deviation.
 _SETTLED = 0.04
 
 
 class Evaluation(NamedTuple):
-    """A fit with its prediction errors, which are too large to keep for every orders."""
+    """A fit with its prediction errors, which are too large to keep for every fit."""
 
     fit: Fit
     residuals: list[Array]
@@ -52,10 +54,10 @@ def fit(
         if not np.isfinite(r).all():
             return None
         jacobian, error = r[free, free], r[free, -1]
-        promise = -samples * np.log(max(1 - error @ error / (r[:, -1] @ r[:, -1] + 1e-300), 1e-9))
+        promise = -samples * np.log(max(1 - error @ error / (r[:, -1] @ r[:, -1] + TINY), 1e-9))
         if promise < _SETTLED or (iteration > 0 and best.fit.misfit - 3 * promise > give_up):
             break
-        size = np.linalg.norm(jacobian, axis=0) + 1e-300
+        size = np.linalg.norm(jacobian, axis=0) + TINY
         u, sigma, vt = np.linalg.svd(jacobian / size)
         for retry in range(8):
             # Scaled by the weakest direction, since slow poles make the columns nearly parallel.
@@ -83,7 +85,7 @@ def moved(monic: Polynomials, step: Array) -> Polynomials:
 
 
 def evaluate(pieces: Sequence[Piece], orders: Orders, monic: Polynomials) -> Evaluation | None:
-    """The best B and nuisances for this monic; None if the record is too short or it overflows."""
+    """The best B and nuisances for these polynomials; None if too few samples, or on overflow."""
     k, samples = orders.nuisances, sum(len(y) for _, y in pieces)
     used = sum(max(len(y) - orders.skipped - k, 0) for _, y in pieces)
     if used < 2 * (orders.plant_size + sum(orders.noise)) + 4:

@@ -1,4 +1,4 @@
-"""The choice of lag, dead time and noise model for one output of a noisy record."""
+"""Order selection by the BIC: the lag, dead time and noise model of one output."""
 
 import math
 from collections.abc import Sequence
@@ -27,10 +27,13 @@ _DRIFT = 3.0
 _HOLE = 6.0
 # Evidence for the effect of the input that leaves no doubt.
 PLAIN = 100.0
+# A fit within the first distance of the best score is not tried again from another start. One that
+# cannot come within the second would get under one of the sampled models, and is given up.
+_CONTENDER, _HOPELESS = 15.0, 12.0
 
 
 class Selection:
-    """All structures tried on one output, ranked by the Bayesian information criterion.
+    """All orders tried on one output, ranked by the Bayesian information criterion.
 
     `earliest` is the least delay with which each input may act.
     """
@@ -38,12 +41,8 @@ class Selection:
     def __init__(
         self, pieces: Sequence[Piece], max_lag: int, earliest: Sequence[int], at_rest: bool = False
     ) -> None:
-        self.pieces, self.earliest, self._max_lag, self._at_rest = (
-            pieces,
-            earliest,
-            max_lag,
-            at_rest,
-        )
+        self.pieces, self.earliest = pieces, earliest
+        self._max_lag, self._at_rest = max_lag, at_rest
         self._samples = sum(len(y) for _, y in pieces)
         self._tried: dict[Orders, Fit | None] = {}
         self.best = math.inf
@@ -74,7 +73,7 @@ class Selection:
         return charge
 
     def attempt(self, orders: Orders, *starts: Polynomials) -> None:
-        """Fit a orders from the most promising start, unless it has done better before."""
+        """Fit these orders from the most promising start, unless they have done better before."""
         orders = orders._replace(at_rest=self._at_rest)
         known = self._tried.get(orders)
         if orders.lag > self._max_lag or (known is None and orders in self._tried):
@@ -82,7 +81,7 @@ class Selection:
         if any(taps[0] < least for taps, least in zip(orders.taps, self.earliest, strict=True)):
             return
         progress("fitting the record")
-        if known is not None and self.score(known) < self.best + 15:
+        if known is not None and self.score(known) < self.best + _CONTENDER:
             return
         if len(starts) > 1 or known is not None:
             trials = (evaluate(self.pieces, orders, start) for start in starts)
@@ -90,7 +89,7 @@ class Selection:
             if first is None or (known is not None and first.misfit > known.misfit - 1):
                 return
             starts = (first.monic,)
-        found = fit(self.pieces, orders, starts[0], self.best + 12 - self._charge(orders))
+        found = fit(self.pieces, orders, starts[0], self.best + _HOPELESS - self._charge(orders))
         self._tried[orders] = found or known
         if found is not None:
             self.best = min(self.best, self.score(found))
@@ -161,11 +160,11 @@ class Selection:
         rough = evaluate(self.pieces, white, _plain(f))
         if rough is None:
             return
-        colour = initial.first_noise_model(rough.residuals)
-        if colour is None:
+        noise = initial.first_noise_model(rough.residuals)
+        if noise is None:
             self.attempt(white, _plain(f))
         else:
-            self.attempt(white._replace(noise=(1, 1)), Polynomials(f, *colour))
+            self.attempt(white._replace(noise=(1, 1)), Polynomials(f, *noise))
 
 
 def _plain(f: Array) -> Polynomials:

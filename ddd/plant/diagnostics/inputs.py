@@ -1,12 +1,12 @@
 """Persistency of excitation: what the inputs of a record can show, and at which frequencies."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
 
 from ddd._arrays import Array
+from ddd.data import names
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.plant.records import RICH, Records, jumps, starts_at_rest
@@ -18,9 +18,6 @@ _INDEPENDENT = 1e-7
 # The share of an input that the others do not explain is its own motion. Below the first limit it
 # may be mere noise of the logger, and below the second it is weak.
 _GANGED, _WEAK = 0.1, 0.25
-_SET_POINT = re.compile(
-    r"(?<![a-z])(sp|sv|set[ _-]?point|ref|reference|soll(wert)?)(?![a-z])", re.I
-)
 
 
 def excitation_order(inputs: Sequence[Array]) -> int:
@@ -76,7 +73,7 @@ def set_points(record: Trajectory) -> Iterator[str]:
     """A doubt for each input that is a set point, by its name or by its values."""
     for name, u in zip(record.inputs, record.u.T, strict=True):
         logged = record.r is not None and any(np.array_equal(u, r) for r in record.r.T)
-        if logged or _SET_POINT.search(name):
+        if logged or names.loop_part(name)[1] in names.SETPOINTS:
             yield (
                 f"the input {name!r} seems to be a set point. The plant is then the whole closed "
                 "loop, and gains for it suit only an outer controller that drives this set point. "

@@ -148,7 +148,11 @@ class Residuals:
         """
         y, error = (np.concatenate(x)[:, i] for x in (self._outputs, self._errors))
         own, left = (np.abs(x - ndimage.median_filter(x, 7, mode="mirror")) for x in (y, error))
-        size = np.where(own > 0, left, 0.0)
+        # A prediction from block averages is rough in the first blocks of each piece.
+        since = np.concatenate([np.arange(len(x)) for x in self._outputs])
+        size = np.where(
+            (own > 0) & (since >= self._model.start_up * (self._model.block > 1)), left, 0.0
+        )
         noise = max(self.sensor_noise(3)[i], self._quantum(i) / 2, 1e-3 * y.std())
         # A real sensor's noise has heavier tails than a Gaussian, whose 98% point is 2.33.
         noise = max(noise, np.quantile(size, 0.98) / 2.33)

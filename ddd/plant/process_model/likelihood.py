@@ -16,7 +16,7 @@ from ddd._runtime import progress
 from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.process_model.noise import Spectra
 from ddd.plant.process_model.transfer import RATE, SECOND, THIRD, Form, sampled
-from ddd.plant.records import Piece, starts_quietly, unknown_start
+from ddd.plant.records import Piece, jumps, starts_at_rest, starts_quietly, unknown_start
 
 # In samples. A faster lag cannot be told from dead time.
 _FASTEST = 0.02
@@ -26,6 +26,8 @@ MAX_THIRD = 0.75
 # A change in misfit this small moves no parameter by more than a third of its deviation.
 _SETTLED = 0.1
 _DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0])
+# A bump test has no more steps than this.
+_FEW_STEPS = 6
 # The samples that are simulated at once, which bounds the memory.
 _BATCH = 400_000
 
@@ -130,6 +132,10 @@ class Likelihood:
             )
         return found
 
+    def score(self, fit: Fit) -> float:
+        """The Bayesian information criterion."""
+        return fit.misfit + (fit.form.size + self.trend) * math.log(self.noise.size)
+
     def allowed(self, form: Form, theta: Array) -> Array:
         inside = (theta >= self.lowest) & (theta <= self.highest)
         return inside[:, form.parameters].all(axis=1) & _stable(form, theta)
@@ -179,6 +185,12 @@ class Likelihood:
             tables.append(table)
             start += len(y)
         return np.concatenate(tables, axis=-1)
+
+
+def resting(pieces: Sequence[Piece], possible: bool) -> list[bool]:
+    """Which pieces may start at rest. With many steps that is neither likely nor needed."""
+    few = possible and sum(len(jumps(u[0])) for u, _ in pieces) <= _FEW_STEPS
+    return [few and bool(starts_at_rest(u.T).all()) for u, _ in pieces]
 
 
 def _stable(form: Form, theta: Array) -> Array:

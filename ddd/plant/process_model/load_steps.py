@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 from ddd._arrays import Array
 from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.model import EVIDENCE
-from ddd.plant.process_model.identify import ProcessModel, identify, scanned
+from ddd.plant.process_model.identify import identify, scanned
+from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.records import RICH, Records, block_times, jumps, unknown_start
 
 # A load step must explain this share of the variance that the model leaves. The best step in a

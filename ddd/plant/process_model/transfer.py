@@ -29,6 +29,11 @@ class Form(NamedTuple):
     def parameters(self) -> list[int]:
         return [*range(self.poles), DELAY]
 
+    @property
+    def size(self) -> int:
+        """The number of parameters, the gains included."""
+        return self.poles + 2 + self.zero
+
 
 def sampled(form: Form, theta: Array, step: float = 1.0) -> tuple[Array, Array, Array]:
     """For each row of theta: whole samples of dead time, numerators and a denominator in z⁻¹.

@@ -1,0 +1,68 @@
+"""The contest of a process model and a Box-Jenkins model, by the BIC of what each leaves."""
+
+import math
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.lti.tolerances import ROUNDING
+from ddd.plant.box_jenkins.model import BoxJenkins
+from ddd.plant.model import Model
+from ddd.plant.process_model.likelihood import projected
+from ddd.plant.process_model.model import ProcessModel
+from ddd.plant.process_model.noise import FLOOR, Spectra
+from ddd.plant.records import Records, block_averages
+
+# A mode with a smaller pole is gone within three samples.
+_BRIEF = 0.3
+# Scores that differ by less than this are a tie.
+_TIE = 10.0
+# A model that is unlikely in a plant, such as an unstable one, must also leave this share less
+# variance than the process model does.
+_UNLIKELY = 0.05
+
+
+def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
+    """Whether the process model wins. A tie goes to Box-Jenkins only under a broadband input.
+
+    There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
+    """
+    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
+    ours, theirs = misfits + np.array([process.size, other.size]) * math.log(size)
+    fit = other.fits[0]
+    growing = np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length
+    # Under feedback, feedthrough copies the controller's answer to the disturbance.
+    at_once = not (fit.orders.taps[0][0] or records.broadband)
+    if fit.drift_like or growing or at_once:
+        theirs += 3 * _TIE + _UNLIKELY * size
+    return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
+
+
+def _misfits(models: list[Model], records: Records, block: int, trend: int) -> tuple[Array, int]:
+    """Each model's misfit under one family of noise spectra, and the number of components.
+
+    A model then wins by its plant, and not by a noise model that copies rounding or compression.
+    """
+    skip, errors = max(model.start_up for model in models) // block, []
+    for u, y in records.searched():
+        rows = np.hstack([y - model.predict(u, y) for model in models])
+        rows = block_averages(u, rows, block)[1]
+        errors.append(rows[min(skip, len(rows) // 2) :].T)
+    top, floor = math.pi * min(block / records.hold(0), 1), ROUNDING if records.broadband else FLOOR
+    noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
+    # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
+    poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
+    poles = poles[(np.abs(poles) > _BRIEF) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
+    tables = []
+    for k, error in enumerate(errors):
+        modes = poles ** np.arange(error.shape[1])
+        tables.append(noise.components(k, np.vstack([error, modes.real, modes.imag])))
+    count, ends = len(models), np.cumsum([table.shape[1] for table in tables])[:-1]
+    left = np.hstack(tables)[:count]
+    for _ in range(2):
+        weights, parts = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
+        for k, own in enumerate(weights):
+            table = noise.without_trend(k, tables[k], trend, own)[None]
+            parts.append(projected(table[:, :count], table[:, count:], own)[0])
+        left = np.hstack(parts)
+    return noise.misfit(left), noise.size

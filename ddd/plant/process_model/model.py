@@ -1,0 +1,128 @@
+"""A fitted process model and its posterior, as a `Model`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ddd._arrays import Array
+from ddd.limits import MAX_LAG
+from ddd.lti.statespace import StateSpace
+from ddd.lti.tolerances import TINY
+from ddd.plant.model import STATES, Model, Rows, realised, round_step
+from ddd.plant.polynomials import joined
+from ddd.plant.process_model import posterior
+from ddd.plant.process_model.likelihood import Fit, Likelihood, resting
+from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form, sampled
+from ddd.plant.records import Records, liveliest
+from ddd.plant.uncertainty import MODELS
+
+# A plant stays at the log's rate up to this dead time, in samples, and while its second lag is no
+# more than five times the next number. Past that, a polynomial in z loses the digits of its poles.
+_LONG = 62
+_STEPS_IN_LAG = 100
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessModel(Model):
+    """The nominal model `best`, and one fit of each form. Their time unit is a block."""
+
+    block: int
+    likelihood: Likelihood
+    best: Fit
+    fits: Sequence[Fit]
+    _samples: dict[int, list[tuple[Form, Array, Array]]] = field(default_factory=dict, init=False)
+    method = "process model"
+
+    @property
+    def dead_time(self) -> float:
+        return float(self.best.theta[DELAY]) * self.block
+
+    @property
+    def small_lags(self) -> float:
+        """The sum of all lags but the slowest, in samples of the log."""
+        return float(self.best.theta[SECOND]) * self.block * (self.best.form.poles > 1)
+
+    @property
+    def order(self) -> int:
+        return self.best.form.poles
+
+    @property
+    def size(self) -> int:
+        return self.best.form.size
+
+    @cached_property
+    def step(self) -> int:
+        # Where the dead time is uncertain, the longest one sets the size of all sampled models.
+        longest = self.block * max(theta[:, DELAY].max() for _, theta, _ in self._sample(MODELS))
+        least = self.small_lags / _STEPS_IN_LAG if self.small_lags > 5 * _STEPS_IN_LAG else 1
+        if self.dead_time > _LONG or longest > MAX_LAG:
+            least = max(least, self.dead_time / STATES, longest / (1.5 * STATES))
+        return round_step(least)
+
+    @property
+    def finest_step(self) -> float:
+        lag = self.block / (self.best.theta[RATE] + TINY)
+        return min(self.step, max(lag / 2, self.step / 10))
+
+    @property
+    def start_up(self) -> int:
+        return math.ceil(self.dead_time) + 3 * self.block * (self.block > 1)
+
+    @property
+    def leaves_white_noise(self) -> bool:
+        return self.likelihood.noise.white(self.best.residuals)
+
+    @cached_property
+    def evidence(self) -> float:
+        """By how much the model beats a disturbance alone, with or without a free start."""
+        best, own = self.best, self.likelihood
+        free = own.unexplained(best.form, best.theta, own.noise.weights(best.residuals))
+        alone = own.noise.misfit(np.array([free, np.concatenate(own.outputs)])).min()
+        return (
+            float(alone)
+            - best.misfit
+            - self.size * math.log(own.noise.size)
+            - 2 * math.log1p(best.theta[DELAY])
+        )
+
+    def polynomials(self, step: float) -> Rows:
+        best = self.best
+        return [_delayed(best.form, best.theta[None], best.gains[None], step / self.block)]
+
+    def sampled(self, count: int, step: float) -> Rows:
+        parts = [_delayed(*part, step / self.block) for part in self._sample(count)]
+        num, den = (joined(stack) for stack in zip(*parts, strict=True))
+        order = np.random.default_rng(0).permutation(count)
+        return [(num[order], den[order])]
+
+    @cached_property
+    def predictor(self) -> tuple[StateSpace, int]:
+        whole = math.floor(self.best.theta[DELAY])
+        theta = self.best.theta - whole * np.eye(4)[DELAY]
+        return realised([_delayed(self.best.form, theta[None], self.best.gains[None], 1.0)]), whole
+
+    def refitted(self, records: Records) -> Model | None:
+        pieces, own = list(liveliest(records.averaged(self.block).pieces(0))), self.likelihood
+        likelihood = replace(own, pieces=pieces, at_rest=resting(pieces, any(own.at_rest)))
+        return replace(self, best=likelihood.fit(self.best.form, self.best.theta[None]))
+
+    def _sample(self, count: int) -> list[tuple[Form, Array, Array]]:
+        if count not in self._samples:
+            integrating = not self.best.theta[RATE]
+            found = posterior.sample(self.likelihood, self.fits, count, integrating)
+            self._samples[count] = list(found)
+        return self._samples[count]
+
+
+def _delayed(form: Form, theta: Array, gains: Array, step: float) -> tuple[Array, Array]:
+    """num (models, 1, n) and den (models, n), with the dead time as leading zeros."""
+    whole, parts, short = sampled(form, theta, step)
+    taps = parts.shape[-1]
+    num, den = np.zeros((2, len(theta), whole.max() + taps))
+    np.put_along_axis(num, whole[:, None] + np.arange(taps), (gains[:, None] @ parts)[:, 0], axis=1)
+    den[:, : taps - 1] = short
+    length = num.shape[1] - (not num[:, -1].any())
+    return num[:, None, :length], den[:, :length]
