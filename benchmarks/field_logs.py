@@ -61,9 +61,7 @@ def _set_points(process: Process) -> Array:
     return np.repeat([0.0, 1.0, 0.0], [process.hold // 4, 2 * process.hold, 2 * process.hold])
 
 
-def in_automatic(
-    process: Process, rng: Generator, limit: float = np.inf, load: float = 0
-) -> Array:
+def in_automatic(process: Process, rng: Generator, limit: float = np.inf, load: float = 0) -> Array:
     r = _set_points(process)
     step = load * (np.arange(len(r)) > rng.uniform(0.15, 0.9) * len(r))
     return _closed(process, _pi(process, r, limit), step, 0.01 * rng.standard_normal(len(r)))

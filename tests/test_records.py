@@ -75,14 +75,16 @@ def test_a_step_that_has_settled_gives_its_final_value(records):
     assert ddd.Plant(data).process.gain == pytest.approx(rise, rel=0.04)
 
 
-@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
 def test_a_servo_with_gaps_is_an_integrator(records):
-    plant = ddd.Plant(ddd.read(records / "servo_rotation.csv", "command", "quadrature"))
+    with pytest.warns(ddd.DataWarning, match="2 gaps"):
+        data = ddd.read(records / "servo_rotation.csv", "command", "quadrature")
+    plant = ddd.Plant(data)
     assert plant.process.integrating and plant.process.slope > 0 and "3 pieces" in repr(plant)
     assert ddd.tune(plant).status == "feasible"
 
 
-@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
 def test_a_week_in_automatic_shows_only_its_controller(records):
+    with pytest.warns(ddd.DataWarning, match="93 bad cells"):
+        data = ddd.read(records / "flow_loop_week.csv", "FV_211", "FT_211")
     with pytest.raises(ddd.DataError, match="feedback"):
-        ddd.Plant(ddd.read(records / "flow_loop_week.csv", "FV_211", "FT_211"))
+        ddd.Plant(data)

@@ -17,9 +17,9 @@ from ddd.plant.records import Records, block_averages
 _BRIEF = 0.3
 # Scores that differ by less than this are a tie.
 _TIE = 10.0
-# A model that is unlikely in a plant, such as an unstable one, must also leave this share less
-# variance than the process model does.
-_UNLIKELY = 0.05
+# A model that is unlikely in a plant, such as an unstable one, must win by three ties. Without a
+# broadband input it must also leave this share less variance than the process model does.
+_UNLIKELY = 0.03
 
 
 def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
@@ -27,14 +27,18 @@ def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
 
     There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
     """
-    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
+    misfits, size = _misfits([process, other], records, other.block, 0)
+    if trend := process.likelihood.trend:
+        # A model pays for the trend only if it needs it.
+        without = _misfits([process, other], records, other.block, trend)[0]
+        misfits = np.minimum(misfits, without + trend * math.log(size))
     ours, theirs = misfits + np.array([process.size, other.size]) * math.log(size)
     fit = other.fits[0]
     growing = np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length
     # Under feedback, feedthrough copies the controller's answer to the disturbance.
     at_once = not (fit.orders.taps[0][0] or records.broadband)
     if fit.drift_like or growing or at_once:
-        theirs += 3 * _TIE + _UNLIKELY * size
+        theirs += 3 * _TIE + _UNLIKELY * size * (not records.broadband)
     return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
 
 
@@ -52,17 +56,22 @@ def _misfits(models: list[Model], records: Records, block: int, trend: int) -> t
     noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
     # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
     poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
-    poles = poles[(np.abs(poles) > _BRIEF) & (np.abs(poles) < 1) & (poles.imag >= 0), None]
+    poles = poles[
+        (np.abs(poles) > _BRIEF)
+        & (np.abs(poles) < 1 + 10 / records.samples * block)
+        & (poles.imag >= 0),
+        None,
+    ]
     tables = []
     for k, error in enumerate(errors):
         modes = poles ** np.arange(error.shape[1])
         tables.append(noise.components(k, np.vstack([error, modes.real, modes.imag])))
     count, ends = len(models), np.cumsum([table.shape[1] for table in tables])[:-1]
     left = np.hstack(tables)[:count]
-    for _ in range(2):
-        weights, parts = np.split(noise.weights(left[noise.misfit(left).argmin()]), ends), []
-        for k, own in enumerate(weights):
+    for i in 2 * list(range(count)):
+        parts = []
+        for k, own in enumerate(np.split(noise.weights(left[i]), ends)):
             table = noise.without_trend(k, tables[k], trend, own)[None]
-            parts.append(projected(table[:, :count], table[:, count:], own)[0])
-        left = np.hstack(parts)
+            parts.append(projected(table[:, i : i + 1], table[:, count:], own)[0, 0])
+        left[i] = np.concatenate(parts)
     return noise.misfit(left), noise.size

@@ -29,6 +29,9 @@ _BLOCKS_IN_DEAD_TIME = 20
 _BLOCKS = 800
 # The paths of several inputs are scanned on about this many blocks.
 _SCANNED = 5000
+# A model of block averages that leaves under this share of the outputs is not compared with one at
+# the log's rate, where a search with the wrong dead times is slow.
+_CONVINCING = 0.1
 # The relative errors at which rounding blurs the slow response of an exact plant, and loses it.
 _BLURRED, _LOST = 1e-5, 1e-3
 # The shares of a noise-free output that a process model may leave, to replace a blurred plant and
@@ -151,16 +154,22 @@ def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
     paths = [x for i in range(records.shape[0]) for x in scan_paths(liveliest(blocks.pieces(i)))]
     if max_lag < MAX_LAG or not paths:
         return box_jenkins.identify(records, 1, max_lag)
+    candidates = []
     if (dead_time := coarse * max(path.dead_time for path in paths)) > MAX_DEAD_TIME:
         found = box_jenkins.identify(records, round_step(dead_time / _BLOCKS_IN_DEAD_TIME), max_lag)
-        # The scan takes further lags for dead time, so the fit must bear it out.
-        if min(found.evidence) >= EVIDENCE and found.start_up > MAX_DEAD_TIME:
-            return found
+        # The scan can be misled, so the fit must bear the dead time out.
+        if min(found.evidence) >= EVIDENCE and found.dead_time > MAX_DEAD_TIME:
+            if found.error(records) < _CONVINCING:
+                return found
+            candidates.append(found)
     found = box_jenkins.identify(records, 1, max_lag)
     lag = coarse * min(path.time_constant for path in paths)
     block = round_step(min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
-    oversampled = min(found.evidence) < EVIDENCE and block > 1
-    return box_jenkins.identify(records, block, max_lag) if oversampled else found
+    if min(found.evidence) < EVIDENCE and block > 1:
+        found = box_jenkins.identify(records, block, max_lag)
+    if not candidates or min(found.evidence) < EVIDENCE:
+        return candidates[0] if candidates else found
+    return min([found, *candidates], key=lambda model: model.error(records))
 
 
 def _noise_alone(records: Records, name: str) -> DataError:

@@ -14,7 +14,7 @@ from ddd.lti.statespace import StateSpace, from_polynomials, stacked
 from ddd.lti.tolerances import MARGIN
 from ddd.plant import prediction
 from ddd.plant.polynomials import from_roots, joined, padded, product, roots
-from ddd.plant.records import Records, block_averages, block_times
+from ddd.plant.records import Records, block_averages, block_times, unknown_start
 
 # For each output, num (models, inputs, length) and den (models, length) in powers of z⁻¹.
 Rows = list[tuple[Array, Array]]
@@ -101,6 +101,14 @@ class Model:
         late = prediction.predict(system, u[: len(u) - delay], y[delay:])
         times = block_times(len(y), self.block)[delay:]
         return np.column_stack([np.interp(np.arange(samples), times, x) for x in late.T])
+
+    def error(self, records: Records) -> float:
+        """The share of the outputs' deviation that the prediction leaves."""
+        pairs = records.searched()
+        errors = [(y - self.predict(u, y))[unknown_start(u, y, self.start_up) :] for u, y in pairs]
+        return float(
+            np.vstack(errors).std() / np.vstack([y - y.mean(axis=0) for _, y in pairs]).std()
+        )
 
 
 def round_step(least: float) -> int:

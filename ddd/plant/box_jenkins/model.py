@@ -25,6 +25,11 @@ class BoxJenkins(Model):
     method = "Box-Jenkins model"
 
     @property
+    def dead_time(self) -> int:
+        """The longest of any path."""
+        return self.block * max(found.orders.skipped - 1 for found in self.fits)
+
+    @property
     def order(self) -> int:
         return max(found.orders.order for found in self.fits)
 

@@ -144,8 +144,9 @@ def _planned(signal: Array) -> bool:
     """Whether a signal is mostly held and moves by large jumps, as in a bump test or a relay."""
     moves = np.abs(np.diff(signal))
     large = moves[jumps(signal)]
-    held = np.mean(moves == 0) > 0.8 or len(np.unique(signal)) == 2
-    return bool(held and large @ large > 0.8 * moves @ moves)
+    # A coarsely rounded signal is held too, but it crosses its range level by level.
+    held = np.mean(moves == 0) > 0.8 and moves.max() > 0.3 * np.ptp(signal)
+    return bool((held or len(np.unique(signal)) == 2) and large @ large > 0.8 * moves @ moves)
 
 
 def _like_an_inverse(system: StateSpace, exact: bool) -> bool:

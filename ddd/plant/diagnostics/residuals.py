@@ -14,9 +14,9 @@ from ddd.plant.model import Model
 from ddd.plant.records import Records, unknown_start
 
 # Fits in percent. Below the first, the error is near half the output's own deviation. Below the
-# second, the model predicts new samples hardly better than a constant does.
+# second, the model leaves two thirds of that deviation on new samples.
 _POOR_FIT = 60.0
-_POOR_PREDICTION = 20.0
+_POOR_PREDICTION = 35.0
 # In deviations of the noise. Gaussian noise passes it once in 10¹¹ samples.
 _OUTLIER = 7.0
 # A refit on the early part of a very long record uses no more samples than this.

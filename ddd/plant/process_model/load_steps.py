@@ -10,7 +10,7 @@ from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.model import EVIDENCE
 from ddd.plant.process_model.identify import identify, scanned
 from ddd.plant.process_model.model import ProcessModel
-from ddd.plant.records import RICH, Records, block_times, jumps, unknown_start
+from ddd.plant.records import RICH, Records, block_times, jumps
 
 # A load step must explain this share of the variance that the model leaves. The best step in a
 # random walk does about as well, so cuts must also leave white noise, or divide the error by the
@@ -30,9 +30,8 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
     for _ in range(0 if records.broadband else _MOST):
         if model.leaves_white_noise:
             break
-        error = error or _error(model, records)
-        large = error > _SMALL * np.vstack(records.y).std()
-        if not (found := large and (_find(records, model) or _last_step(records))):
+        error = error or model.error(records)
+        if not (found := error > _SMALL and (_find(records, model) or _last_step(records))):
             break
         model = _refit(cut := records.split(*found))
         # The load has bent the first model, so the new one may place it better.
@@ -41,7 +40,7 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
         records = cut
         if model.evidence < EVIDENCE:
             break
-        if (left := _error(model, records)) < error / _DROP or model.leaves_white_noise:
+        if (left := model.error(records)) < error / _DROP or model.leaves_white_noise:
             kept, error = (model, records), left
     return kept
 
@@ -60,14 +59,6 @@ def _in_manual(u: Array) -> bool:
 
 def _refit(records: Records) -> ProcessModel:
     return identify(records, *scanned(records))
-
-
-def _error(model: ProcessModel, records: Records) -> float:
-    errors = [
-        (y - model.predict(u, y))[unknown_start(u, y, model.start_up) :]
-        for u, y in records.searched()
-    ]
-    return float(np.vstack(errors).std())
 
 
 def _find(records: Records, model: ProcessModel) -> tuple[int, int] | None:
