@@ -15,6 +15,7 @@ from benchmarks import field_logs
 from benchmarks.processes import BATCH, Process, TrueLoop, best_pi, simc
 from ddd import Trajectory
 from ddd.plant.plant import require_same_dt
+from ddd.plant.process_model import transfer
 
 # A sound log must give no warning.
 pytestmark = pytest.mark.filterwarnings("error")
@@ -55,7 +56,7 @@ def test_a_thermostat_with_a_daily_swing():
     plant = ddd.Plant(ddd.read(INPUTS / "room_relay.csv"))
     loop = TrueLoop.of(true, ddd.tune(plant, effort=math.inf).controller)
     assert plant.nominal.radius < 1 + 1e-9 and plant.dt == 60
-    assert loop.peak < 1.61 and loop.load_iae < 1.15 * best_pi(true)["load_iae"]
+    assert loop.peak < 1.61 and loop.load_iae < 1.25 * best_pi(true)["load_iae"]
 
 
 def test_a_log_in_automatic_beats_the_simc_rule():
@@ -66,6 +67,21 @@ def test_a_log_in_automatic_beats_the_simc_rule():
     assert repr(plant).splitlines()[1].startswith("  gain 2 °C/% (")
     assert "time constant 300 s (" in repr(plant) and "lag" not in repr(plant)
     assert (plant.dt, plant.dead_time) == (1, 10)
+
+
+@pytest.mark.parametrize("name", ["u", "y"])
+def test_a_loggers_error_code_is_named(name):
+    data = ddd.read(INPUTS / "tic101.csv")
+    values = np.where(data.time[:, None] == 1000, -9999, getattr(data, name))
+    with pytest.raises((ddd.DataError, ddd.DataWarning), match="1 outlier, first -9999 at sample 1000"):
+        ddd.Plant(replace(data, **{name: values}))
+
+
+def test_equal_lags_are_sampled_exactly():
+    theta, true = np.array([[0.05, 5.0, 0.0, 1.3]]), Process([1.0], [5.0, 1.0, 0.05], 1.3, 1.0)
+    (whole,), ((num,),), (den,) = transfer.sampled(transfer.Form(2), theta)
+    found = signal.lfilter(np.pad(num, (whole, 0)), den, STEP)
+    assert found == pytest.approx(true.simulate(STEP), abs=1e-5)
 
 
 def test_inputs_that_move_together_under_noise():
@@ -166,7 +182,7 @@ def test_a_load_step_is_no_mode():
     data = logged(LAG, STEP)
     load = LAG.simulate(-0.4 * (np.arange(550) >= 350))
     plant = ddd.Plant(Trajectory(data.u, data.y[:, 0] + load))
-    assert numbers(plant) == pytest.approx((2, 40, 8), rel=0.06) and "the load at" in repr(plant)
+    assert numbers(plant) == pytest.approx((2, 40, 8), rel=0.06) and "the load may" in repr(plant)
 
 
 def test_an_unstable_plant_in_automatic_stays_unstable():

@@ -18,7 +18,7 @@ from ddd.lti.tolerances import MARGIN
 from ddd.plant import estimate
 from ddd.plant.confidence import checked
 from ddd.plant.diagnostics import feedback, inputs
-from ddd.plant.diagnostics.residuals import Residuals
+from ddd.plant.diagnostics.residuals import Residuals, gross_outliers
 from ddd.plant.model import STATES, Rows, round_step
 from ddd.plant.nearest_lag import Process, nearest_lag
 from ddd.plant.prediction import predict
@@ -89,7 +89,12 @@ class Plant(System, Summarised):
         records = normalise(self.data, input_before)
         # An equation of the longest lag must fit into the rest before a step.
         rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
-        self._model, records, doubts = estimate.best_model(records, rested, bound, first)
+        try:
+            self._model, records, doubts = estimate.best_model(records, rested, bound, first)
+        except DataError:
+            if cause := gross_outliers(self.data):
+                raise DataError(cause) from None
+            raise
         self._records, self._input_before = records, input_before
         self.exact, self.time_unit = self._model.method == "exact", first.time_unit
         self._residuals = None if self.exact else Residuals(records, self._model)
@@ -107,7 +112,8 @@ class Plant(System, Summarised):
             doubts.append(feedback.REGULATED)
         if self._residuals is not None:
             doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
-            doubts += self._residuals.doubts(first.outputs)
+            if faults := list(self._residuals.doubts(first.outputs)):
+                doubts += filter(None, [gross_outliers(self.data), *faults])
         for doubt in dict.fromkeys(doubts):
             warn(doubt, DataWarning)
         # The reader has warned of its own doubts already.
@@ -306,7 +312,7 @@ class Plant(System, Summarised):
                 f"the log has dt = {first.dt:g} {unit}; controllers are for {self.dt:g} {unit}"
             ]
         if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(self._records.loads)):
-            lines += [f"the fit allows for a change of the load at about {loads} {unit}"]
+            lines += [f"fitted in parts, since the load may have changed at about {loads} {unit}"]
         if self._residuals is not None:
             noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
             held_back = "too few to tell"

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
 from ddd._arrays import Array
+from ddd.data.trajectory import Trajectory
 from ddd.lti.tolerances import TINY
 from ddd.plant.model import Model
-from ddd.plant.records import Records, unknown_start
+from ddd.plant.records import RICH, Records, unknown_start
 
 # Fits in percent. Below the first, the error is near half the output's own deviation. Below the
 # second, the model leaves two thirds of that deviation on new samples.
@@ -19,6 +20,8 @@ _POOR_FIT = 60.0
 _POOR_PREDICTION = 35.0
 # In deviations of the noise. Gaussian noise passes it once in 10¹¹ samples.
 _OUTLIER = 7.0
+# In ranges of the rest of the signal. One such value outweighs a response over 100 samples.
+_GROSS = 10.0
 # A refit on the early part of a very long record uses no more samples than this.
 _REFITTED = 100_000
 
@@ -133,7 +136,8 @@ class Residuals:
             near = np.sum(away & ~stuck & (np.abs(y - limit) < close))
             piled_up = stuck.sum() >= max(8 * self._records.hold(i), 0.005 * len(y), 2 * near)
             # An output that has merely settled also repeats itself, but then the model agrees.
-            if piled_up and np.max(sign * (predicted[stuck] - limit)) > close:
+            usual = np.median(np.abs(y - predicted))
+            if piled_up and np.max(sign * (predicted[stuck] - limit)) > max(close, 3 * usual):
                 return (
                     f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at "
                     f"its {side} limit, which makes the plant's gain look too low. Log a run with "
@@ -148,11 +152,10 @@ class Residuals:
         """
         y, error = (np.concatenate(x)[:, i] for x in (self._outputs, self._errors))
         own, left = (np.abs(x - ndimage.median_filter(x, 7, mode="mirror")) for x in (y, error))
-        # A prediction from block averages is rough in the first blocks of each piece.
+        # The first errors of each piece also hold the error of its initial state.
         since = np.concatenate([np.arange(len(x)) for x in self._outputs])
-        size = np.where(
-            (own > 0) & (since >= self._model.start_up * (self._model.block > 1)), left, 0.0
-        )
+        rough = since < RICH + self._model.start_up * (self._model.block > 1)
+        size = np.where((own > 0) & ~rough, left, 0.0)
         noise = max(self.sensor_noise(3)[i], self._quantum(i) / 2, 1e-3 * y.std())
         # A real sensor's noise has heavier tails than a Gaussian, whose 98% point is 2.33.
         noise = max(noise, np.quantile(size, 0.98) / 2.33)
@@ -167,6 +170,25 @@ class Residuals:
             f"{samples[largest]} and {size[largest] / noise:.0f} times the noise. Repair such "
             "samples, or cut the record there and give Plant the pieces as a list."
         )
+
+
+def gross_outliers(records: Sequence[Trajectory]) -> str | None:
+    """A message if a few values, such as a logger's error code, dwarf the rest of a signal.
+
+    A pulse test looks alike, so this only explains a fault that has shown in some other way.
+    """
+    for record in records:
+        signals = np.hstack([record.u, record.y]).T
+        for name, x in zip([*record.inputs, *record.outputs], signals, strict=True):
+            low, high = np.quantile(x, [0.02, 0.98])
+            wild = np.flatnonzero(np.maximum(low - x, x - high) > _GROSS * (high - low))
+            if high > low and len(wild) and np.abs(np.diff(x)).max() > _GROSS * (high - low):
+                return (
+                    f"{name!r} has {len(wild)} outlier{'s' * (len(wild) > 1)}, first "
+                    f"{x[wild[0]]:g} at sample {wild[0]}, while it mostly lies between {low:g} and "
+                    f"{high:g}. That hides the plant. Empty such cells, and they are filled in."
+                )
+    return None
 
 
 def _fit(
@@ -186,7 +208,12 @@ def _fit(
     best = plain = percent(errors, outputs)
     if plain >= _POOR_FIT:
         return plain, False
-    spectra, length = [[fft.dct(x) for x in xs] for xs in (errors, outputs)], max(map(len, errors))
+    # The ends are faded, since the disturbance bends the fit of the initial state there.
+    length = max(map(len, errors))
+    spectra = [
+        [fft.dct((x - x.mean()) * signal.windows.tukey(len(x), 0.1)) for x in xs]
+        for xs in (errors, outputs)
+    ]
     for share in 2 / length * 1.5 ** np.arange(math.log(length / 16, 1.5)):
         fast = ([fft.idct(x * (np.arange(len(x)) > share * len(x))) for x in xs] for xs in spectra)
         best = max(best, percent(*fast))

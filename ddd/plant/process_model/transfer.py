@@ -17,6 +17,8 @@ from ddd.plant.polynomials import from_roots, product, roots
 
 # The columns of a stack of parameters: a₀, a₂, ρ and L.
 RATE, SECOND, THIRD, DELAY = range(4)
+# The root of the precision, which balances the error of parting two poles against rounding.
+_PARTED = 1e-8
 
 
 class Form(NamedTuple):
@@ -43,6 +45,9 @@ def sampled(form: Form, theta: Array, step: float = 1.0) -> tuple[Array, Array, 
     a0, a2, rho, delay = theta.T
     den = np.column_stack([rho * a2**2, a2, np.ones(len(theta)), a0])[:, 3 - form.poles :]
     poles = roots(den / den[:, :1])
+    # Equal poles have no residues, so they are parted. That changes the response as little.
+    equal = np.abs(np.diff(np.sort(poles))).min(axis=1, initial=np.inf) == 0
+    poles = poles * (1 + _PARTED * np.outer(equal, np.arange(form.poles)))
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(form.poles)
     residues = 1 / (den[:, :1] * gaps.prod(axis=2))
 
