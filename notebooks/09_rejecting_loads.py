@@ -180,6 +180,16 @@ publish(figure, "load_against_peak")
 # %% [markdown]
 # From 1.2 to 1.6 the IAE falls severalfold. Beyond 2 there is little left to gain.
 #
+# ## From a noisy log
+#
+# With noise, the limits must hold on the sampled models that the log leaves plausible. Unless told
+# otherwise, `tune` then also limits $KS$, so that the sensor's noise hardly moves the actuator.
+
+# %%
+noisy = ddd.tune(ddd.Plant(ddd.examples.dead_time.record(1000, noise=0.05)))
+publish(noisy.plot(), "tuned")
+
+# %% [markdown]
 # ## Beside SIMC and AMIGO
 #
 # An engineer would fit a lag with dead time to a bump test, and apply a rule. Here every sixth

@@ -1,5 +1,5 @@
-"""The released import path of `ddd.workbench`."""
+"""The released import path of `ddd.workbench` and its panel."""
 
-from ddd.workbench import workbench
+from ddd.workbench import panel, workbench
 
-__all__ = ["workbench"]
+__all__ = ["panel", "workbench"]
