@@ -1,6 +1,7 @@
 """`Plant` on simulated logs in the forms that plants give, against the true processes."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -64,8 +65,10 @@ def test_a_log_in_automatic_beats_the_simc_rule():
     plant = ddd.Plant(replace(data, input_units=["%"], output_units=["°C"]))
     ours, rule = ddd.tune(plant, effort=math.inf).controller, simc(2, 300, 10, 1)
     assert TrueLoop.of(true, ours).load_iae < TrueLoop.of(true, rule).load_iae
-    assert repr(plant).splitlines()[1].startswith("  gain 2 °C/% (")
-    assert "time constant 300 s (" in repr(plant) and "lag" not in repr(plant)
+    pattern = r"  gain (\S+) °C/% \(.+\), time constant (\S+) s \(.+\), dead time (\S+) s \(.+\)"
+    printed = re.fullmatch(pattern, repr(plant).splitlines()[1]).groups()
+    assert list(map(float, printed)) == pytest.approx([2, 300, 10], rel=0.01)
+    assert "lag" not in repr(plant)
     assert (plant.dt, plant.dead_time) == (1, 10)
 
 
@@ -73,7 +76,7 @@ def test_a_log_in_automatic_beats_the_simc_rule():
 def test_a_loggers_error_code_is_named(name):
     data = ddd.read(INPUTS / "tic101.csv")
     values = np.where(data.time[:, None] == 1000, -9999, getattr(data, name))
-    with pytest.raises((ddd.DataError, ddd.DataWarning), match="1 outlier, first -9999 at sample 1000"):
+    with pytest.raises((ddd.DataError, ddd.DataWarning), match="-9999 at sample 1000"):
         ddd.Plant(replace(data, **{name: values}))
 
 
@@ -138,7 +141,7 @@ def test_the_process_of_an_integrator_and_beside_a_ramp():
     true = Process([0.3], [1.0, 0.0], 4.5, 1.0)
     for level in (0, 0.05):
         found = ddd.Plant(logged(true, SQUARE - 0.5 * (SQUARE.cumsum() > 0), level)).process
-        assert found.integrating and "slope 0.3" in repr(found)
+        assert found.integrating and "integrating, slope" in repr(found)
         assert (found.slope, found.dead_time) == pytest.approx((0.3, 4.5), rel=0.02)
     data = logged(LAG, noise(500), level=0)
     ramp = ddd.Plant(Trajectory(data.u, data.y[:, 0] + np.arange(500) / 500))

@@ -47,15 +47,17 @@ class Process:
     def __repr__(self) -> str:
         if not math.isfinite(self.dead_time):
             return "no lag with dead time is near this plant"
-        rate = f"{self.gain_unit} per {self.time_unit}".strip()
-        first = {"gain": self.gain_unit, "time_constant": self.time_unit}
+        units = {"gain": self.gain_unit, "time_constant": self.time_unit}
+        if self.integrating:
+            units = {"slope": f"{self.gain_unit} per {self.time_unit}".strip()}
         parts = []
-        for name, unit in (
-            ({"slope": rate} if self.integrating else first) | {"dead_time": self.time_unit}
-        ).items():
-            text = f"{name.replace('_', ' ')} {_number(getattr(self, name))} {unit}".rstrip()
-            ends = " to ".join(map(_number, self.intervals.get(name, ())))
-            parts.append(f"{text} ({ends})" if ends else text)
+        for name, unit in (units | {"dead_time": self.time_unit}).items():
+            ends = self.intervals.get(name, ())
+            # The ends get further digits until they differ.
+            digits = next((n for n in (3, 4) if len({_number(x, n) for x in ends}) > 1), 5)
+            text = f"{name.replace('_', ' ')} {_number(getattr(self, name), digits if ends else 3)} {unit}".rstrip()
+            between = " to ".join(_number(x, digits) for x in ends)
+            parts.append(f"{text} ({between})" if ends else text)
         return "integrating, " * self.integrating + ", ".join(parts)
 
 
@@ -112,6 +114,6 @@ def _fitted(num: Array, den: Array, length: int) -> Array:
     return np.array([gain, gain / slope, max(first - offset / slope, 0.0), slope])
 
 
-def _number(value: float) -> str:
-    """Three digits, and no exponent for the sizes that a person would write out."""
-    return f"{float(f'{value:.3g}'):g}"
+def _number(value: float, digits: int) -> str:
+    """So many digits, and no exponent for the sizes that a person would write out."""
+    return f"{float(f'{value:.{digits}g}'):.8g}"

@@ -92,7 +92,7 @@ class Plant(System, Summarised):
         try:
             self._model, records, doubts = estimate.best_model(records, rested, bound, first)
         except DataError:
-            if cause := gross_outliers(self.data):
+            if cause := gross_outliers(self.data, outputs=True):
                 raise DataError(cause) from None
             raise
         self._records, self._input_before = records, input_before
@@ -112,8 +112,9 @@ class Plant(System, Summarised):
             doubts.append(feedback.REGULATED)
         if self._residuals is not None:
             doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
-            if faults := list(self._residuals.doubts(first.outputs)):
-                doubts += filter(None, [gross_outliers(self.data), *faults])
+            # A model can explain a wild input away, and leave no trace in the residuals.
+            doubts += filter(None, [gross_outliers(self.data, outputs=False)])
+            doubts += self._residuals.doubts(first.outputs)
         for doubt in dict.fromkeys(doubts):
             warn(doubt, DataWarning)
         # The reader has warned of its own doubts already.

@@ -172,14 +172,11 @@ class Residuals:
         )
 
 
-def gross_outliers(records: Sequence[Trajectory]) -> str | None:
-    """A message if a few values, such as a logger's error code, dwarf the rest of a signal.
-
-    A pulse test looks alike, so this only explains a fault that has shown in some other way.
-    """
+def gross_outliers(records: Sequence[Trajectory], outputs: bool) -> str | None:
+    """A message if a few values, such as a logger's error code, dwarf the rest of a signal."""
     for record in records:
-        signals = np.hstack([record.u, record.y]).T
-        for name, x in zip([*record.inputs, *record.outputs], signals, strict=True):
+        names = [*record.inputs, *(record.outputs if outputs else ())]
+        for name, x in zip(names, [*record.u.T, *record.y.T], strict=False):
             low, high = np.quantile(x, [0.02, 0.98])
             wild = np.flatnonzero(np.maximum(low - x, x - high) > _GROSS * (high - low))
             if high > low and len(wild) and np.abs(np.diff(x)).max() > _GROSS * (high - low):
