@@ -6,18 +6,17 @@ are chosen, the field cases of `benchmarks.field` follow.
 
 import argparse
 import functools
-import json
 import math
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 import ddd
-from benchmarks import field
+from benchmarks import field, studies
 from tests import truth
 
 HORIZON = 108
@@ -124,19 +123,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.count < 1:
         parser.error("--count must be 1 or more")
-    logged = options.log.read_text().splitlines() if options.log and options.log.exists() else []
-    known = {(x.plant, x.noise, x.seed): x for x in (Outcome(**json.loads(y)) for y in logged)}
     cases = [(x, y) for x, y in CASES if x in options.plants and y in options.noises]
-    outcomes = []
-    # Seed by seed, so that an interrupted run has an equal share of every case.
-    for seed in range(options.count):
-        print(f"\rrecord {seed + 1} of {options.count}", end="", file=sys.stderr, flush=True)
-        for case in cases:
-            outcomes.append(known.get((*case, seed)) or measure(*case, seed))
-            if options.log and (*case, seed) not in known:
-                with options.log.open("a") as log:
-                    print(json.dumps(asdict(outcomes[-1])), file=log)
-    print(file=sys.stderr)
+    outcomes = studies.outcomes(measure, Outcome, cases, options.count, options.log)
     rows = list(figures(outcomes))
     shortfalls = [line for row in rows for line in row.shortfalls()]
     print(table(rows), "", *(shortfalls or ["Every figure meets its aim."]), sep="\n")

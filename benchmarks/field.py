@@ -4,17 +4,17 @@ Prints the field tables of docs/noise.md, and fails if a figure misses its aim.
 """
 
 import argparse
-import json
 import math
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 import ddd
+from benchmarks import studies
 from benchmarks.field_logs import MISLEADING, SOUND
 from benchmarks.processes import Process, TrueLoop, best_pi
 from tests import truth
@@ -117,17 +117,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.count < 1:
         parser.error("--count must be 1 or more")
-    logged = options.log.read_text().splitlines() if options.log and options.log.exists() else []
-    known = {(x.case, x.seed): x for x in (Outcome(**json.loads(line)) for line in logged)}
-    outcomes = []
-    for seed in range(options.count):
-        print(f"\rfield record {seed + 1} of {options.count}", end="", file=sys.stderr, flush=True)
-        for case in options.cases:
-            outcomes.append(known.get((case, seed)) or measure(case, seed))
-            if options.log and (case, seed) not in known:
-                with options.log.open("a") as log:
-                    print(json.dumps(asdict(outcomes[-1])), file=log)
-    print(file=sys.stderr)
+    cases = [(case,) for case in options.cases]
+    outcomes = studies.outcomes(measure, Outcome, cases, options.count, options.log)
     lines, missed = report(outcomes)
     print(*lines, *(missed or ["Every field figure meets its aim."]), sep="\n")
     return int(bool(missed))

@@ -55,7 +55,8 @@ class Process:
             ends = self.intervals.get(name, ())
             # The ends get further digits until they differ.
             digits = next((n for n in (3, 4) if len({_number(x, n) for x in ends}) > 1), 5)
-            text = f"{name.replace('_', ' ')} {_number(getattr(self, name), digits if ends else 3)} {unit}".rstrip()
+            value = _number(getattr(self, name), digits if ends else 3)
+            text = f"{name.replace('_', ' ')} {value} {unit}".rstrip()
             between = " to ".join(_number(x, digits) for x in ends)
             parts.append(f"{text} ({between})" if ends else text)
         return "integrating, " * self.integrating + ", ".join(parts)
@@ -111,7 +112,7 @@ def _fitted(num: Array, den: Array, length: int) -> Array:
         return np.array([1 / inverse_gain, 0.0, max(first - 1, 0), math.inf / inverse_gain])
     slope, offset = np.polyfit(times - first, line[times], 1, w=np.minimum(left[times], 1))
     gain = math.copysign(math.inf, slope) if integrating else 1 / inverse_gain
-    return np.array([gain, gain / slope, max(first - offset / slope, 0.0), slope])
+    return np.array([gain, gain / slope, max(0.0, round(first - offset / slope, 6)), slope])
 
 
 def _number(value: float, digits: int) -> str:
