@@ -22,7 +22,7 @@ from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import MARGIN
 
 # The peak itself lies up to 7% below the IAE, so a finer proof would add little but time.
-_GAP = 0.02
+_GAP = 0.01
 
 
 def load_bound(
