@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import ddd
 from ddd import DataError, SpecError, Trajectory, examples, paper
 
 L, NU, HORIZON, DT = 110, 2, 108, 0.5
@@ -351,3 +352,8 @@ def test_each_refusal_names_its_cause(message):
     error, call = REFUSALS[message]
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_weight_that_is_a_system_is_asked_for_as_an_impulse_response():
+    with pytest.raises(ddd.SpecError, match="impulse response. Give 5 samples"):
+        paper.supply_matrix(ddd.Supply.gain(1), 5, weight=ddd.sensitivity_weight(0.03))

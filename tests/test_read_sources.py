@@ -319,3 +319,10 @@ def test_packed_content_keeps_to_the_limits(monkeypatch):
     monkeypatch.setattr("ddd.limits.MAX_FILE_BYTES", 50_000)
     with pytest.raises(ddd.DataError, match="unpacked file is larger"):
         ddd.read(io.BytesIO(gzip.compress(TEXT.encode() * 1000)))
+
+
+def test_a_short_name_finds_its_tag_unless_several_loops_have_it():
+    frame = pd.DataFrame({"TIC1.OP": [0.0, 1, 2], "TIC1.PV": [3.0, 4, 5], "FIC2.OP": [6.0, 7, 8]})
+    assert ddd.read(frame, "TIC1.OP", "pv", dt=1).y.ravel().tolist() == [3, 4, 5]
+    with pytest.raises(ddd.DataError, match="'OP' is ambiguous"):
+        ddd.read(frame, "OP", "PV", dt=1)

@@ -116,8 +116,9 @@ def test_what_is_given_is_kept():
     controller = design.controller
     assert (controller.kp, controller.tf, controller.b, controller.c) == (1.5, 0, 0.3, 1)
     assert design.status == "feasible" and "such PID" in repr(design)
-    assert ddd.tune(EXACT, ddd.PI(1, 0.1)).parameters == {"kp": 1, "ki": 0.1}
-    assert ddd.tune(EXACT, ddd.PI(10, 0.1)).status != "feasible"
+    gentle, wild = (ddd.tune(EXACT, ddd.PI(kp, 0.1)) for kp in (1, 10))
+    assert gentle.parameters == {"kp": 1, "ki": 0.1} and "Leaving all gains free" in gentle.reason
+    assert wild.status != "feasible" and wild.reason.endswith("Check the gains that were given.")
 
 
 @pytest.mark.parametrize(("name", "little"), [("P1 T=0.02", True), ("P2 T=4", False)])
@@ -259,6 +260,11 @@ def test_doubts_about_the_record_reach_the_summary():
     with pytest.warns(ddd.DataWarning, match="poor fit"):
         design = ddd.tune(ddd.Plant(data))
     assert "CAUTION: poor fit" in repr(design)
+
+
+def test_a_longer_log_is_no_remedy_for_an_effort_below_the_static_need():
+    design = ddd.tune(ddd.Plant(LAG.log("steps")), effort=0.5)
+    assert design.status != "feasible" and "longer log" not in design.reason
 
 
 def test_the_time_limit_still_gives_a_verified_result():

@@ -102,6 +102,9 @@ class Table:
         for page in () if wanted.isascii() else _CODE_PAGES:
             # A file does not state its code page, so the name is tried in each of the usual ones.
             found = found or _match([_recoded(column, page) for column in self.columns], wanted)
+        if not found and (part := names.key(wanted)):
+            # "PV" finds TIC101.PV.
+            found = [column for column in self.columns if names.loop_part(column.name)[1] == part]
         if not found:
             raise self.choose(f"there is no column {wanted!r}.")
         if len({column.variable or id(column) for column in found}) > 1:

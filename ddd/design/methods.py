@@ -137,7 +137,7 @@ def _reason(nominal: Point, bound: Bound, verdict: Verdict, deadline: Deadline) 
         return "the time limit was reached. Raise time_limit"
     if not verdict.holds and not verdict.exact and nominal.score <= (0, 1):
         return (
-            "the best-fit plant allows it, but the record is too uncertain. Log a longer or "
+            "the nominal model allows it, but the record is too uncertain. Log a longer or "
             "stronger run, or relax the specifications"
         )
     if math.isinf(nominal.score.level) and not bound.infeasible:

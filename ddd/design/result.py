@@ -71,7 +71,7 @@ class Design(Summarised):
     # The proved factor by which specifications that are in conflict must be relaxed.
     _shortfall: float
     # The controllers that the bound is about, in words.
-    _rivals: str
+    _covered: str
     _: KW_ONLY
     # The proof of `load_bound`, which waits until it is asked for. `float` gives 0.
     _prove: Callable[[], float] = float
@@ -164,7 +164,7 @@ class Design(Summarised):
         bound = ""
         if self.lower_bound and math.isfinite(self.lower_bound):
             where = " in the box" * bool(self.box) + " on the nominal model" * (not verdict.exact)
-            bound = f" (no {self._rivals} does better than {_down(self.lower_bound)}{where})"
+            bound = f" (no {self._covered} does better than {_down(self.lower_bound)}{where})"
         head = (
             f"{status.get(self.status, self.status)} {span(self.horizon)}: "
             f"{verdict.level_summary()}{bound}, {verdict.stability_text()}"
@@ -187,7 +187,7 @@ class Design(Summarised):
         if self.load_bound:
             bound = Context(prec=4, rounding=ROUND_FLOOR).create_decimal(self.load_bound)
             where = " on the nominal model" * (not self.verdict.exact)
-            text += f" (no {self._rivals} within the limits has less than {float(bound):g}{where})"
+            text += f" (no {self._covered} within the limits has less than {float(bound):g}{where})"
         return [text]
 
     def _notes(self) -> list[str]:

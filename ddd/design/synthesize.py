@@ -111,7 +111,7 @@ def synthesize(
         reason=run.reason,
         # A bound on the objective says nothing about a problem whose constraints are relaxed too.
         _shortfall=conflict if violated else everywhere,
-        _rivals=("" if whole else "such ") + type(structure).__name__,
+        _covered=("" if whole else "such ") + type(structure).__name__,
     )
 
 

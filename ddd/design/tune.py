@@ -109,7 +109,11 @@ def tune(
     caution(verdict)
     prove = partial(_proved_bound, structure, verdict, deadline.left)
     parameters = controller.parameters(controller.family(dt, shape).fixed)
-    notes = [limitation(verdict, effort is None, deadline.passed), *remarks(verdict, found.saving)]
+    fixed = any(gain is not None for gain in structure.given())
+    notes = [
+        limitation(verdict, effort is None, fixed, deadline.passed),
+        *remarks(verdict, found.saving),
+    ]
     return Design(
         status="feasible"
         if verdict.holds
@@ -124,7 +128,7 @@ def tune(
         history=(Iterate(parameters, verdict.level),),
         reason=notes[0],
         _shortfall=0.0,
-        _rivals=_rivals(structure),
+        _covered="such " * fixed + ("PID with this tf" if isinstance(structure, PID) else "PI"),
         _prove=prove if verdict.holds else float,
         effort=on_effort.limit if on_effort else math.inf,
         notes=tuple(notes),
@@ -210,17 +214,11 @@ def _proved_bound(structure: PI | PID, verdict: Verdict, seconds: float) -> floa
     return max(bounds)
 
 
-def _rivals(structure: PI | PID) -> str:
-    """The controllers that the bound is about, in words."""
-    name = "PID with this tf" if isinstance(structure, PID) else "PI"
-    return name if all(gain is None for gain in structure.given()) else f"such {name}"
-
-
 def _checked_structure(structure: Any, plant: Plant) -> PI | PID:
     if not isinstance(structure, PI | PID):
         raise SpecError(
-            f"tune takes ddd.PI() or ddd.PID(), not {structure!r:.60}. For other structures, use "
-            "ddd.synthesize."
+            f"tune takes ddd.PI() or ddd.PID(), and was given a {type(structure).__name__}. "
+            "For other structures, use ddd.synthesize."
         )
     outputs, inputs = plant.shape
     if outputs != inputs:

@@ -15,12 +15,19 @@ from ddd.design.effort import NOISE_SHARE
 _WORTHWHILE = 0.1
 # A limit that is named lies this factor above what the gains need, so that asking for it succeeds.
 _ROOM = 1.002
+# A record is what stands in the way if its uncertainty raises a level by more than this factor.
+_VAGUE = 1.05
 
 
-def limitation(verdict: Verdict, by_noise: bool, late: bool) -> str:
-    """What limits the design, or why it is not feasible. `by_noise` says what set the effort."""
+def limitation(verdict: Verdict, by_noise: bool, fixed: bool, late: bool) -> str:
+    """What limits the design, or why it is not feasible.
+
+    `by_noise` says that the noise set the effort limit, and `fixed` that some gain was given.
+    """
     name, effort = type(verdict.loops[0].controller).__name__, "noise" if by_noise else "effort"
-    longer = " A longer log with larger moves may help." * (not verdict.exact)
+    vague = verdict.joint_levels.max() > _VAGUE * verdict.level or verdict.level <= MET
+    longer = " A longer log with larger moves may help." * bool(vague)
+    longer += " Check the gains that were given." * fixed
     if late:
         return "The time limit was reached, so better gains may exist."
     if verdict.holds and verdict.binding[2:].any():
@@ -29,6 +36,8 @@ def limitation(verdict: Verdict, by_noise: bool, late: bool) -> str:
         return f"The {effort} limit {verb}." + why * by_noise
     if verdict.holds and verdict.binding.any():
         return "The peak binds: a higher one gives a faster and less robust loop."
+    if verdict.holds and fixed:
+        return "No limit binds. Leaving all gains free may give a faster loop."
     if verdict.holds and any(loop.plant.nominal.D.any() for loop in verdict.loops):
         return "No limit binds. The plant answers at once, so its gains may need an effort limit."
     if verdict.holds:

@@ -46,6 +46,11 @@ def dense(rows: int, columns: int, name: str, error: type[ValueError] = SpecErro
 
 def impulse_response(values: Any, horizon: int, name: str) -> Array:
     """Return `horizon` samples of an impulse response. A number stands for a static gain."""
+    if hasattr(values, "dt"):
+        raise SpecError(
+            f"{name} is a {type(values).__name__}, but ddd.paper takes a filter as its impulse "
+            f"response. Give {horizon} samples of that, for example from scipy.signal.dimpulse."
+        )
     response = real(values, name, (0, 1))
     if response.ndim == 0:
         return np.pad([response], (0, horizon - 1))
