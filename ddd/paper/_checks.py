@@ -49,7 +49,7 @@ def impulse_response(values: Any, horizon: int, name: str) -> Array:
     if hasattr(values, "dt"):
         raise SpecError(
             f"{name} is a {type(values).__name__}, but ddd.paper takes a filter as its impulse "
-            f"response. Give {horizon} samples of it as real numbers, as from scipy.signal.dimpulse."
+            f"response. Give {horizon} samples of it as real numbers: see scipy.signal.dimpulse."
         )
     response = real(values, name, (0, 1))
     if response.ndim == 0:
