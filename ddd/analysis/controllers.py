@@ -252,13 +252,17 @@ def realised(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace:
     return system
 
 
+def is_weighted(controller: Any) -> bool:
+    """Whether this is a PI or PID with a set-point weight other than 1."""
+    return isinstance(controller, PI | PID) and {controller.b, getattr(controller, "c", 1)} != {1}
+
+
 def withheld(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace | None:
     """F in u = K·e − F·r: what the set-point weights keep back, or None if they are all 1."""
-    weights = [getattr(controller, name, 1.0) for name in "bc"]
-    if not isinstance(controller, PI | PID) or weights == [1, 1]:
+    if not is_weighted(controller):
         return None
-    family = controller.family(dt, shape)
-    shares = np.array([1 - weights[0], 0, 1 - weights[1]])[: len(family.fixed), None, None]
+    family, c = controller.family(dt, shape), getattr(controller, "c", 1.0)
+    shares = np.array([1 - controller.b, 0, 1 - c])[: len(family.fixed), None, None]
     return observable(family.realisation(shares * family.fixed))
 
 

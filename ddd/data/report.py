@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, true_runs
 from ddd.data.alignment import Aligned, Signal
 from ddd.data.table import Table
 from ddd.data.time_base import SAME_RATE
@@ -76,8 +76,8 @@ def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Remark:
         message = f"{count}: {message or 'the signals begin or end at different times'}"
     elif message:
         message = f"some cells were passed over, and no sample is missing: {message}"
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    weight = np.minimum(edges[1::2] - edges[::2], _GAP_WEIGHT).sum()
+    starts, stops = true_runs(mask).T
+    weight = np.minimum(stops - starts, _GAP_WEIGHT).sum()
     much = weight > max(_MUCH_FILLED * np.sum(~mask), _GAP_WEIGHT)
     # Rows that share their times leave no gap, so `Plant` cannot tell that a stretch is lost.
     much |= any(len(signal.superseded) > _GAP_WEIGHT for signal in aligned.signals)

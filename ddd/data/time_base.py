@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 
 #: A time within this share of a step from a grid point lies on it.
 JITTER = 0.15
@@ -168,4 +168,4 @@ def _mean_step(steps: Array, usual: Array, error: float) -> float:
     """Return the shortest decimal within the rounding error: 0.1, not 0.09999999999999432."""
     dt, stretches = math.fsum(steps[usual]) / usual.sum(), 1 + np.sum(usual[1:] & ~usual[:-1])
     slack = 2 * error * stretches / usual.sum() + 2 * np.spacing(dt)
-    return next(r for n in range(1, 18) if abs((r := float(f"{dt:.{n}g}")) - dt) <= slack)
+    return next(r for n in range(1, 18) if abs((r := significant(dt, n)) - dt) <= slack)

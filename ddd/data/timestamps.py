@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import iqr
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd.data import names
 from ddd.data.cells import CLOCK, DATE, Column, is_moment, tidy
 from ddd.data.table import Table
@@ -125,7 +125,7 @@ def _may_be_days(times: Array) -> bool:
     step = float(np.quantile(steps, 0.5, method="lower"))
     if not (36526 < middle < 55000 or 730486 < middle < 750000) or step >= 0.05:
         return False
-    two_digits = abs(float(f"{step:.2g}") / step - 1) < 1e-4
+    two_digits = abs(significant(step, 2) / step - 1) < 1e-4
     whole_rate = np.ptp(steps[steps < 2.5 * step]) < 1e-9 and abs(1 / step - round(1 / step)) < 0.05
     return not (two_digits and (abs(step - round(step, 3)) < 1e-9 or whole_rate))
 

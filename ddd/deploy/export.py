@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd._runtime import calculation
 from ddd._summary import Summarised
-from ddd.analysis.controllers import FIR, PI, PID
+from ddd.analysis.controllers import FIR, PI, PID, is_weighted
 from ddd.analysis.loop import Loop
 from ddd.analysis.verify import Verdict, judge
 from ddd.analysis.wording import span
@@ -66,7 +66,7 @@ class Export(Summarised):
         for form in self._forms:
             parts += [_block(form.heading(isinstance(controller, PID)), getattr(self, form.kind))]
         notes = [self.action]
-        if _weighted(controller):
+        if is_weighted(controller):
             derivative = ", and the derivative on c·r − y" * isinstance(controller, PID)
             notes += [f"The proportional term acts on b·r − y{derivative}."]
         if self._forms and (spans := self._forms[0].spans):
@@ -79,7 +79,7 @@ class Export(Summarised):
         heading = f"Difference equation, to run every {loop.plant.dt:g} {loop.plant.time_unit}"
         legend = [_signals(loop)]
         legend += ["u_op is the input at the operating point. Past values start at 0."]
-        if _weighted(loop.controller):
+        if is_weighted(loop.controller):
             legend += ["Count r and y from the operating point, or the weights will cause a bump."]
         legend += ["The verdict takes u as unlimited. Stop integrating while it is at a limit."]
         return "\n\n".join([*self._settings(), _block(heading, self.equation), "\n".join(legend)])
@@ -186,7 +186,7 @@ def _typed(loop: Loop, form: Form, digits: int) -> Any:
 
 
 def _rounded(values: Any, digits: int) -> Array:
-    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(values)
+    return np.vectorize(lambda x: significant(x, digits))(values)
 
 
 def _printed(loop: Loop, form: Form, i: int, j: int, digits: int) -> Settings:
@@ -203,7 +203,7 @@ def _pairs(loop: Loop) -> list[tuple[int, int]]:
 
 
 def _text(loop: Loop, form: Form, digits: int) -> str:
-    derivative, weighted, lines = isinstance(loop.controller, PID), _weighted(loop.controller), []
+    derivative, weighted, lines = isinstance(loop.controller, PID), is_weighted(loop.controller), []
     shown = True, True, derivative, derivative, weighted, weighted and derivative
     for i, j in _pairs(loop):
         pair = f"{form.data.inputs[i]} from {form.data.outputs[j]}: " * (loop.plant.shape != (1, 1))
@@ -235,11 +235,6 @@ def _action(loop: Loop) -> str:
             kind, moves = ("Reverse", "falls") if (kp or ki) > 0 else ("Direct", "rises")
             lines.append(f"{kind} acting: {data.inputs[i]} {moves} when {data.outputs[j]} rises.")
     return "\n".join(lines)
-
-
-def _weighted(controller: Any) -> bool:
-    """Whether this is a PI or PID with set-point weights."""
-    return isinstance(controller, PI | PID) and {controller.b, getattr(controller, "c", 1)} != {1}
 
 
 def _headline(verdict: Verdict) -> str:

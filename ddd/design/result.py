@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from decimal import ROUND_FLOOR, Context
+from decimal import ROUND_FLOOR
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import signal
 
+from ddd._arrays import significant
 from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, PID, Default, Structure
 from ddd.analysis.margins import Margins
@@ -185,9 +186,9 @@ class Design(Summarised):
             return [f"unit load step: no integral action, so an error of {lasting:.3g} stays"]
         text = f"unit load step: largest error {largest:.3g}, IAE {iae:.4g}"
         if self.load_bound:
-            bound = Context(prec=4, rounding=ROUND_FLOOR).create_decimal(self.load_bound)
+            bound = significant(self.load_bound, 4, ROUND_FLOOR)
             where = " on the nominal model" * (not self.verdict.exact)
-            text += f" (no {self._covered} within the limits has less than {float(bound):g}{where})"
+            text += f" (no {self._covered} within the limits has less than {bound:g}{where})"
         return [text]
 
     def _notes(self) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddd._arrays import Array, is_number
+from ddd._arrays import Array, is_number, significant
 from ddd._runtime import Deadline, calculation
 from ddd.analysis.controllers import PI, PID, Default
 from ddd.analysis.loop import Loop
@@ -35,6 +35,8 @@ _SPARE = 1.5e-3, 4e-3, 1e-2
 _ALLOWANCE = 1.01
 # With an integral time below this share of a sample, the proportional term does nothing.
 _NO_PROPORTIONAL = 0.02
+# A PID must beat the PI's IAE by this factor. A hair of advantage is no reason for a derivative.
+_HANDICAP = 1.001
 # Which of the limits on Ms, Mt and KS give way if not all can be met, in the order of preference.
 _RELAXED = np.array([[True, True, False], [False, False, True], [True, True, True]])
 
@@ -114,12 +116,9 @@ def tune(
         limitation(verdict, effort is None, fixed, deadline.passed),
         *remarks(verdict, found.saving),
     ]
+    impossible = not verdict.holds and math.isinf(prove())
     return Design(
-        status="feasible"
-        if verdict.holds
-        else "infeasible"
-        if math.isinf(prove())
-        else "not_found",
+        status="feasible" if verdict.holds else "infeasible" if impossible else "not_found",
         parameters=parameters,
         controller=controller,
         lower_bound=0.0,
@@ -149,8 +148,7 @@ def _search(problem: LoadProblem, structure: PI | PID, wanted: Array) -> _Found:
     found = [_least_iae(problem, wanted, free, given)]
     if math.isfinite(plain.iae):
         found.append(_least_iae(problem, wanted, free, with_derivative(plain.gains), is_start=True))
-    # A hair of advantage is no reason for derivative action.
-    best = min([plain, *found], key=lambda x: (*x.limits, x.iae * (1.001 if x is not plain else 1)))
+    best = min([plain, *found], key=lambda x: (*x.limits, x.iae * (1 if x is plain else _HANDICAP)))
     comparable = np.array_equal(best.limits, plain.limits) and math.isfinite(plain.iae)
     return best._replace(saving=1 - best.iae / plain.iae) if comparable else best
 
@@ -174,18 +172,16 @@ def _least_iae(
 
 def _rounded(structure: PI | PID, gains: Gains, dt: float) -> PI | PID:
     """The structure with its free gains and an open filter time filled in, as one types them."""
-
-    def typed(value: float) -> float:
-        return float(f"{value:.{_DIGITS}g}")
-
     kp, ki, kd = terms = gains.terms.copy()
     # The search cannot reach kp = 0, only approach it.
     kp[(np.abs(kp) < _NO_PROPORTIONAL * dt * np.abs(ki)) & (kd == 0)] = 0.0
-    values = [np.diag([typed(x) for x in row]) for row in terms[: len(structure.given())]]
+    values = [
+        np.diag([significant(x, _DIGITS) for x in row]) for row in terms[: len(structure.given())]
+    ]
     named = structure.parameters(np.array(values))
     filled = {key: value for key, value in named.items() if getattr(structure, key) is None}
     if gains.relative:
-        filled["tf"] = typed(float(gains.tf))
+        filled["tf"] = significant(float(gains.tf), _DIGITS)
     return replace(structure, **filled)
 
 

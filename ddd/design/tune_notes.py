@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING
 
+from ddd._arrays import significant
 from ddd.analysis.loop import Loop
 from ddd.analysis.margins import step_figures
 from ddd.analysis.peaks import PeakBound
@@ -76,4 +77,4 @@ def remarks(verdict: Verdict, saving: float) -> Iterator[str]:
 
 
 def _rounded_up(limit: float) -> str:
-    return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(_ROOM * limit)):g}"
+    return f"{significant(_ROOM * limit, 3, ROUND_CEILING):g}"

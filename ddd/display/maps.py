@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd.analysis.verify import MET
 from ddd.analysis.wording import level_text, span
 from ddd.design.gain_map import GainMap, pi_or_pid
@@ -147,7 +147,7 @@ def _tick_each(axes: Axes, efforts: Array) -> None:
     for effort in efforts[1:]:
         if effort / numbered[-1] > (high / low) ** (1.4 * _LABEL_ROOM):
             numbered.append(effort)
-    axes.set_xticks(numbered, [f"{float(f'{effort:.3g}'):g}" for effort in numbered])
+    axes.set_xticks(numbered, [f"{significant(effort, 3):g}" for effort in numbered])
     axes.set_xticks(efforts, [""] * len(efforts), minor=True)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ddd._arrays import Array
+from ddd._arrays import Array, true_runs
 from ddd._runtime import calculation
 from ddd.display.curves import (
     band_note,
@@ -108,7 +108,7 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     for joint in np.cumsum([len(record) for record in plant.data])[:-1]:
         for axes in grid[:, 0]:
             axes.axvline(joint * first.dt, **GUIDE)
-    runs = np.flatnonzero(np.diff(filled, prepend=False, append=False)).reshape(-1, 2) * first.dt
+    runs = true_runs(filled) * first.dt
     for axes in grid[:, 0] if len(runs) else ():
         spans = [(start, stop - start) for start, stop in runs]
         style = {"color": LINES[1]["color"], "alpha": 0.25, "label": "not logged"}

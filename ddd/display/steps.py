@@ -12,7 +12,7 @@ from ddd.analysis.responses import LONGEST_RESPONSE, settling_samples
 from ddd.display.curves import line, name_signals, shade
 from ddd.display.style import GUIDE, INK, heading, labelled
 from ddd.lti import feedback
-from ddd.lti.statespace import STABLE_RADIUS, StateSpace, blocks
+from ddd.lti.statespace import STABLE_RADIUS, StateSpace
 from ddd.plant.confidence import band
 
 # A loop, and the confidence of its band.
@@ -119,11 +119,8 @@ def _duration(loops: Sequence[Loop], source: str, horizon: float) -> tuple[int, 
 
 def _staircase(system: StateSpace, points: int, stride: int) -> Array:
     """Every stride-th sample of a system's outputs, as each input in turn steps and stays."""
-    n, inputs = system.order, system.shape[1]
-    held = blocks([[system.A, system.B], [np.zeros((inputs, n)), np.eye(inputs)]])
-    leap = np.linalg.matrix_power(held, stride)
-    coarse = StateSpace(leap[..., :n, :n], leap[..., :n, n:], system.C, system.D)
-    steps = coarse.markov(inputs * points).cumsum(axis=-3)
+    inputs = system.shape[1]
+    steps = system.held(stride).markov(inputs * points).cumsum(axis=-3)
     total = steps[..., 0].copy()
     for j in range(1, inputs):
         total[..., j * points :, :] += steps[..., : -j * points, :, j]

@@ -108,6 +108,13 @@ class StateSpace:
         tail = tail.reshape(*lead, -1, p, m)[..., : count - 1, :, :]
         return np.concatenate([self.D[..., None, :, :], tail], axis=-3)
 
+    def held(self, samples: int) -> "StateSpace":
+        """The system at a slower rate, at which each input is held for so many samples."""
+        n, m = self.order, self.shape[1]
+        with_input = blocks([[self.A, self.B], [np.zeros((m, n)), np.eye(m)]])
+        leap = np.linalg.matrix_power(with_input, samples)
+        return StateSpace(leap[..., :n, :n], leap[..., :n, n:], self.C, self.D)
+
     def equilibrated(self) -> "StateSpace":
         """The same transfer matrix, with each state as large as its effect on the outputs.
 

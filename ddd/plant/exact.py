@@ -59,7 +59,7 @@ class Behaviour(Model):
     def system(self, step: float) -> StateSpace:
         if step != round(step):
             return realised(self.polynomials(step))
-        return self.minimal if step == 1 else balanced(_held(self.minimal, round(step)))
+        return self.minimal if step == 1 else balanced(self.minimal.held(round(step)))
 
     def lag(self, step: float) -> int:
         if step == 1:
@@ -189,13 +189,6 @@ def _undriven(den: Array, kept: Array) -> Array:
     for pole in kept:
         lost = np.delete(lost, np.flatnonzero(np.abs(lost - pole) < _ON_CIRCLE)[:1])
     return from_roots(lost)
-
-
-def _held(system: StateSpace, samples: int) -> StateSpace:
-    """The system as a controller sees it that holds each input for so many samples."""
-    n, m = system.order, system.shape[1]
-    both = np.linalg.matrix_power(np.block([[system.A, system.B], [np.eye(m, n + m, n)]]), samples)
-    return StateSpace(both[:n, :n], both[:n, n:], system.C, system.D)
 
 
 def _without_undriven_modes(system: StateSpace) -> StateSpace:

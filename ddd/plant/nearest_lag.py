@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.signal import lfilter
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd.lti.tolerances import MARGIN, TINY
 from ddd.plant.confidence import band
 from ddd.plant.polynomials import roots
@@ -117,4 +117,4 @@ def _fitted(num: Array, den: Array, length: int) -> Array:
 
 def _number(value: float, digits: int) -> str:
     """So many digits, and no exponent for the sizes that a person would write out."""
-    return f"{float(f'{value:.{digits}g}'):.8g}"
+    return f"{significant(value, digits):.8g}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ddd._arrays import Array, is_number
+from ddd._arrays import Array, is_number, true_runs
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.limits import MAX_LAG
@@ -143,7 +143,7 @@ def block_times(count: int, block: int) -> Array:
 
 def measured_stretches(record: Trajectory) -> list[slice]:
     """The parts of a record that lie between its long runs of filled samples."""
-    edges = np.flatnonzero(np.diff(record.missing, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(record.missing)
     gaps = edges[edges[:, 1] - edges[:, 0] > _BRIDGED]
     ends = np.concatenate([[0], gaps.ravel(), [len(record)]]).reshape(-1, 2)
     return [slice(start, stop) for start, stop in ends.tolist() if stop > start]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, signal
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd.data.trajectory import Trajectory
 from ddd.deploy.forms import Settings
 
@@ -150,5 +150,5 @@ def _least_squares(fitted: Array, grams: Array) -> tuple[Array, Array, Array]:
 
 def _as_typed(value: float) -> float:
     """The number with the fewest digits that is within `_TYPED` of this one."""
-    candidates = (float(f"{value:.{digits}g}") for digits in (1, 2, 3))
+    candidates = (significant(value, digits) for digits in (1, 2, 3))
     return next(x for x in candidates if abs(x - value) <= _TYPED * abs(value))

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, significant
 from ddd.errors import SpecError
 
 
@@ -67,7 +67,7 @@ def typed(
 
 def listed(values: Iterable[float], digits: int = 4) -> str:
     """The text that `typed` reads as these numbers."""
-    return "; ".join(f"{float(f'{x:.{digits}g}') + 0.0:g}" for x in values)
+    return "; ".join(f"{significant(x, digits) + 0.0:g}" for x in values)
 
 
 def number(text: str, name: str) -> float:

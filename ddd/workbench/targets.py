@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
+from ddd._arrays import significant
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.specs import mixed_sensitivity, sensitivity_weight
 from ddd.deploy.forms import Form
@@ -59,7 +60,7 @@ class TuneForm(Controls):
         """The design for these controls, and the Python that gives it."""
         peak, effort = round(self.peak.value, 2), None
         if self.noise.value != NOISE_SHARE:
-            effort = float(f"{noise_efforts([plant], self.noise.value).min():.3g}")
+            effort = significant(noise_efforts([plant], self.noise.value).min(), 3)
         weight: dict[str, Any] = {} if self.weighted.value else {"b": 1}
         code = call("ddd.tune", "plant", call(f"ddd.{kind}", **weight), peak=peak, effort=effort)
         return tune(plant, _STRUCTURES[kind](**weight), peak, effort), f"design = {code}"
@@ -89,7 +90,7 @@ class SensitivityForm(Controls):
 
     @property
     def _values(self) -> tuple[float, ...]:
-        return tuple(float(f"{slider.value:.3g}") for slider in self._sliders)
+        return tuple(significant(slider.value, 3) for slider in self._sliders)
 
     def suggest(self, plant: Plant, kind: str) -> str:
         """Suit the sliders to a new plant, unless the user has moved one. Return any remark."""
@@ -105,7 +106,7 @@ class SensitivityForm(Controls):
         self.bandwidth.description = f"Bandwidth (rad/{plant.time_unit})"
         self.effort.description = f"Effort ({Form(data).units()[0]})" if known else "Effort"
         self.tf.description = f"Filter tf ({plant.time_unit})"
-        _centre(self.tf, float(f"{max(plant.dt, 0.1 / bandwidth):.2g}"))
+        _centre(self.tf, significant(max(plant.dt, 0.1 / bandwidth), 2))
         try:
             found = suggest(plant, _STRUCTURES[kind](**self._options(plant, kind)))
             bandwidth, peak, effort = found.bandwidth, found.peak, found.effort
