@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
 from ddd.deploy.program import coefficients, symbols
 from ddd.errors import SpecError
+from ddd.lti.pid import Settings
 
 # For each form, the names of its three terms, and its formula without and with a derivative.
 KINDS = {
@@ -25,17 +26,6 @@ KINDS = {
     "series": (("Kc", "Ti", "Td"), "Kc·(1 + 1/(Ti·s))", "Kc·(1 + 1/(Ti·s))·(Td·s + 1)/(tf·s + 1)"),
 }
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
-
-
-class Settings(NamedTuple):
-    """The numbers of one loop in some form: its three terms, filter time and set-point weights."""
-
-    p: float
-    i: float
-    d: float = 0.0
-    tf: float = 0.0
-    b: float = 1.0
-    c: float = 1.0
 
 
 def gains(loop: Loop, i: int, j: int) -> Settings:

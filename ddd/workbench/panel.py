@@ -22,10 +22,10 @@ from ddd.design.result import Design
 from ddd.display.style import png
 from ddd.display.verdicts import verdict_figure
 from ddd.errors import SpecError
+from ddd.plant.controller_fit import running_gains
 from ddd.plant.plant import Plant
 from ddd.workbench import outcome
 from ddd.workbench.controller import FormChoice, RigForm
-from ddd.workbench.controller_fit import running_gains
 from ddd.workbench.controls import Controls, call
 from ddd.workbench.figures import ResponseFigure, record_figure
 from ddd.workbench.layout import Layout

@@ -10,10 +10,10 @@ import warnings
 import control as ct
 import numpy as np
 import pytest
-import truth
 
 import ddd
 from ddd import examples
+from tests import truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
 

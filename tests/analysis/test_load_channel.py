@@ -6,11 +6,11 @@ import math
 import control as ct
 import numpy as np
 import pytest
-import truth
 from scipy import optimize, signal
 
 import ddd
 from ddd import examples
+from tests import truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
 SLOW = signal.lti([0.2, 0.02], [1, 0.002])

@@ -11,7 +11,7 @@ from scipy import optimize, signal
 
 from ddd._arrays import Array, significant
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.forms import Settings
+from ddd.lti.pid import Settings
 
 # An actuator that stands still for this many samples is in manual, at a limit or at rest.
 _HELD = 8

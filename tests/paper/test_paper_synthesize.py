@@ -5,7 +5,6 @@ from dataclasses import replace
 import cvxpy
 import numpy as np
 import pytest
-import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -13,6 +12,7 @@ from numpy.testing import assert_allclose
 import ddd
 from benchmarks.baselines import published_dc
 from ddd import examples, paper
+from tests import truth
 
 TANKS = examples.two_tank
 DATA, BASIS = TANKS.record(223), paper.pi_basis(108, 0.5)

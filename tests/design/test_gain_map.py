@@ -6,7 +6,6 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 import pytest
-import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -14,6 +13,7 @@ from scipy import signal
 import ddd
 from ddd import examples
 from ddd.display.style import new_figure, png
+from tests import truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
 both_horizons = pytest.mark.parametrize("horizon", [math.inf, 60])

@@ -5,7 +5,6 @@ import math
 import control as ct
 import numpy as np
 import pytest
-import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
@@ -13,6 +12,7 @@ from scipy import linalg
 import ddd
 from benchmarks.agreement import random_plant, record
 from ddd import Supply, examples, paper
+from tests import truth
 
 DATA = examples.two_tank.record(223)
 TANK, TRUE_TANK = ddd.Plant(DATA), truth.model(examples.two_tank)

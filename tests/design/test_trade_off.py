@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-import truth
 from scipy import optimize
 
 import ddd
 from ddd import examples
+from tests import truth
 
 
 def specs(bandwidth, effort, peak=2):

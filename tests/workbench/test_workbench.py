@@ -18,7 +18,7 @@ from ddd.workbench.figures import record_figure
 
 RECORD = ddd.examples.two_tank.record(400)
 TAKE_AWAY = "Standard form"
-TIC101 = Path(__file__).parent / "inputs" / "tic101.csv"
+TIC101 = Path(__file__).parents[1] / "inputs" / "tic101.csv"
 
 
 def csv(header="t (s),u (V),y (cm)", data=RECORD):

@@ -5,7 +5,6 @@ import math
 import control as ct
 import numpy as np
 import pytest
-import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -14,6 +13,7 @@ from ddd import SpecError
 from ddd.lti import convert, feedback, frequency, reduction, riccati
 from ddd.lti.statespace import StateSpace, from_polynomials
 from ddd.lti.toeplitz import Convolution, toeplitz
+from tests import truth
 
 Z = np.exp(1j * np.array([0.01, 0.4, 2.0, np.pi]))
 SEEDS = st.integers(0, 10**6)

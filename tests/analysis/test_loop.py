@@ -5,11 +5,11 @@ import math
 import control as ct
 import numpy as np
 import pytest
-import truth
 from scipy import signal
 
 import ddd
 from ddd import examples
+from tests import truth
 
 TANK, TRUE_TANK = ddd.Plant(examples.two_tank.record(223)), truth.model(examples.two_tank)
 FOUR, TRUE_FOUR = ddd.Plant(examples.four_tanks.record()), truth.model(examples.four_tanks)

@@ -16,8 +16,8 @@ import pytest
 import ddd
 from ddd.data.reader import load
 
-ROOT = Path(__file__).parent.parent
-RELEASED = (ROOT / "tests" / "released.txt").read_text(encoding="utf-8").splitlines()
+ROOT = Path(__file__).parents[2]
+RELEASED = (ROOT / "tests" / "released" / "released.txt").read_text(encoding="utf-8").splitlines()
 ATTRIBUTES = {
     "trajectory": "dt input_units inputs output_units outputs time time_unit u y",
     "plant": "data dead_time dt exact excited_band noise nu stable time_unit",

@@ -20,7 +20,7 @@ from ddd.plant.process_model import transfer
 
 # A sound log must give no warning.
 pytestmark = pytest.mark.filterwarnings("error")
-INPUTS = Path(__file__).parent / "inputs"
+INPUTS = Path(__file__).parents[1] / "inputs"
 LAG = Process([2.0], [40.0, 1.0], 8.0, 1.0)
 STEP = np.repeat([0.0, 1.0], [50, 500])
 SQUARE = np.tile(np.repeat([0.0, 1.0], 150), 4)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 WILLEMS, OPEN_LOOP, CLOSED_LOOP, SYNTHESIS = NAMES = (
     "01_willems_representation",
     "02_open_loop_dissipativity",

@@ -6,7 +6,6 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 import pytest
-import truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, signal
@@ -15,6 +14,7 @@ import ddd
 from benchmarks import batch
 from benchmarks.processes import BATCH, Process, TrueLoop, best_pi
 from ddd import examples
+from tests import truth
 
 LAG = BATCH["P2 T=4"]
 EXACT = ddd.Plant(LAG.log("exact"))

@@ -7,7 +7,6 @@ import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-import truth
 from matplotlib.text import Text
 from scipy import signal
 
@@ -15,6 +14,7 @@ import ddd
 from ddd import examples
 from ddd.display.style import png
 from ddd.display.verdicts import verdict_figure
+from tests import truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
 TANKS, FOUR = examples.two_tank, examples.four_tanks
@@ -194,7 +194,7 @@ def test_a_bad_comparison_is_explained(plant):
 
 def test_the_noise_slider_redraws_with_an_interval_that_follows_the_noise(monkeypatch):
     monkeypatch.delenv("DDD_FIGURES", raising=False)
-    source = (Path(__file__).parent.parent / "notebooks" / "07_noisy_data.py").read_text("utf-8")
+    source = (Path(__file__).parents[2] / "notebooks" / "07_noisy_data.py").read_text("utf-8")
     cells, variables = source.split("\n# %%\n"), {}
     exec(cells[1] + next(cell for cell in cells if "panel = " in cell), variables)
     panel = variables["panel"]

@@ -6,7 +6,6 @@ import control as ct
 import cvxpy as cp
 import numpy as np
 import pytest
-import truth
 
 import ddd
 from benchmarks.baselines import published_dc
@@ -15,6 +14,7 @@ from ddd._runtime import Deadline
 from ddd.design.dc import iteration as dc
 from ddd.design.dc import qmi
 from ddd.lti.statespace import StateSpace
+from tests import truth
 
 TANK = truth.model(examples.two_tank)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ddd
-from ddd.workbench.controller_fit import running_gains
+from ddd.plant.controller_fit import running_gains
 
 KINDS = ["plain", "saturated", "manual", "rounded", "late", "regulating", "direct"]
 HARD = ["coarse", "thinned", "averaged", "retuned", "feedforward", "open"]
@@ -53,7 +53,7 @@ def standard(gains):
 
 
 def test_the_gains_in_the_trend_export():
-    found = running_gains(ddd.read(Path(__file__).parent / "inputs" / "tic101.csv"))
+    found = running_gains(ddd.read(Path(__file__).parents[1] / "inputs" / "tic101.csv"))
     assert standard(found) == pytest.approx((2, 200, 0), rel=2e-3) and found.b == 1
 
 

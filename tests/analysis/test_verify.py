@@ -5,11 +5,11 @@ import math
 import control as ct
 import numpy as np
 import pytest
-import truth
 
 import ddd
 from benchmarks import agreement
 from ddd import Supply, examples, paper
+from tests import truth
 
 DATA = examples.two_tank.record(223)
 TANK, TRUE_TANK = ddd.Plant(DATA), truth.model(examples.two_tank)

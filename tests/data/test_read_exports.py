@@ -17,7 +17,7 @@ from ddd.data.reader import load
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-INPUTS = Path(__file__).parent / "inputs"
+INPUTS = Path(__file__).parents[1] / "inputs"
 STEP_U = [0, 0, 5, 5, 5, 5, 5, 5]
 STEP_Y = [1.5, 1.5, 1.5, 2.5, 3.25, 3.75, 4, 4.25]
 NAMED = {"inputs": "valve", "outputs": "temp"}

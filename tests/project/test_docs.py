@@ -9,7 +9,7 @@ import pytest
 
 from tools.pages import broken_links, python_blocks
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
