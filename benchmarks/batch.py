@@ -1,6 +1,6 @@
 """`ddd.tune` on the 133 processes of the batch, judged on their true models.
 
-Prints the table of docs/tuning.md, and fails if a figure misses its aim.
+Prints the table of docs/measured.md, and fails if a figure misses its aim.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """How often the intervals and verdicts from noisy records hold on the true plant.
 
-Prints the tables of docs/noise.md, and fails if a figure misses its aim. Unless plants or noises
+Prints the tables of docs/measured.md, and fails if a figure misses its aim. Unless plants or noises
 are chosen, the field cases of `benchmarks.field` follow.
 """
 

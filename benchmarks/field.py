@@ -1,6 +1,6 @@
 """What `Plant` and `tune` make of logs as plants give them, judged on the true process.
 
-Prints the field tables of docs/noise.md, and fails if a figure misses its aim.
+Prints the field tables of docs/measured.md, and fails if a figure misses its aim.
 """
 
 import argparse

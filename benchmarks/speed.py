@@ -1,4 +1,4 @@
-"""Measure ddd's speed against its targets, and print the table of docs/speed.md.
+"""Measure ddd's speed against its targets, and print the table of docs/measured.md.
 
 Run `make bench`, or `python -m benchmarks.speed ROW ...` for single rows. It fails on a miss.
 """
