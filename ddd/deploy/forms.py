@@ -4,7 +4,6 @@ All three are the same transfer function kp + ki/s + kd·s/(tf·s + 1), the filt
 """
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ddd._arrays import is_number
+from ddd._units import bracketed
 from ddd.analysis.controllers import PID
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
@@ -135,8 +135,7 @@ class Form:
 
 
 def _unit(units: Sequence[str], stem: str, index: int) -> str:
-    unit = units[index] or f"[{symbols(stem, len(units))[index]}]"
-    return f"({unit})" if re.search(r"[/·* ]", unit) else unit
+    return bracketed(units[index] or f"[{symbols(stem, len(units))[index]}]")
 
 
 def _series_weight(b: float, c: float, ratio: float) -> float:

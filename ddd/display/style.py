@@ -13,6 +13,8 @@ import matplotlib.figure
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from ddd._units import quotient
+
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0b4f8a", "#e08214", "#1b8a6b", "#8e3b8e", "#56a8dd"
 RED, GREY, INK = "#c0392b", "#777777", "#222222"
 
@@ -163,9 +165,7 @@ def per(top: str, bottom: str) -> str:
     >>> per("V", "cm"), per("V", "m/s"), per("V", "")
     ('V/cm', 'V/(m/s)', '')
     """
-    if not top or not bottom or top == bottom:
-        return ""
-    return f"{top}/({bottom})" if set(bottom) & set("/·* ") else f"{top}/{bottom}"
+    return "" if top == bottom else quotient(top, bottom)
 
 
 def plain(text: object) -> str:

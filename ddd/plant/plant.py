@@ -9,16 +9,18 @@ import numpy as np
 from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd._units import quotient
 from ddd.data.trajectory import Trajectory, sampling_time
-from ddd.errors import DataError, DataWarning, warn
+from ddd.errors import DataError, DataWarning, Finding, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import MARGIN
-from ddd.plant import estimate
+from ddd.plant import actuator, estimate
 from ddd.plant.confidence import checked
 from ddd.plant.diagnostics import feedback, inputs
 from ddd.plant.diagnostics.residuals import Residuals, gross_outliers
+from ddd.plant.kinds import Flaw
 from ddd.plant.model import STATES, Rows, round_step
 from ddd.plant.nearest_lag import Process, nearest_lag
 from ddd.plant.prediction import predict
@@ -53,6 +55,8 @@ class Plant(System, Summarised):
         The controller's sampling time, where it is not the log's.
     input_before
         The input's steady value before the log began, for a log that begins at a step.
+    input_range
+        The actuator's (low, high), in the log's unit. It sets the default noise limit of `tune`.
 
     Attributes
     ----------
@@ -65,6 +69,13 @@ class Plant(System, Summarised):
         The samples for which no output answers, beyond the one that sampling brings.
     doubts
         Every warning about the records that bears on a controller's gains.
+    input_limits
+        The low and the high end of each input, if `input_range` was given.
+    input_span, input_span_guessed
+        The width of each input's range, and whether that is a guess.
+    operating_points
+        A `Plant` for each `region` of the log in which the plant differs. It is empty if one
+        linear plant will do.
 
     Examples
     --------
@@ -82,10 +93,12 @@ class Plant(System, Summarised):
         *,
         dt: float | None = None,
         input_before: Any = None,
+        input_range: Any = None,
     ) -> None:
         self.data = gather(data)
         first, bound = self.data[0], _checked_bound(nu)
         asked = None if dt is None else sampling_time(dt)
+        self.input_limits = actuator.checked_range(input_range, self.data)
         records = normalise(self.data, input_before)
         # An equation of the longest lag must fit into the rest before a step.
         rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
@@ -106,6 +119,8 @@ class Plant(System, Summarised):
         self.nominal = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
         self.nu = self._model.lag(self._step) if nu is None or self._step != 1 else bound
         self._sampled: dict[int, SampledModels] = {}
+        self.operating_points: tuple[Plant, ...] = ()
+        self.region: Any = None
 
         doubts += [doubt for record in self.data for doubt in inputs.set_points(record)]
         if feedback.may_be_inverse(records, self._model.predictor[0], self.exact):
@@ -136,6 +151,17 @@ class Plant(System, Summarised):
         before = [] if self._input_before is None else [np.full(self.shape[1], self._input_before)]
         return np.ptp(np.vstack([*before, *(record.u for record in self.data)]), axis=0)
 
+    @property
+    def input_span(self) -> Array:
+        if self.input_limits is None:
+            return actuator.guessed_span(self.data, self.input_range)[0]
+        return self.input_limits[1] - self.input_limits[0]
+
+    @property
+    def input_span_guessed(self) -> bool:
+        guessed = actuator.guessed_span(self.data, self.input_range)[1]
+        return self.input_limits is None and bool(guessed.any())
+
     @cached_property
     def dead_time(self) -> int:
         return int(max(self._unit_model.delay - 1, 0))
@@ -149,8 +175,7 @@ class Plant(System, Summarised):
                 "gain, time constant and dead time describe one input and one output, and this "
                 f"plant has (outputs, inputs) = {self.shape}. Look at plant.bode() instead."
             )
-        (top,), (bottom,) = self.data[0].output_units, self.data[0].input_units
-        unit = f"{top}/{f'({bottom})' if '/' in bottom else bottom}" if top and bottom else ""
+        unit = quotient(self.data[0].output_units[0], self.data[0].input_units[0])
         step = self._model.finest_step
         [nominal] = self._in_units(self._model.polynomials(step))
         sampled = None if self.exact else self._in_units(self._model.sampled(MODELS, step))[0]
@@ -272,8 +297,13 @@ class Plant(System, Summarised):
         step = round(dt / log) if same_dt(dt, round(dt / log) * log) else dt / log
         if step > self._records.samples:
             raise DataError(
-                f"dt = {dt:g} {self.time_unit} is longer than the whole record. Give the "
-                "controller's sampling time in the record's unit of time."
+                Finding(
+                    Flaw.DT_TOO_LONG,
+                    f"dt = {dt:g} {self.time_unit} is longer than the whole record.",
+                    "Give the controller's sampling time in the record's unit of time.",
+                    asked=dt,
+                    unit=self.time_unit,
+                )
             )
         if step >= own:
             return step
@@ -285,9 +315,16 @@ class Plant(System, Summarised):
             return step
         multiple = round_step(max(states / STATES, finest / step))
         warn(
-            f"dt = {dt:g} {self.time_unit} is too fast for so slow a plant, so plant.dt is "
-            f"{multiple * dt:g} {self.time_unit}. A PI's gains also hold at the faster rate, but a "
-            "difference equation or C code must run at plant.dt.",
+            Finding(
+                Flaw.DT_TOO_SHORT,
+                f"dt = {dt:g} {self.time_unit} is too fast for so slow a plant, so plant.dt is "
+                f"{multiple * dt:g} {self.time_unit}.",
+                "A PI's gains also hold at the faster rate, but a difference equation or C code "
+                "must run at the slower one.",
+                asked=dt,
+                used=multiple * dt,
+                unit=self.time_unit,
+            ),
             DataWarning,
         )
         return multiple * step
