@@ -1,30 +1,22 @@
 """A verified controller in the forms that a rig takes, each verified again as it is printed."""
 
-import contextlib
-import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ddd._arrays import Array, significant
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.controllers import FIR, PI, PID, is_weighted
+from ddd.analysis.evidence import Standing, standing
 from ddd.analysis.loop import Loop
-from ddd.analysis.verify import Verdict, judge
+from ddd.analysis.verify import Verdict
 from ddd.analysis.wording import span
 from ddd.deploy.c_source import header
-from ddd.deploy.forms import KINDS, Form, Settings, gains
-from ddd.deploy.program import coefficients, equation, program
+from ddd.deploy.forms import Form
+from ddd.deploy.program import equation, program
+from ddd.deploy.rows import Row, fewest_digits, rows
 from ddd.errors import SpecError
-
-_DIGITS = (4, 6, 9)
-_ALL_DIGITS = 13
-# Rounding may move a level by this share of it, which is the last of its three printed decimals.
-_SAME_LEVEL = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,10 +27,11 @@ class Export(Summarised):
     ----------
     verdict
         The verdict on the gains as they are printed.
+    rows
+        For each form that was asked for, the settings of a PI or PID as numbers.
     parallel, standard, series
-        kp, ki, kd, then Kp, Ti, Td, then Kc, Ti, Td with their units, a line for each pair of an
-        input and an output. Empty unless the controller is a PI or a PID, and where another form
-        was asked for.
+        The same as text: kp, ki, kd, then Kp, Ti, Td, then Kc, Ti, Td with their units, a line for
+        each pair of an input and an output. Empty where `rows` has no such form.
     equation
         The assignments to carry out at each sample.
     action
@@ -46,35 +39,44 @@ class Export(Summarised):
     """
 
     verdict: Verdict
-    parallel: str
-    standard: str
+    rows: Mapping[str, tuple[Row, ...]]
     equation: str
-    series: str = ""
-    action: str = ""
-    # The forms that the summary shows, and the loop before its gains were rounded for printing.
-    _forms: Sequence[Form] = ()
-    _unrounded: Loop | None = None
+    # The loop before its gains were rounded for printing.
+    _unrounded: Loop
+
+    @property
+    def standing(self) -> Standing:
+        return standing(self.verdict)
+
+    @property
+    def parallel(self) -> str:
+        return self._lines("parallel")
+
+    @property
+    def standard(self) -> str:
+        return self._lines("standard")
+
+    @property
+    def series(self) -> str:
+        return self._lines("series")
+
+    @property
+    def action(self) -> str:
+        data = self._unrounded.plant.data[0]
+        return "\n".join(
+            f"{row.action.name.capitalize()} acting: {data.inputs[row.input]} {row.action.value} "
+            f"when {data.outputs[row.output]} rises."
+            for row in next(iter(self.rows.values()), ())
+            if row.action
+        )
 
     def to_c(self, name: str) -> str:
         """A C99 header with `name_state`, `name_init` and `name_step`, for a single loop."""
-        loop = self._unrounded or self.verdict.loops[0]
-        return header(loop, name, "\n\n".join([*self._settings(), _signals(loop)]))
+        comment = [_headline(self.verdict, str), *self._settings(), _signals(self._unrounded)]
+        return header(self._unrounded, name, "\n\n".join(comment))
 
-    def _settings(self) -> list[str]:
-        controller = self.verdict.loops[0].controller
-        parts = [_headline(self.verdict)]
-        for form in self._forms:
-            parts += [_block(form.heading(isinstance(controller, PID)), getattr(self, form.kind))]
-        notes = [self.action]
-        if is_weighted(controller):
-            derivative = ", and the derivative on c·r − y" * isinstance(controller, PID)
-            notes += [f"The proportional term acts on b·r − y{derivative}."]
-        if self._forms and (spans := self._forms[0].spans):
-            u, y = (", ".join(f"{x:g}" for x in side) for side in spans)
-            notes += [f"These forms are in percent of the spans: {u} for u, and {y} for y."]
-        return parts + ["\n".join(filter(None, notes))] * any(notes)
-
-    def __repr__(self) -> str:
+    def text(self, worded: Callable[[str], str] = str) -> str:
+        """The whole export. A front end may word the doubts for its own reader."""
         loop = self.verdict.loops[0]
         heading = f"Difference equation, to run every {loop.plant.dt:g} {loop.plant.time_unit}"
         legend = [_signals(loop)]
@@ -82,7 +84,39 @@ class Export(Summarised):
         if is_weighted(loop.controller):
             legend += ["Count r and y from the operating point, or the weights will cause a bump."]
         legend += ["The verdict takes u as unlimited. Stop integrating while it is at a limit."]
-        return "\n\n".join([*self._settings(), _block(heading, self.equation), "\n".join(legend)])
+        parts = [_headline(self.verdict, worded), *self._settings()]
+        return "\n\n".join([*parts, _block(heading, self.equation), "\n".join(legend)])
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _lines(self, kind: str) -> str:
+        return "\n".join(map(_line, self.rows.get(kind, ())))
+
+    def _settings(self) -> list[str]:
+        controller = self._unrounded.controller
+        derivative = isinstance(controller, PID)
+        forms = [found[0].form for found in self.rows.values()]
+        if not derivative:
+            # The third form is the series form, which then has the numbers of the standard form.
+            forms = forms[:2]
+        parts, notes = [], [self.action]
+        for form in forms:
+            parts.append(_block(form.heading(derivative), self._lines(form.kind)))
+            if divisors := [f"{row.divisor:g}" for row in self.rows[form.kind] if row.divisor]:
+                notes.append(
+                    f"In the {form.kind} form, the filter is Td/N with the divisor N of "
+                    f"{', '.join(divisors)}."
+                )
+        if is_weighted(controller):
+            weight = ", and the derivative on c·r − y" if derivative else ""
+            notes.append(f"The proportional term acts on b·r − y{weight}.")
+        if forms and forms[0].spans:
+            u, y = (", ".join(f"{x:g}" for x in side) for side in forms[0].spans)
+            notes.append(f"These forms are in percent of the spans: {u} for u, and {y} for y.")
+        if any(notes):
+            parts.append("\n".join(filter(None, notes)))
+        return parts
 
 
 @calculation
@@ -137,123 +171,46 @@ def export(
     if not isinstance(loop.controller, PI | PID):
         if form or time_unit or spans is not None or repeats:
             raise SpecError("only a PI or a PID has forms. Export this controller without options.")
-        printed = _shortest(verdict, own)[1] if isinstance(loop.controller, FIR) else verdict
-        return Export(printed, "", "", equation(program(printed.loops[0])), _unrounded=loop)
-    shortest = {one: _shortest(verdict, one) for one in {own, *forms}}
+        printed = fewest_digits(verdict, own)[1] if isinstance(loop.controller, FIR) else verdict
+        return Export(printed, {}, equation(program(printed.loops[0])), loop)
+    shortest = {one: fewest_digits(verdict, one) for one in {own, *forms}}
     printed = shortest[own][1]
-    texts = dict.fromkeys(KINDS, "") | {x.kind: _text(loop, x, shortest[x][0]) for x in forms}
-    return Export(
-        printed,
-        equation=equation(program(printed.loops[0])),
-        action=_action(loop),
-        # Without a derivative, the series form has the numbers of the standard form.
-        _forms=forms if isinstance(loop.controller, PID) else forms[:2],
-        _unrounded=loop,
-        **texts,
-    )
+    settings = {one.kind: rows(loop, one, shortest[one][0]) for one in forms}
+    return Export(printed, settings, equation(program(printed.loops[0])), loop)
 
 
-def _shortest(verdict: Verdict, form: Form) -> tuple[int, Verdict]:
-    """The fewest digits that keep the verdict in this form, and the verdict with those digits."""
-    for digits in _DIGITS:
-        try:
-            controller = _typed(verdict.loops[0], form, digits)
-            if controller is verdict.loops[0].controller:
-                return digits, verdict
-            loops = [Loop(one.plant, controller) for one in verdict.loops]
-        except SpecError:
-            continue
-        other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
-        same = (other.holds, other.stable) == (verdict.holds, verdict.stable)
-        if same and np.allclose(other.levels, verdict.levels, _SAME_LEVEL, 0):
-            return digits, other
-    return _ALL_DIGITS, verdict
+def _line(row: Row) -> str:
+    form, data, pair = row.form, row.form.data, ""
+    if len(data.inputs) > 1 or len(data.outputs) > 1:
+        pair = f"{data.inputs[row.input]} from {data.outputs[row.output]}: "
+    if row.settings is None:
+        return f"{pair}none, because {row.lacking}"
+    line = ", ".join(f"{name} = {value}" for name, value in row.entries())
+    if row.negative_gain and form.kind != "parallel":
+        line += f"\n  {form.names[0]} is negative: u must fall when y is below its set point."
+    if row.negative_time:
+        line += "\n  A time is negative, which many controllers refuse. Use the parallel form."
+    return pair + line
 
 
-def _typed(loop: Loop, form: Form, digits: int) -> Any:
-    """The controller that one gets by typing what is printed in this form."""
-    exact, controller = coefficients(loop), loop.controller
-    typed = _rounded(exact, digits) if isinstance(controller, FIR) else exact.copy()
-    for i, j in [] if isinstance(controller, FIR) else _pairs(loop):
-        # Where a pair lacks this form, nothing is printed that could be typed.
-        with contextlib.suppress(SpecError):
-            back = form.to_gains(_printed(loop, form, i, j, digits), i, j)
-            typed[:, i, j] = back[: len(typed)]
-            if isinstance(controller, PID) and not math.isclose(back.tf, controller.tf):
-                controller = replace(controller, tf=back.tf)
-    unchanged = controller is loop.controller and np.allclose(typed, exact, 1e-15, 0)
-    return controller if unchanged else controller.filled(typed)
-
-
-def _rounded(values: Any, digits: int) -> Array:
-    return np.vectorize(lambda x: significant(x, digits))(values)
-
-
-def _printed(loop: Loop, form: Form, i: int, j: int, digits: int) -> Settings:
-    """The form's settings, rounded. A filter time that needed no conversion keeps all digits."""
-    exact = gains(loop, i, j)
-    settings = form.to_form(exact, i, j)
-    rounded = Settings(*_rounded(settings, digits).tolist())
-    return rounded._replace(tf=exact.tf) if settings.tf == exact.tf else rounded
-
-
-def _pairs(loop: Loop) -> list[tuple[int, int]]:
-    """The inputs and outputs that the controller connects."""
-    return [(i, j) for i, j in np.argwhere(coefficients(loop).any(axis=0))] or [(0, 0)]
-
-
-def _text(loop: Loop, form: Form, digits: int) -> str:
-    derivative, weighted, lines = isinstance(loop.controller, PID), is_weighted(loop.controller), []
-    shown = True, True, derivative, derivative, weighted, weighted and derivative
-    for i, j in _pairs(loop):
-        pair = f"{form.data.inputs[i]} from {form.data.outputs[j]}: " * (loop.plant.shape != (1, 1))
-        try:
-            settings = _printed(loop, form, i, j, digits)
-        except SpecError as reason:
-            lines.append(f"{pair}{reason}")
-            continue
-        # A band has no sign. The controller's action stands for it.
-        values = settings._replace(p=abs(settings.p)) if form.band else settings
-        line = ", ".join(
-            f"{name} = {x + 0.0:.13g} {unit}".rstrip() if math.isfinite(x) else f"{name} = ∞ (off)"
-            for name, x, unit, show in zip(form.names, values, form.units(i, j), shown, strict=True)
-            if show
-        )
-        if form.kind != "parallel" and values.p < 0:
-            line += f"\n  {form.names[0]} is negative: u must fall when y is below its set point."
-        if form.kind != "parallel" and min(values.i, values.d) < 0:
-            line += "\n  A time is negative, which many controllers refuse. Use the parallel form."
-        lines.append(pair + line)
-    return "\n".join(lines)
-
-
-def _action(loop: Loop) -> str:
-    data, lines = loop.plant.data[0], []
-    for i, j in _pairs(loop):
-        kp, ki, *_ = gains(loop, i, j)
-        if kp or ki:
-            kind, moves = ("Reverse", "falls") if (kp or ki) > 0 else ("Direct", "rises")
-            lines.append(f"{kind} acting: {data.inputs[i]} {moves} when {data.outputs[j]} rises.")
-    return "\n".join(lines)
-
-
-def _headline(verdict: Verdict) -> str:
+def _headline(verdict: Verdict, worded: Callable[[str], str]) -> str:
     figures = f"{verdict.level_summary()}, {verdict.stability_text()}"
-    if not verdict.stable:
-        head = f"DO NOT CONNECT this controller: {figures}"
-    elif not verdict.holds:
-        fails = "does NOT meet" if verdict.exact else "is NOT SHOWN to meet"
-        head = f"WARNING: this controller {fails} the specifications: {figures}"
-    elif math.isfinite(verdict.horizon):
-        head = (
-            f"CAUTION: verified only {span(verdict.horizon)}: {figures}\n"
-            "Verify it without a horizon before it goes on the rig."
-        )
-    elif verdict.doubts:
-        head = f"CAUTION: the verdict rests on a record that is in doubt: {figures}"
-    else:
-        head = f"Verified for all time: {figures}"
-    return "\n".join([head, *(f"  Doubt: {doubt}" for doubt in verdict.doubts)])
+    match standing(verdict):
+        case Standing.UNSTABLE:
+            head = f"DO NOT CONNECT this controller: {figures}"
+        case Standing.NOT_MET:
+            fails = "does NOT meet" if verdict.exact else "is NOT SHOWN to meet"
+            head = f"WARNING: this controller {fails} the specifications: {figures}"
+        case Standing.FINITE_HORIZON:
+            head = (
+                f"CAUTION: verified only {span(verdict.horizon)}: {figures}\n"
+                "Verify it without a horizon before it goes on the rig."
+            )
+        case Standing.IN_DOUBT:
+            head = f"CAUTION: the verdict rests on a record that is in doubt: {figures}"
+        case Standing.VERIFIED:
+            head = f"Verified for all time: {figures}"
+    return "\n".join([head, *(f"  Doubt: {worded(doubt)}" for doubt in verdict.doubts)])
 
 
 def _block(heading: str, body: str) -> str:

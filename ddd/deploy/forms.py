@@ -6,6 +6,7 @@ All three are the same transfer function kp + ki/s + kd·s/(tf·s + 1), the filt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import auto
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from ddd._units import bracketed
 from ddd.analysis.controllers import PID
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.program import coefficients, symbols
-from ddd.errors import SpecError
+from ddd.deploy.program import coefficients
+from ddd.errors import Finding, Kind, SpecError
 from ddd.lti.pid import Settings
 
 # For each form, the names of its three terms, and its formula without and with a derivative.
@@ -26,6 +27,14 @@ KINDS = {
     "series": (("Kc", "Ti", "Td"), "Kc·(1 + 1/(Ti·s))", "Kc·(1 + 1/(Ti·s))·(Td·s + 1)/(tf·s + 1)"),
 }
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+class NoForm(Kind):
+    """Why a controller cannot be written in a form."""
+
+    NO_PROPORTIONAL = auto()
+    COMPLEX_ZEROS = auto()
+    WEIGHTS = auto()
 
 
 def gains(loop: Loop, i: int, j: int) -> Settings:
@@ -77,13 +86,17 @@ class Form:
         if self.kind == "parallel":
             return Settings(kp, ki, kd, tf, b, c)
         if not kp:
-            raise SpecError("none, because kp = 0. Use the parallel form.")
+            raise SpecError(Finding(NoForm.NO_PROPORTIONAL, "kp = 0.", "Use the parallel form."))
         p, td = kp, kd / kp
         if self.kind == "series" and kd:
             # The controller's two zeros must be real. The slower one is at −1/Ti.
             square, middle = kp * tf + kd, kp + ki * tf
             if middle**2 < 4 * square * ki or not middle:
-                raise SpecError("none, because its zeros are complex. Use the standard form.")
+                raise SpecError(
+                    Finding(
+                        NoForm.COMPLEX_ZEROS, "its zeros are complex.", "Use the standard form."
+                    )
+                )
             p = (middle + math.copysign(math.sqrt(middle**2 - 4 * square * ki), middle)) / 2
             td, b = square / p, b * _series_weight(b, c, kp / p)
         integral = ki / p if self.repeats else p / ki if ki else math.inf
@@ -117,11 +130,16 @@ class Form:
         p, i, d = KINDS[self.kind][0]
         return "PB" if self.band else p, "1/Ti" if self.repeats else i, d, "tf", "b", "c"
 
-    def units(self, i: int = 0, j: int = 0) -> tuple[str, ...]:
-        """Of the six settings. [u] and [y] stand for units that the record does not state."""
+    def units(
+        self, i: int = 0, j: int = 0, unknown: tuple[str, str] = ("[u{}]", "[y{}]")
+    ) -> tuple[str, ...]:
+        """Of the six settings. `unknown` stands for units that the record does not state.
+
+        With several signals, their number goes into its braces.
+        """
         time, data = self.time, self.data
-        u = _unit(data.input_units, "u", i) if self.spans is None else "%"
-        y = _unit(data.output_units, "y", j) if self.spans is None else "%"
+        u = _unit(data.input_units, unknown[0], i) if self.spans is None else "%"
+        y = _unit(data.output_units, unknown[1], j) if self.spans is None else "%"
         if self.kind == "parallel":
             return f"{u}/{y}", f"{u}/({y}·{time})", f"{u}·{time}/{y}", time, "", ""
         integral = f"repeats/{time}" if self.repeats else time
@@ -134,14 +152,16 @@ class Form:
         return f"{self.kind.capitalize()} form, {formulas[derivative]}{band}"
 
 
-def _unit(units: Sequence[str], stem: str, index: int) -> str:
-    return bracketed(units[index] or f"[{symbols(stem, len(units))[index]}]")
+def _unit(units: Sequence[str], unknown: str, index: int) -> str:
+    return bracketed(units[index] or unknown.format(index + 1 if len(units) > 1 else ""))
 
 
 def _series_weight(b: float, c: float, ratio: float) -> float:
     """The factor on b between two forms whose proportional gains have this ratio."""
     if c and (b, c) != (1, 1):
-        raise SpecError("none, because it needs c = 0, or b = c = 1. Use the standard form.")
+        raise SpecError(
+            Finding(NoForm.WEIGHTS, "it needs c = 0, or b = c = 1.", "Use the standard form.")
+        )
     return 1.0 if c else ratio
 
 

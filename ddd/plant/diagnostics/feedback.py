@@ -6,9 +6,10 @@ import numpy as np
 from scipy import stats
 
 from ddd._arrays import Array
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import TINY
+from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model
 from ddd.plant.process_model.scan import Lag, scan
 from ddd.plant.records import Piece, Records, jumps
@@ -25,10 +26,12 @@ _SPANS = (1, 4, 16, 64, 256)
 _KICK = 8.0
 _LAGS = 30
 
-REGULATED = (
+REGULATED = Finding(
+    Flaw.CONSTANT_SET_POINT,
     "the input follows the output at once, as a P, PI or PID controller makes it do. A log under "
-    "feedback with a constant set point shows the controller's inverse, and nothing of the plant. "
-    "Log a run in which the set point steps, or add ddd.excitation(...) to it or to the input."
+    "feedback with a constant set point shows the controller's inverse, and nothing of the plant.",
+    "Log a run in which the set point steps, or step the input in manual.",
+    "ddd.excitation(...) makes a richer test signal.",
 )
 
 
@@ -53,10 +56,15 @@ def rule_out_swap(
         if law.shares.min() < backward.unexplained and not law.kicked:
             raise DataError(REGULATED)
     raise DataError(
-        f"input and output seem to be swapped: {names[0]!r} follows {names[1]!r} with a lag, which "
-        f"explains {1 - backward.unexplained:.0%} of it. The other way round, a lag explains "
-        f"{1 - forward.unexplained:.0%}. Swap them, so that the input is {names[1]!r}, the signal "
-        "sent to the actuator."
+        Finding(
+            Flaw.SWAPPED,
+            f"input and output seem to be swapped: {names[0]!r} follows {names[1]!r} with a lag, "
+            f"which explains {1 - backward.unexplained:.0%} of it. The other way round, a lag "
+            f"explains {1 - forward.unexplained:.0%}.",
+            f"Swap them, so that the input is {names[1]!r}, the signal sent to the actuator.",
+            input=names[1],
+            output=names[0],
+        )
     )
 
 

@@ -8,7 +8,8 @@ from scipy import fft
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.trajectory import Trajectory
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
+from ddd.plant.kinds import Flaw
 from ddd.plant.records import RICH, Records, jumps, starts_at_rest
 
 # The excited band is where the power is within 30 dB of its peak.
@@ -56,16 +57,27 @@ def excitation_order(inputs: Sequence[Array]) -> int:
 def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
     together = ", and move the inputs independently of each other" if inputs > 1 else ""
     return DataError(
-        f"poor excitation: the input is persistently exciting of order {order}, but {needed} is "
-        "needed. Use a richer input, such as ddd.excitation(...) or a step after some samples "
-        f"at rest{together}."
+        Finding(
+            Flaw.POOR_EXCITATION,
+            f"poor excitation: the input is persistently exciting of order {order}, but {needed} "
+            "is needed.",
+            f"Use a richer input, such as a step after some samples at rest{together}.",
+            "ddd.excitation(...) makes one.",
+            order=order,
+            needed=needed,
+        )
     )
 
 
 def unrelated(name: str, reason: str) -> DataError:
     return DataError(
-        f"the output {name!r} is unrelated to the input: {reason}. Check the columns, or log a "
-        "longer run with a larger input. Under feedback, the set point must move."
+        Finding(
+            Flaw.UNRELATED,
+            f"the output {name!r} is unrelated to the input: {reason}.",
+            "Check the columns, or log a longer run with a larger input. Under feedback, the set "
+            "point must move.",
+            output=name,
+        )
     )
 
 
@@ -74,10 +86,12 @@ def set_points(record: Trajectory) -> Iterator[str]:
     for name, u in zip(record.inputs, record.u.T, strict=True):
         logged = record.r is not None and any(np.array_equal(u, r) for r in record.r.T)
         if logged or names.loop_part(name)[1] in names.SETPOINTS:
-            yield (
+            yield Finding(
+                Flaw.SET_POINT_AS_INPUT,
                 f"the input {name!r} seems to be a set point. The plant is then the whole closed "
-                "loop, and gains for it suit only an outer controller that drives this set point. "
-                "To tune the loop itself, choose the controller's output as the input."
+                "loop, and gains for it suit only an outer controller that drives this set point.",
+                "To tune the loop itself, choose the controller's output as the input.",
+                input=name,
             )
 
 
@@ -98,11 +112,15 @@ def ganged(records: Records, labels: Sequence[str], noise: float) -> Iterator[st
         table = np.vstack(tables)
         others, own = table[:, :-1], table[:, -1]
         share = (own - others @ np.linalg.lstsq(others, own)[0]).std() / own.std()
-        message = (
+        message = Finding(
+            Flaw.GANGED_INPUTS,
             f"the inputs move together: {labels[j]!r} follows the other{'s' * (m > 2)} to within "
             f"{100 * share:.2g}% of its deviation, and the noise is {100 * noise:.2g}%. The record "
-            "cannot tell their effects apart. Move the inputs independently of each other, or "
-            "choose only one of them."
+            "cannot tell their effects apart.",
+            "Move the inputs independently of each other, or choose only one of them.",
+            input=labels[j],
+            share=share,
+            noise=noise,
         )
         if share < min(_GANGED, 10 * noise):
             raise DataError(message)

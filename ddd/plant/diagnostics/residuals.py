@@ -10,7 +10,9 @@ from scipy import fft, ndimage, signal
 
 from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
+from ddd.errors import Finding
 from ddd.lti.tolerances import TINY
+from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model
 from ddd.plant.records import RICH, Records, unknown_start
 
@@ -24,6 +26,7 @@ _OUTLIER = 7.0
 _GROSS = 10.0
 # A refit on the early part of a very long record uses no more samples than this.
 _REFITTED = 100_000
+_LOOK = "Look at plant.plot()."
 
 
 class Residuals:
@@ -83,19 +86,27 @@ class Residuals:
             errors, outputs = ([x[:, i] for x in xs] for xs in (self._errors, self._outputs))
             if (fit := _fit(errors, outputs)[0]) < _POOR_FIT:
                 poor = True
-                yield (
+                yield Finding(
+                    Flaw.POOR_FIT,
                     f"poor fit: the input explains only {max(fit, 0):.0f}% of the output {name!r}. "
-                    "The rest is noise, disturbance or nonlinearity. Look at plant.plot(), and log "
-                    "a longer run, or one with a larger or slower input."
+                    "The rest is noise, disturbance or nonlinearity.",
+                    "Log a longer run, or one with a larger or slower input.",
+                    _LOOK,
+                    output=name,
+                    fit=fit,
                 )
             faults = self._saturation(i, name) or self._outliers(i, name)
             conflict = None if self._records.loads else _disagreement(name, outputs, errors)
             yield from filter(None, [faults, conflict])
         if not poor and self.held_back_fit and self.held_back_fit[0] < _POOR_PREDICTION:
-            yield (
+            yield Finding(
+                Flaw.POOR_PREDICTION,
                 f"poor fit on held-back samples: {self.held_back_fit[0]:.0f}%. A model of the "
                 "first three quarters fails on the last, so the plant may have changed or be "
-                "nonlinear. Look at plant.plot(), and use a part of the record."
+                "nonlinear.",
+                "Use a part of the record.",
+                _LOOK,
+                fit=self.held_back_fit[0],
             )
 
     def _left_by(self, model: Model) -> list[Array]:
@@ -138,10 +149,14 @@ class Residuals:
             # An output that has merely settled also repeats itself, but then the model agrees.
             usual = np.median(np.abs(y - predicted))
             if piled_up and np.max(sign * (predicted[stuck] - limit)) > max(close, 3 * usual):
-                return (
+                return Finding(
+                    Flaw.SATURATED,
                     f"the output {name!r} is saturated: {stuck.sum()} of {len(y)} samples sit at "
-                    f"its {side} limit, which makes the plant's gain look too low. Log a run with "
-                    "a smaller input, or give Plant the unsaturated pieces as a list."
+                    f"its {side} limit, which makes the plant's gain look too low.",
+                    "Log a run with a smaller input, or leave those samples out.",
+                    "Give Plant the unsaturated pieces as a list.",
+                    output=name,
+                    count=int(stuck.sum()),
                 )
         return None
 
@@ -165,10 +180,15 @@ class Residuals:
         count, largest = 1 + int(np.sum(np.diff(wild) > 3)), wild[size[wild].argmax()]
         pairs = zip(self._records.firsts, self._starts, self._records.y, strict=True)
         samples = np.concatenate([first + np.arange(start, len(y)) for first, start, y in pairs])
-        return (
+        return Finding(
+            Flaw.OUTLIERS,
             f"the output {name!r} has {count} outlier{'s' * (count > 1)}, the largest at sample "
-            f"{samples[largest]} and {size[largest] / noise:.0f} times the noise. Repair such "
-            "samples, or cut the record there and give Plant the pieces as a list."
+            f"{samples[largest]} and {size[largest] / noise:.0f} times the noise.",
+            "Repair such samples, or leave them out.",
+            "Cut the record there and give Plant the pieces as a list.",
+            name=name,
+            count=count,
+            sample=int(samples[largest]),
         )
 
 
@@ -180,10 +200,15 @@ def gross_outliers(records: Sequence[Trajectory], outputs: bool) -> str | None:
             low, high = np.quantile(x, [0.02, 0.98])
             wild = np.flatnonzero(np.maximum(low - x, x - high) > _GROSS * (high - low))
             if high > low and len(wild) and np.abs(np.diff(x)).max() > _GROSS * (high - low):
-                return (
+                return Finding(
+                    Flaw.OUTLIERS,
                     f"{name!r} has {len(wild)} outlier{'s' * (len(wild) > 1)}, first "
                     f"{x[wild[0]]:g} at sample {wild[0]}, while it mostly lies between {low:g} and "
-                    f"{high:g}. That hides the plant. Empty such cells, and they are filled in."
+                    f"{high:g}. That hides the plant.",
+                    "Empty such cells, and they are filled in.",
+                    name=name,
+                    count=len(wild),
+                    sample=int(wild[0]),
                 )
     return None
 
@@ -228,8 +253,11 @@ def _disagreement(name: str, outputs: Sequence[Array], errors: Sequence[Array]) 
             explained += (error @ answer) ** 2 / (answer @ answer)
     if len(factors) < 2 or np.ptp(factors) < 0.1 or explained < 0.3 * left:
         return None
-    return (
+    return Finding(
+        Flaw.RECORDS_DISAGREE,
         f"the records disagree: their gains to {name!r} are {min(factors):.2f} to "
-        f"{max(factors):.2f} times that of the joint fit, whose intervals cover none of them. Make "
-        "a Plant of each, and give that list to verify, synthesize or tune."
+        f"{max(factors):.2f} times that of the joint fit, whose intervals cover none of them.",
+        in_python="Make a Plant of each, and give that list to verify, synthesize or tune.",
+        output=name,
+        factors=(min(factors), max(factors)),
     )
