@@ -12,7 +12,7 @@ unexport DDD_FIGURES
 REPEATABLE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
 	VECLIB_MAXIMUM_THREADS=1 DDD_PROGRESS=0
 
-.PHONY: figures test lab lint sync bench batch calibrate test-browser
+.PHONY: figures test lab app lint sync bench batch calibrate test-browser
 
 figures: $(STAMP)
 	$(REPEATABLE) DDD_FIGURES="$(CURDIR)/figures" $(BIN)/python -m tools.notebooks run $(NOTEBOOKS)
@@ -26,6 +26,9 @@ test: $(STAMP)
 lab: $(STAMP)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m jupyterlab \
 		--config="$(CURDIR)/tools/lab_config.py" $(LAB_FLAGS) notebooks
+
+app: $(STAMP)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m tools.app $(APP_FLAGS)
 
 lint: $(STAMP)
 	$(BIN)/python -m ruff check .
