@@ -1,7 +1,7 @@
 """Translation of a single loop's program into a C99 header, in single precision.
 
 The integrator uses compensated (Kahan) summation, so that increments far below the last digit of
-its sum still add up. Limits and anti-windup are those of `simulate`.
+its sum still add up.
 """
 
 import math
@@ -14,7 +14,18 @@ import numpy as np
 
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
-from ddd.deploy.program import Signal, Sum, change, expanded, memory, program, written
+from ddd.deploy.program import (
+    APPLIED,
+    DROPPED,
+    Limited,
+    Signal,
+    Sum,
+    at_start,
+    change,
+    expanded,
+    program,
+    written,
+)
 from ddd.errors import SpecError
 
 # C99 tells names apart by their first 63 characters, and the header adds up to 8.
@@ -54,8 +65,11 @@ static inline int ${name}_finite(float x)
     return x - x >= 0.0f; /* NaN for an infinite x, and NaN compares as false */
 }
 
-static inline float ${name}_limited(float x, float low, float high)
+/* x, kept between a and b. */
+static inline float ${name}_limited(float x, float a, float b)
 {
+    const float low = a > b ? b : a;
+    const float high = a > b ? a : b;
     return x > high ? high : x < low ? low : x;
 }
 
@@ -80,9 +94,10 @@ static inline float ${name}_step(${name}_state *s, float r, float y, float u_min
     if (!${name}_finite(e) || !${name}_finite(wanted)) {
         return ${name}_limited(s->u, u_min, u_max);
     }
-    s->u = ${name}_limited(wanted, u_min, u_max);
+    const float applied = $applied;
     $updates
-    return s->u;
+    s->u = applied;
+    return applied;
 }
 
 #endif
@@ -90,9 +105,7 @@ static inline float ${name}_step(${name}_state *s, float r, float y, float u_min
 
 _INTEGRATION = """\
 /* Anti-windup: drop the part of the increment that pushes the output beyond a limit. */
-const float least = increment < 0.0f ? increment : 0.0f;
-const float most = increment > 0.0f ? increment : 0.0f;
-const float kept = increment - {}_limited(wanted - s->u, least, most);
+const float kept = increment - {};
 /* Compensated sum: what rounding loses now is added at the next sample. */
 const float added = kept + s->lost;
 const float sum = s->i_1 + added;
@@ -113,10 +126,8 @@ def header(loop: Loop, name: Any, comment: str) -> str:
             "For this controller, implement the difference equation of the export."
         )
     code = program(loop)
-    past, error, output = memory(code), code.pop("e"), code.pop("u")
-    fields = [_spelled(signal) for signal in past]
-    # At the start r, y and e have always had their present values, and all else is 0.
-    steady = {_spelled(x): x.name for x in past if x.name in ("r", "y", "e")}
+    past, error, output = at_start(code), code.pop("e"), code.pop("u")
+    fields = {_spelled(signal): value for signal, value in past.items()}
     updates = [
         f"{_spelled(x)} = {_spelled(Signal(x.name, x.lag - 1))};"
         for x in reversed(past)
@@ -126,12 +137,13 @@ def header(loop: Loop, name: Any, comment: str) -> str:
         last, *increment = code["i"]
         code = {"increment": _in_differences(increment)} | code
         code["i"] = [last, (1.0, Signal("increment"))]
-        fields, updates = [*fields, "s->lost"], _INTEGRATION.format(name).splitlines() + updates
+        fields["s->lost"] = []
+        updates = _INTEGRATION.format(_limited(DROPPED, name)).splitlines() + updates
     assignments = [f"const float {x} = {_expression(terms)};" for x, terms in code.items()]
     wanted = _expression([(1.0, Signal("s->u_op")), *output])
     blocks = {
         "fields": [f"float {field.removeprefix('s->')};" for field in fields],
-        "start": [f"{field} = {steady.get(field, '0.0f')};" for field in fields] + assignments,
+        "start": [f"{x} = {_expression(value)};" for x, value in fields.items()] + assignments,
         "assignments": [*assignments, f"const float wanted = {wanted};"],
         "updates": updates,
     }
@@ -142,6 +154,7 @@ def header(loop: Loop, name: Any, comment: str) -> str:
         period=_harmless(f"{loop.plant.dt:.13g} {loop.plant.time_unit}"),
         error=_expression(error),
         output=_expression(output),
+        applied=_limited(APPLIED, name),
     )
     return text.replace("\n    \n", "\n")
 
@@ -162,6 +175,10 @@ def _expression(terms: Sum) -> str:
     # Compilers need not accept a line of more than 4,095 characters.
     lines = textwrap.wrap(written(terms, _spelled, _literal), 72, break_on_hyphens=False)
     return "\n        ".join(lines)
+
+
+def _limited(step: Limited, name: str) -> str:
+    return f"{name}_limited({', '.join(map(_expression, [step.value, *step.ends]))})"
 
 
 def _spelled(signal: Signal) -> str:

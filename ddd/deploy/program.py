@@ -1,9 +1,10 @@
 """A controller as a program: the linear assignments to carry out, in order, at each sample k.
 
-The difference equation prints the program, `simulate` runs it, and `to_c` translates it.
+The difference equation prints the program, `simulate` runs it, and `to_c` translates it. Its
+limits, its anti-windup and its bumpless start are stated here too, once for all of them.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,30 @@ Sum = list[tuple[float, Any]]
 # are read, and give the errors e. Each output u, less its value at the operating point, may have
 # an integrator i: its own last value as the first term, and then its increment.
 Program = dict[str, Sum]
+
+
+class Limited(NamedTuple):
+    """A sum that is kept between two others, whichever of them is the lower."""
+
+    value: Sum
+    ends: tuple[Sum, Sum]
+
+    def evaluated(self, signals: Mapping[str, Array]) -> Array:
+        value, a, b = (
+            sum(factor * signals[signal.name] for factor, signal in terms)
+            for terms in (self.value, *self.ends)
+        )
+        return np.minimum(np.maximum(value, np.minimum(a, b)), np.maximum(a, b))
+
+
+# The output that the linear assignments give is "wanted", and the actuator gets this of it.
+APPLIED = Limited([(1.0, Signal("wanted"))], ([(1.0, Signal("u_min"))], [(1.0, Signal("u_max"))]))
+# Anti-windup by conditional integration: an integrator drops the part of its increment that drives
+# the output beyond a limit. The rule needs no tuning, and it is continuous in all signals, so
+# rounding cannot make the C code take another course than the simulation.
+DROPPED = Limited(
+    [(1.0, Signal("wanted")), (-1.0, Signal("applied"))], ([], [(1.0, Signal("increment"))])
+)
 
 
 def program(loop: Loop) -> Program:
@@ -131,6 +156,16 @@ def memory(code: Program) -> list[Signal]:
         for _, (name, lag) in expanded(terms):
             deepest[name] = max(deepest.get(name, 0), lag)
     return [Signal(name, lag + 1) for name, depth in deepest.items() for lag in range(depth)]
+
+
+def at_start(code: Program) -> dict[Signal, Sum]:
+    """The memory for a bumpless start: r, y and e have always had their values, and all else is 0.
+
+    The output at the operating point then takes up the difference to the actuator's position.
+    """
+    return {
+        past: [(1.0, Signal(past.name))] if past.name[0] in "rye" else [] for past in memory(code)
+    }
 
 
 def written(terms: Sum, spell: Callable[[Signal], str], number: Callable[[float], str]) -> str:

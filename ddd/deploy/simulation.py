@@ -1,9 +1,4 @@
-"""Simulation of a loop with actuator limits, and anti-windup by conditional integration.
-
-At a limit, an integrator keeps only the part of its increment that does not drive the controller's
-output further beyond that limit. The rule needs no tuning, and it is continuous in all signals, so
-rounding cannot make the C code take another course than the simulation.
-"""
+"""Simulation of a controller's program on the nominal plant, with the actuator's limits."""
 
 import math
 from typing import Any
@@ -16,7 +11,18 @@ from ddd._runtime import calculation, progress
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.program import Program, Signal, Sum, expanded, memory, program, state_space, symbols
+from ddd.deploy.program import (
+    APPLIED,
+    DROPPED,
+    Program,
+    Signal,
+    Sum,
+    expanded,
+    memory,
+    program,
+    state_space,
+    symbols,
+)
 from ddd.errors import SpecError
 from ddd.limits import MAX_SAMPLES
 from ddd.lti.statespace import StateSpace
@@ -161,13 +167,15 @@ class _Machine:
     def _limit(self, values: Array) -> None:
         m = len(self._low)
         output, increment = values[self._order : self._order + m], values[-m:]
-        applied = np.minimum(np.maximum(output, self._low), self._high)
+        limits = {"u_min": self._low, "u_max": self._high}
+        applied = APPLIED.evaluated(limits | {"wanted": output})
         for _ in range(self._rounds):
-            applied = np.clip(output + self._coupling @ (applied - output), self._low, self._high)
+            wanted = output + self._coupling @ (applied - output)
+            applied = APPLIED.evaluated(limits | {"wanted": wanted})
         # With direct feedthrough this changes y, and with it the views `output` and `increment`.
         values += self._from_applied @ (applied - output)
-        least, most = np.minimum(increment, 0), np.maximum(increment, 0)
-        values -= self._integrators @ np.minimum(np.maximum(output - applied, least), most)
+        dropped = DROPPED.evaluated({"wanted": output, "applied": applied, "increment": increment})
+        values -= self._integrators @ dropped
         output[:] = applied
 
 
