@@ -1,6 +1,7 @@
 """The standard feedback loop around a measured plant."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +24,10 @@ from ddd.plant.system import System, sample_count, squeezed
 
 class Loop(Summarised):
     """The loop e = r − z, u = K e + d, z = G u, with the reference r and the load d.
+
+    If the plant has operating points, `stable`, `peak` and `load_iae` are the worst among them, and
+    `margins` are those of the one with the highest peak. `points` has a loop for each. Channels and
+    responses are those of the one linear model that fits the whole log.
 
     Parameters
     ----------
@@ -47,15 +52,23 @@ class Loop(Summarised):
             )
         self.nominal = feedback.closed(plant.nominal, self.realisation)
         self._stacks: dict[float, StateSpace] = {}
+        self._points = tuple(Loop(point, controller) for point in plant.operating_points)
+
+    @property
+    def points(self) -> tuple["Loop", ...]:
+        """The loop at each operating point of the plant, or else this loop alone."""
+        return self._points or (self,)
 
     @property
     def stable(self) -> bool:
         """Internal stability on the nominal model, hidden cancellations included."""
-        return bool(self.nominal.stable)
+        return all(loop.nominal.stable for loop in self.points)
 
     @cached_property
     def margins(self) -> Margins:
         """Gain, phase and delay margins, overshoot and settling time, on the nominal model."""
+        if self._points:
+            return max(self._points, key=lambda loop: loop.peak).margins
         plant, tracking = self.plant, self.between("r", "z")
         return margins(self.nominal, tracking, plant.shape, plant.dt, plant.time_unit)
 
@@ -63,7 +76,8 @@ class Loop(Summarised):
     @calculation
     def peak(self) -> float:
         """The larger of Ms and Mt on the nominal model. It is infinite for an unstable loop."""
-        return max(worst_case.gain(self.channel(name).nominal, math.inf) for name in "ez")
+        channels = (loop.channel(name) for loop in self.points for name in "ez")
+        return max(worst_case.gain(channel.nominal, math.inf) for channel in channels)
 
     @cached_property
     @calculation
@@ -77,7 +91,7 @@ class Loop(Summarised):
 
         It is infinite if the error does not die out.
         """
-        return self.load.iae
+        return max(loop.load.iae for loop in self.points)
 
     def channel(self, name: str) -> "Channel":
         """The system from the reference to the output "z", the error "e" or the input "u".
@@ -147,7 +161,24 @@ class Loop(Summarised):
         return self.driven(source).part(feedback.rows(self.plant.shape)[signal], slice(None))
 
     def __repr__(self) -> str:
-        return f"Loop: stable\n{self.margins}" if self.stable else "Loop: not stable"
+        head = "Loop: stable" if self.stable else "Loop: not stable"
+        return "\n".join([head, *margin_lines(self.points)])
+
+
+def loop_names(loops: Sequence[Loop]) -> list[str]:
+    """What tells these loops apart: an operating point's region, or a plant's number."""
+    if len(loops) == 1:
+        return [""]
+    return [str(loop.plant.region or f"plant {i + 1}") for i, loop in enumerate(loops)]
+
+
+def margin_lines(loops: Sequence[Loop]) -> list[str]:
+    """The margins of each loop, after its name."""
+    lines = []
+    for name, loop in zip(loop_names(loops), loops, strict=True):
+        if loop.stable or name:
+            lines += [f"{name} {line}".lstrip() for line in repr(loop.margins).splitlines()]
+    return lines
 
 
 class Channel(System):

@@ -1,6 +1,8 @@
 """Verification: the gains of the closed loop in state space, on nominal and sampled models.
 
-Every "feasible" that ddd reports comes from here. It shares no formula with the searches.
+Every "feasible" that ddd reports comes from here. It judges the gains afresh, and takes no level
+from a search. The two do share the models, the specifications' weights and `ddd.lti`, so the tests
+check both against python-control.
 """
 
 import math
@@ -14,7 +16,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
-from ddd.analysis.loop import Channel, Loop, checked_plant
+from ddd.analysis.loop import Channel, Loop, checked_plant, margin_lines
 from ddd.analysis.peaks import PeakBound
 from ddd.analysis.specs import GainBound, SmallGain, Spec, checked_specs, in_level
 from ddd.analysis.uncertainty import interval, over_sampled_models
@@ -53,7 +55,9 @@ class Verdict(Summarised):
     levels, intervals
         The same for each specification.
     loops
-        One `Loop` for each plant.
+        One `Loop` for each plant, or for each of its operating points if it has any.
+    plants
+        The plants as they were given.
     """
 
     holds: bool
@@ -66,7 +70,8 @@ class Verdict(Summarised):
     confidence: float
     specs: tuple[Spec, ...]
     loops: tuple[Loop, ...]
-    # For each plant, (specifications, sampled models).
+    plants: tuple[Plant, ...]
+    # For each loop, (specifications, sampled models).
     sampled_levels: tuple[Array, ...]
 
     @property
@@ -76,8 +81,14 @@ class Verdict(Summarised):
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Why the records deserve less trust than these figures suggest."""
-        found = [doubt for loop in self.loops for doubt in loop.plant.doubts]
+        plants = [*self.plants, *(loop.plant for loop in self.loops)]
+        found = [doubt for plant in plants for doubt in plant.doubts]
         return tuple(dict.fromkeys(found + _crossover_doubts(self.loops)))
+
+    def with_controller(self, controller: Any) -> "Verdict":
+        """The verdict on another controller, for the same plants and specifications."""
+        loops = [Loop(plant, controller) for plant in self.plants]
+        return judge(loops, self.specs, self.horizon, self.confidence)
 
     def __bool__(self) -> bool:
         return self.holds
@@ -148,11 +159,7 @@ class Verdict(Summarised):
                 figures = self.with_bad_end(spec.scale * level, spec.scale * end)
                 figures += f", limit {spec.scale:.4g}"
             lines.append(f"  {spec.name:{width}}  {figures}  {note}".rstrip())
-        for i, loop in enumerate(self.loops):
-            which = f"plant {i + 1} " if len(self.loops) > 1 else ""
-            if loop.stable or which:
-                lines += [which + line for line in repr(loop.margins).splitlines()]
-        return lines
+        return lines + margin_lines(self.loops)
 
     def outcome(self) -> str:
         doubtful = not self.exact and self.interval[0] <= 1
@@ -194,6 +201,8 @@ def judge(
 ) -> Verdict:
     """`verify` for checked arguments, without its warnings."""
     counted, limits = in_level(specs), np.array([_limit(spec) for spec in specs])
+    plants = tuple(loop.plant for loop in loops)
+    loops = [point for loop in loops for point in loop.points]
     holds = stable = True
     levels, ends, all_sampled = [], [], []
     for loop in loops:
@@ -212,7 +221,7 @@ def judge(
         all_sampled.append(sampled)
     level, *each = np.max(levels, axis=0).tolist()
     whole, *parts = ((low, high) for low, high in np.max(ends, axis=0).tolist())
-    rest = horizon, confidence, specs, tuple(loops), tuple(all_sampled)
+    rest = horizon, confidence, specs, tuple(loops), plants, tuple(all_sampled)
     return Verdict(holds, stable, level, whole, tuple(each), tuple(parts), *rest)
 
 
@@ -239,6 +248,11 @@ def checked_plants(plant: Any) -> tuple[Plant, ...]:
     for other in plants[1:]:
         require_same_dt(other, plants[0])
     return plants
+
+
+def operating_points(plants: Sequence[Plant]) -> tuple[Plant, ...]:
+    """The linear plants on which a controller must hold: a plant's operating points, or itself."""
+    return tuple(point for plant in plants for point in plant.operating_points or [plant])
 
 
 def _expiry(verdict: Verdict) -> str | None:

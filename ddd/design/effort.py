@@ -8,6 +8,7 @@ from scipy import signal
 
 from ddd._arrays import Array
 from ddd.analysis.peaks import PeakBound
+from ddd.analysis.verify import operating_points
 from ddd.plant.plant import Plant
 
 # The deviation by which noise may move an actuator, as a share of the range that it covered.
@@ -26,7 +27,9 @@ def effort_bound(plants: Sequence[Plant], effort: float | None) -> PeakBound | N
     limits = noise_efforts(plants)
     if np.isinf(limits).any():
         return None
-    needed = _HEADROOM * np.max([_static_effort(plant) for plant in plants], axis=0)
+    needed = _HEADROOM * np.max(
+        [_static_effort(plant) for plant in operating_points(plants)], axis=0
+    )
     if len(limits) == 1 and limits[0] >= needed[0]:
         return PeakBound.of("u", float(limits[0]))
     weights = [_weight(*pair, plants[0].dt) for pair in zip(limits, needed, strict=True)]

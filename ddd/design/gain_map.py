@@ -14,7 +14,7 @@ from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
-from ddd.analysis.verify import MET, checked_plants
+from ddd.analysis.verify import MET, checked_plants, operating_points
 from ddd.analysis.wording import level_text, span
 from ddd.design import gain_grid
 from ddd.design.result import Design
@@ -146,7 +146,8 @@ def gain_map(
     >>> print(f"{found.level.min():.1f}", found.met.any(), found.stable.all())
     0.9 True True
     """
-    plants, specs, horizon = checked_plants(plant), checked_specs(specs), checked_horizon(horizon)
+    plants = operating_points(checked_plants(plant))
+    specs, horizon = checked_specs(specs), checked_horizon(horizon)
     _require_mappable(plants[0], horizon)
     given = _checked_range(kp, "kp"), _checked_range(ki, "ki")
     design = around if isinstance(around, Design) else None

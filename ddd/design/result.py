@@ -13,6 +13,7 @@ from scipy import signal
 from ddd._arrays import significant
 from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, PID, Default, Structure
+from ddd.analysis.loop import Loop
 from ddd.analysis.margins import Margins
 from ddd.analysis.verify import MET, Verdict
 from ddd.analysis.wording import span
@@ -95,10 +96,10 @@ class Design(Summarised):
     def horizon(self) -> float:
         return self.verdict.horizon
 
-    @property
+    @cached_property
     def margins(self) -> Margins:
-        """Those of the first plant. `verdict.loops` has each plant's."""
-        return self.verdict.loops[0].margins
+        """Those of the first plant, at its least robust operating point. See `verdict.loops`."""
+        return Loop(self.verdict.plants[0], self.controller).margins
 
     @property
     def load_iae(self) -> float:

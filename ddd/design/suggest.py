@@ -14,7 +14,7 @@ from ddd._summary import Summarised
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
-from ddd.analysis.verify import Verdict, checked_plants
+from ddd.analysis.verify import Verdict, checked_plants, operating_points
 from ddd.design.synthesize import synthesize
 from ddd.errors import DataError, DataWarning, SpecError
 from ddd.lti import feedback, frequency
@@ -90,7 +90,7 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
             f"{outputs} outputs cannot all be held at their set points with {inputs} of the "
             "plant's inputs. Choose no more outputs than inputs."
         )
-    if not all(map(_acts_in_steady_state, plants)):
+    if not all(map(_acts_in_steady_state, operating_points(plants))):
         raise DataError(_failure(plants, structure, "The static gain may be zero"))
     (bandwidth, effort), last_level, found = first_guess(plants), math.inf, []
     for attempt in range(_ATTEMPTS):
@@ -116,6 +116,7 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
 
 def first_guess(plants: Sequence[Plant]) -> tuple[float, float]:
     """A bandwidth that the plants' lag allows, and about the effort that it takes. Unchecked."""
+    plants = operating_points(plants)
     bandwidth = min(map(_natural_bandwidth, plants))
     efforts = []
     for plant in plants:

@@ -13,7 +13,7 @@ from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
-from ddd.analysis.verify import caution, checked_plants, judge
+from ddd.analysis.verify import caution, checked_plants, judge, operating_points
 from ddd.design import methods
 from ddd.design.dc.solver import choose
 from ddd.design.local.scenarios import Candidate
@@ -43,7 +43,7 @@ def synthesize(
     Parameters
     ----------
     plant
-        A list means one controller for all of them.
+        A list means one controller for all of them, and so does a plant with operating points.
     specs
         The gain bounds are the objective, and the others are constraints, which never give way to
         it. Without a gain bound, all make up the objective.
@@ -77,7 +77,8 @@ def synthesize(
     dt = plants[0].dt
     family = structure.family(dt, plants[0].shape)
     first = None if start is None else _start(start, structure, family, dt)
-    problem = Problem([Case.of(x.nominal, wanted, dt, horizon) for x in plants], family, horizon)
+    cases = [Case.of(x.nominal, wanted, dt, horizon) for x in operating_points(plants)]
+    problem = Problem(cases, family, horizon)
 
     def judged(p: Array) -> Candidate:
         loops = [Loop(x, structure.filled(family.coefficients(p))) for x in plants]

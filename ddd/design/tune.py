@@ -13,7 +13,7 @@ from ddd._runtime import Deadline, calculation
 from ddd.analysis.controllers import PI, PID, Default
 from ddd.analysis.loop import Loop
 from ddd.analysis.peaks import PeakBound
-from ddd.analysis.verify import Verdict, caution, checked_plants, judge
+from ddd.analysis.verify import Verdict, caution, checked_plants, judge, operating_points
 from ddd.design.effort import effort_bound
 from ddd.design.local.least_iae import FILTER_SHARES, Gains, LoadProblem
 from ddd.design.local.pid_starts import pid_start, with_derivative
@@ -70,8 +70,8 @@ def tune(
     Parameters
     ----------
     plant
-        A list means one controller for all of them. With several inputs and as many outputs, each
-        input controls the output of the same number.
+        A list means one controller for all of them, and so does a plant with operating points. With
+        several inputs and as many outputs, each input controls the output of the same number.
     structure
         Whatever it gives is kept: a gain, `tf`, `b` or `c`. The free gains share one sign.
     peak
@@ -89,11 +89,12 @@ def tune(
     >>> design.status, round(design.peak, 2), round(design.load_iae, 1)
     ('feasible', 1.6, 10.5)
     """
-    plants, confidence = checked_plants(plant), checked(confidence)
+    given, confidence = checked_plants(plant), checked(confidence)
+    plants = operating_points(given)
     structure = _checked_structure(structure, plants[0])
     _check_limits(peak, effort)
     deadline, dt, shape = Deadline.checked(time_limit), plants[0].dt, plants[0].shape
-    on_effort = effort_bound(plants, effort)
+    on_effort = effort_bound(given, effort)
     specs = tuple(filter(None, [PeakBound.of("e", peak), PeakBound.of("z", peak), on_effort]))
     weight = on_effort.filter(dt, shape) if on_effort else None
     wanted = np.array([peak, peak, 1.0])
@@ -103,7 +104,7 @@ def tune(
         problem.spare = spare * min(5 * (peak - 1), 1.0)
         found = _search(problem, structure, wanted)
         controller = _weighted(plants, _rounded(structure, found.gains, dt))
-        verdict = judge([Loop(x, controller) for x in plants], specs, math.inf, confidence)
+        verdict = judge([Loop(x, controller) for x in given], specs, math.inf, confidence)
         if verdict.holds or (found.limits > wanted).any() or deadline.passed:
             break
         for known, loop in zip(problem.unstable, verdict.loops, strict=True):
