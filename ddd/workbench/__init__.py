@@ -1,6 +1,8 @@
-"""From a logged file to gains, in one panel."""
+"""From a logged file to gains, in one panel. `ddd.workbench(path=None)` shows it."""
 
 import os
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -15,3 +17,13 @@ def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
     from ddd.workbench.panel import Workbench
 
     return Workbench(path)
+
+
+class _CallablePackage(ModuleType):
+    """`ddd.workbench` names both the function and this package, and neither may hide the other."""
+
+    def __call__(self, path: str | os.PathLike[str] | None = None) -> "Workbench":
+        return workbench(path)
+
+
+sys.modules[__name__].__class__ = _CallablePackage
