@@ -6,12 +6,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ddd.errors import SpecError
+
 Array = NDArray[Any]
 
 
 def is_number(value: Any) -> bool:
     """Whether this is a real scalar, Python's or numpy's, and no truth value."""
     return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+
+
+def numbers(value: Any, role: str) -> Array:
+    """A finite, real, private copy of `value`."""
+    try:
+        raw = np.asarray(value)
+        array = raw.astype(float) if raw.dtype.kind in "iufO" else None
+    except (TypeError, ValueError):
+        array = None
+    if array is None or not np.isfinite(array).all():
+        raise SpecError(
+            f"the {role} is {value!r:.80}, which ddd cannot use. Give finite real numbers or, "
+            "for a weight or a controller, a scipy.signal or python-control system."
+        )
+    array.flags.writeable = False
+    return array
 
 
 def significant(value: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> float:

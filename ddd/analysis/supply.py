@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ddd._arrays import Array
+from ddd._arrays import Array, numbers
 from ddd.errors import SpecError
-from ddd.lti.convert import numbers
 from ddd.lti.tolerances import MARGIN
 
 

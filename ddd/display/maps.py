@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import ArrayLike
 
 from ddd._arrays import Array, significant
 from ddd.analysis.verify import MET
@@ -17,8 +15,8 @@ from ddd.analysis.wording import level_text, span
 from ddd.design.gain_map import GainMap, pi_or_pid
 from ddd.design.result import Design
 from ddd.design.trade_off import TradeOff
+from ddd.display.iterates import LABEL_ROOM, draw_iterates
 from ddd.display.style import (
-    BLUE,
     GREEN,
     GREY,
     INK,
@@ -41,8 +39,6 @@ from ddd.errors import SpecError
 _FEASIBLE, _UNSTABLE = "#b5e0cf", (0.75, 0.22, 0.17, 0.16)
 _MARKS = (("o", INK), ("s", PURPLE), ("^", SKY), ("D", RED), ("v", GREY))
 _ROUND_LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.2, 1.5, 2, 3, 5, 10])
-# Shares of the axes. Two labels that are closer overlap, and one nearer the frame is cut off.
-_LABEL_ROOM = 0.05
 # The branch and bound stops at a gap of 1%, so a level within this factor of its bound is optimal.
 _PROVED = 1.011
 
@@ -91,24 +87,6 @@ def map_figure(
     return axes.figure
 
 
-def draw_iterates(axes: Axes, path: ArrayLike) -> list[Artist]:
-    """Draw a path of (kp, ki) on a gain map, and return its line and then its labels.
-
-    The points are numbered from 0, and those too close to tell apart share one label.
-    """
-    points = np.reshape(path, (-1, 2))
-    drawn: list[Artist] = [*axes.plot(*points.T, "o-", color=BLUE, lw=1.2, ms=4, zorder=3)]
-    places, first = axes.transLimits.transform(points), 0
-    style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": 9}
-    for end in range(1, len(points) + 1):
-        if end == len(points) or math.dist(places[end], places[first]) > _LABEL_ROOM:
-            numbers = [str(k) for k in range(first, end)]
-            text = ", ".join(numbers) if len(numbers) < 3 else f"{numbers[0]}–{numbers[-1]}"
-            drawn += [axes.annotate(text, tuple(points[first]), (-3, 4), color=BLUE, **style)]
-            first = end
-    return drawn
-
-
 def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
     """The figure of `TradeOff.plot`."""
     _require_axes(axes)
@@ -145,7 +123,7 @@ def _tick_each(axes: Axes, efforts: Array) -> None:
     low, high = axes.get_xlim()
     numbered = [efforts[0]]
     for effort in efforts[1:]:
-        if effort / numbered[-1] > (high / low) ** (1.4 * _LABEL_ROOM):
+        if effort / numbered[-1] > (high / low) ** (1.4 * LABEL_ROOM):
             numbered.append(effort)
     axes.set_xticks(numbered, [f"{significant(effort, 3):g}" for effort in numbered])
     axes.set_xticks(efforts, [""] * len(efforts), minor=True)
@@ -195,7 +173,7 @@ def _contours(axes: Axes, gains: GainMap) -> _Key:
         places = to_shares(piece)
         apart = [np.linalg.norm(places - other, axis=1) for other in taken + labels]
         room = np.min([*places.T, *(1 - places.T), *apart], axis=0)
-        if room.max(initial=0.0) > _LABEL_ROOM:
+        if room.max(initial=0.0) > LABEL_ROOM:
             labels.append(places[room.argmax()])
     if labels:
         at = axes.transLimits.inverted().transform(labels)

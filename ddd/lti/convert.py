@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ddd._arrays import Array
+from ddd._arrays import numbers
 from ddd.errors import SpecError, warn
 from ddd.lti.reduction import balanced, schur_form
 from ddd.lti.statespace import StateSpace, diagonal, from_polynomials, stacked, static
@@ -51,22 +51,6 @@ def discrete(system: Any, dt: float, role: str) -> StateSpace:
     summed = [diagonal(row).then(static(np.ones((1, len(row))))) for row in parts]
     # Entries that share a pole would otherwise each bring a copy, hidden from the loop.
     return balanced(stacked(summed))
-
-
-def numbers(value: Any, role: str) -> Array:
-    """A finite, real, private copy of `value`."""
-    try:
-        raw = np.asarray(value)
-        array = raw.astype(float) if raw.dtype.kind in "iufO" else None
-    except (TypeError, ValueError):
-        array = None
-    if array is None or not np.isfinite(array).all():
-        raise SpecError(
-            f"the {role} is {value!r:.80}, which ddd cannot use. Give finite real numbers or, "
-            "for a weight or a controller, a scipy.signal or python-control system."
-        )
-    array.flags.writeable = False
-    return array
 
 
 def to_scipy(system: StateSpace, dt: float) -> signal.dlti:

@@ -1,9 +1,13 @@
-"""What ddd loads, and when."""
+"""What ddd loads, and when. `make lint` checks the layers."""
 
 import ast
+import inspect
+import pydoc
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import ddd
 
@@ -11,11 +15,15 @@ PACKAGE = Path(ddd.__file__).parent
 HEAVY = {"cvxpy", "matplotlib", "ipywidgets", "control", "mosek"}
 
 
+def printed_by(code):
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
+    return run.stdout
+
+
 def loaded_by(code):
     report = "; import sys; print(*{name.partition('.')[0] for name in sys.modules})"
-    run = subprocess.run([sys.executable, "-c", code + report], capture_output=True, text=True)
-    assert (run.returncode, run.stderr) == (0, "")
-    return set(run.stdout.split())
+    return set(printed_by(code + report).split())
 
 
 def imports(path):
@@ -45,24 +53,6 @@ def test_python_control_is_never_imported():
     assert "numpy" in names and "control" not in names
 
 
-def test_imports_point_back_along_the_flow_of_data():
-    layers = ["lti", "data", "plant", "analysis", "design"]
-    for i, layer in enumerate(layers):
-        later = tuple(f"ddd.{name}." for name in layers[i + 1 :])
-        paths = list((PACKAGE / layer).rglob("*.py"))
-        assert paths
-        assert [
-            (x.name, name) for x in paths for name in imports(x) if name.startswith(later)
-        ] == []
-
-
-def test_the_papers_core_imports_nothing_from_the_plant_onwards():
-    later = "plant", "analysis", "design", "deploy", "display", "workbench"
-    names = [name for path in (PACKAGE / "paper").rglob("*.py") for name in imports(path)]
-    own = {name.split(".")[1] for name in names if name.startswith("ddd.")}
-    assert "data" in own and not own & {*later, *ddd.__all__}
-
-
 def test_no_underscore_attribute_is_used_outside_the_folder_that_defines_it():
     defined, used = {}, set()
     for path in PACKAGE.rglob("*.py"):
@@ -78,3 +68,43 @@ def test_no_underscore_attribute_is_used_outside_the_folder_that_defines_it():
 
 def test_every_exported_name_exists():
     assert [name for name in ddd.__all__ if not hasattr(ddd, name)] == []
+
+
+def test_a_bare_import_loads_nothing_and_offers_every_name_for_completion():
+    assert "numpy" not in loaded_by("import ddd; assert {'tune', 'paper'} <= set(dir(ddd))")
+
+
+def test_help_shows_the_lazy_names():
+    assert "tune(plant" in pydoc.render_doc(ddd, renderer=pydoc.plaintext)
+
+
+def test_a_star_import_brings_no_module_but_the_released_ones():
+    modules = [name for name in ddd.__all__ if inspect.ismodule(getattr(ddd, name))]
+    assert modules == ["examples", "workbench"]
+
+
+@pytest.mark.parametrize("first", ["import ddd", "import ddd.workbench.panel"])
+def test_the_workbench_is_a_function_and_a_package(first):
+    code = (
+        f"{first}; assert callable(ddd.workbench); import ddd.workbench.panel as p"
+        "; p.Workbench = str; from ddd import workbench; print(workbench(path='log.csv'))"
+    )
+    assert printed_by(code) == "log.csv\n"
+
+
+def test_each_released_path_works_as_the_first_one_used():
+    """An import cycle, or a module that only loads in another's wake, would show here."""
+    lines = (PACKAGE.parent / "tests" / "released" / "released.txt").read_text().splitlines()
+    paths = [line.partition("(")[0] for line in lines if line.startswith("ddd.")]
+    # The second name of a module loads nothing new.
+    homes = {(getattr(eval(x), "__module__", None), x.rpartition(".")[0]): x for x in paths}
+    code = f"""
+import sys
+for path in {list(homes.values())}:
+    for name in [name for name in sys.modules if name.partition(".")[0] == "ddd"]:
+        del sys.modules[name]
+    import ddd
+    eval(path)
+    print(path)
+"""
+    assert "ddd.data.reader.load" in printed_by(code).split()
