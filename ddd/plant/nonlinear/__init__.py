@@ -1,0 +1,1 @@
+"""Plants that are not linear: curves, lags that vary, and valves that stick."""
