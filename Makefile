@@ -1,7 +1,18 @@
 # Every target builds .venv by itself. To choose the interpreter: make PYTHON=python3.12 test
 PYTHON ?= python3
+
+# An active conda environment takes its place if it comes from environment.yml. Any other, such as
+# base, lacks the editable ddd or the tools.
+CONDA_DDD := $(wildcard $(CONDA_PREFIX)/lib/python3*/site-packages/__editable__.ddd-*)
+ifneq ($(and $(CONDA_PREFIX),$(CONDA_DDD),$(wildcard $(CONDA_PREFIX)/bin/lint-imports)),)
+BIN := $(CONDA_PREFIX)/bin
+STAMP :=
+# The environment may have been made from another checkout.
+export PYTHONPATH := $(CURDIR)
+else
 BIN := .venv/bin
 STAMP := .venv/.installed
+endif
 
 # A kernel named python3 elsewhere on the machine must not shadow the one in .venv.
 export JUPYTER_PREFER_ENV_PATH := 1
@@ -24,11 +35,11 @@ test: $(STAMP)
 		tests ddd $(wildcard notebooks/*.ipynb)
 
 lab: $(STAMP)
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m jupyterlab \
-		--config="$(CURDIR)/tools/lab_config.py" $(LAB_FLAGS) notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m jupyterlab \
+		--config="$(CURDIR)/tools/lab_config.py" $(LAB_FLAGS)
 
 app: $(STAMP)
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m tools.app $(APP_FLAGS)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m tools.app $(APP_FLAGS)
 
 lint: $(STAMP)
 	$(BIN)/python -m ruff check .
@@ -52,13 +63,13 @@ calibrate: $(STAMP)
 test-browser: $(STAMP)
 	$(BIN)/python -m pytest -ra tests/browser
 
-$(BIN)/pip:
+.venv/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
 		echo "ddd needs Python 3.11 or newer, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)"; \
 		echo "Name a newer one, for example: make PYTHON=python3.12 $(MAKECMDGOALS)"; exit 1; } >&2
 	$(PYTHON) -m venv .venv
 
-$(STAMP): pyproject.toml | $(BIN)/pip
+.venv/.installed: pyproject.toml | .venv/bin/pip
 	@echo "Installing ddd and its tools into .venv. The first time takes a few minutes."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[notebooks,mosek,dev]"
 	@touch $@
