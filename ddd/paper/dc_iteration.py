@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ddd._arrays import Array
 from ddd.errors import SpecError
-from ddd.paper._checks import real
+from ddd.paper._checks import count, real
 from ddd.paper.synthesis import QMI
 from ddd.paper.willems import SIGNIFICANT, peak
 
@@ -47,11 +47,14 @@ class Synthesis:
     history: tuple[Array, ...] = field(repr=False)
 
 
-def synthesize(qmis: Sequence[QMI], start: ArrayLike | None = None) -> Synthesis:
+def synthesize(
+    qmis: Sequence[QMI], start: ArrayLike | None = None, *, max_solves: int | None = None
+) -> Synthesis:
     """Look for parameters near `start`, by default zero, for which every Q(p) <= 0.
 
     The verdict comes from the eigenvalues of Q(p), whatever the solver reports. It covers the
     horizon L - nu and says nothing about stability. Nearness is measured in `QMI.scale`.
+    `max_solves` limits the calls of the solver, and so the time, alike on every machine.
 
     Examples
     --------
@@ -74,6 +77,7 @@ def synthesize(qmis: Sequence[QMI], start: ArrayLike | None = None) -> Synthesis
     def result(reason: str, feasible: bool = False) -> Synthesis:
         return Synthesis(history[-1], feasible, reason, tuple(history))
 
+    solves_left = np.inf if max_solves is None else count(max_solves, "max_solves")
     cuts, objectives = list[Array](), [np.inf, np.inf]
     while len(cuts) < _CUTS:
         x = history[-1] / scale
@@ -83,6 +87,9 @@ def synthesize(qmis: Sequence[QMI], start: ArrayLike | None = None) -> Synthesis
         if objectives[-1] > (1 - _STALLED) * objectives[-2]:
             return result("stalled at a local solution")
         for _ in range(_ROUNDS):
+            if solves_left == 0:
+                return result("reached the limit on solves")
+            solves_left -= 1
             cuts += violated
             if (solution := _minimise(cuts, x, lifted)) is None:
                 return result("the solver found no solution of the lifted LMI")
