@@ -1,7 +1,5 @@
 """The sizes past which ddd refuses at once, before it allocates memory."""
 
-from ddd.errors import DataError
-
 MAX_SAMPLES = 10_000_000
 MAX_CHANNELS = 16
 MAX_FILE_BYTES = 200_000_000
@@ -23,11 +21,3 @@ MAX_DC_ROWS = 2_000
 MAX_DC_LIFTED = 40
 # A gain map takes time in proportion to a finite horizon.
 MAX_MAP_HORIZON = 10_000
-
-
-def check_size(size: int, what: str) -> None:
-    if size > MAX_FILE_BYTES:
-        raise DataError(
-            f"{what} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
-            "Save a part of the record, or only the columns that are needed."
-        )

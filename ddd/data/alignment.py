@@ -6,10 +6,12 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.data.cells import Column
+from ddd.data.kinds import Fault, asking
+from ddd.data.sizes import check_samples
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER, SAME_RATE, TimeBase, has_repeats, time_base
-from ddd.errors import DataError
-from ddd.limits import MAX_DAMAGED, MAX_SAMPLES
+from ddd.data.timestamps import Stamps
+from ddd.limits import MAX_DAMAGED
 
 #: Where an input is written on change, this share of long steps shows that an output is too.
 _SOME_LONG_STEPS = 0.15
@@ -17,7 +19,11 @@ _SOME_LONG_STEPS = 0.15
 _LONGEST_GAP = 10
 #: An input with fewer rows than this, each with a new value, was written when it was moved.
 _FEW_MOVES = 10
-_AS_THEY_STAND = "Correct that line, or give dt= to take the rows as they stand."
+_AS_THEY_STAND = (
+    "Correct that line.",
+    "Or give dt= to take the rows as they stand.",
+    asking("dt"),
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,11 @@ class Aligned:
     #: Which samples fall into a gap of the lead.
     in_gap: Array
 
+    @property
+    def shortened(self) -> bool:
+        """Whether a gap was too long to be filled in full."""
+        return bool(np.diff(self.times).max(initial=0) > 2 * self.dt)
+
 
 def align(
     table: Table, values: dict[Column, Array], inputs: int, stamps: Array, error: float, dt: float
@@ -67,7 +78,8 @@ def align(
     lead = max(reversed(range(len(signals))), key=lambda i: len(signals[i].rows))
     first = signals[lead]
     if len(first.rows) < 2 and (sparse or not dt):
-        raise DataError("one sample has no sampling time. Give a longer record, or give dt=.")
+        advice = "Give a longer record.", "Or give dt=.", asking("dt")
+        raise Fault.TIME_COLUMN.error("one sample has no sampling time.", *advice)
     if sparse:
         bases = _own_bases(signals, first, error)
     else:
@@ -113,7 +125,8 @@ def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bo
         unused &= np.any(notes, axis=0)
     used = np.flatnonzero(np.isfinite(time) & ~unused)
     if not len(used):
-        raise DataError(f"column {column.name!r} is missing in every row. Choose another.")
+        cause = f"column {column.name!r} is missing in every row."
+        raise Fault.BAD_CELLS.error(cause, "Choose another.")
     used = used[::-1] if is_newest_first(time[used]) else used
     if (np.diff(time[used]) <= 0).any():
         frame = pd.DataFrame(np.column_stack([time, *values.values()])[used])
@@ -129,18 +142,19 @@ def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bo
         set_back |= np.diff(time[used[order]]).min() <= np.median(np.abs(steps)) / SAME_RATE
     if set_back or len(back) > MAX_DAMAGED * len(used) and not is_tag:
         where = table.where(column.rows[used[back[0] + 1]])
-        remedy = "Export the times in UTC, or a part of the log." if is_tag else _AS_THEY_STAND
-        raise DataError(f"time runs backwards by {-steps[back[0]]:g} s at {where}. {remedy}")
+        cause = f"time runs backwards by {-steps[back[0]]:g} s at {where}."
+        advice = ["Export the times in UTC, or a part of the log."] if is_tag else _AS_THEY_STAND
+        raise Fault.TIME_RUNS_BACKWARDS.error(cause, *advice)
 
     used = used[order]
     last = np.append(np.diff(time[used]) > 0, True)
     if np.sum(~last) > (MAX_DAMAGED * len(stamps) if sparse else 0):
         where = table.where(column.rows[used[last.argmin() + 1]])
-        remedy = "Export finer times" if is_tag else "Give dt="
-        raise DataError(
-            f"time stands still at {where}, while the values change. "
-            f"{remedy} if the clock is coarser than the sampling."
-        )
+        cause = f"time stands still at {where}, while the values change."
+        coarse = "if the clock is coarser than the sampling."
+        if is_tag:
+            raise Fault.TIME_STANDS_STILL.error(cause, f"Export finer times {coarse}")
+        raise Fault.TIME_STANDS_STILL.error(cause, "", f"Give dt= {coarse}", asking("dt"))
     kept, superseded = used[last], column.rows[used[~last]]
     return [Signal(c, True, c.rows[kept], time[kept], values[c][kept], superseded) for c in values]
 
@@ -155,13 +169,14 @@ def is_newest_first(time: Array) -> bool:
     return bool(np.sum(steps < 0) > 2 * np.sum(steps > 0))
 
 
-def without_strays(table: Table, clock: Column, time: Array) -> Array:
+def without_strays(table: Table, clock: Column, stamps: Stamps) -> Stamps:
     """Return the time from 0, with NaN for a lone stamp further off than the record is long."""
+    time = stamps.time
     distinct = np.unique(time[np.isfinite(time)])
     stray = np.isnan(time)
     if stray.mean() > MAX_DAMAGED:
-        why = "is missing, or not a time like the rest."
-        raise table.refuse(clock, int(stray.argmax()), f"{why} {_AS_THEY_STAND}")
+        cause = f"{table.cell(clock, int(stray.argmax()))} is missing, or not a time like the rest."
+        raise Fault.TIME_FORMAT.error(cause, *_AS_THEY_STAND)
     if len(steps := np.diff(distinct)) > 1:
         usual = np.quantile(steps, 0.5, method="lower")
         # A log on change may begin or end with a long quiet time, so its stamps get 100 times
@@ -172,9 +187,11 @@ def without_strays(table: Table, clock: Column, time: Array) -> Array:
         if len(lone) > MAX_DAMAGED * len(distinct):
             i = int(far.argmax())
             where = table.where(int(np.argmax(time == distinct[i + 1])))
-            raise DataError(f"there is a gap of {steps[i]:g} s before {where}. {_AS_THEY_STAND}")
+            cause = f"there is a gap of {steps[i]:g} s before {where}."
+            raise Fault.UNEVEN_STEPS.error(cause, *_AS_THEY_STAND)
         stray |= np.isin(time, lone)
-    return np.where(stray, np.nan, time - time[~stray].min())
+    first = time[~stray].min()
+    return replace(stamps, time=np.where(stray, np.nan, time - first), origin=stamps.origin + first)
 
 
 def _own_bases(signals: list[Signal], busiest: Signal, error: float) -> list[TimeBase]:
@@ -216,12 +233,9 @@ def _grid(time: Array, base: TimeBase, start: float, end: float) -> Array:
 
 def _count(steps: float, dt: float) -> Array:
     """Return 0, 1, ... up to this many steps."""
-    if steps >= MAX_SAMPLES:
-        raise DataError(
-            f"at a step of {dt:g} s the record has {steps:,.0f} samples, and the limit is "
-            f"{MAX_SAMPLES:,}. Export a shorter time, or at a fixed rate."
-        )
-    return np.arange(int(max(steps, 0) + JITTER) + 1)
+    count = int(max(steps, 0) + JITTER) + 1
+    check_samples(count, f"at a step of {dt:g} s the record")
+    return np.arange(count)
 
 
 def _unknown(time: Array, base: TimeBase, times: Array, slack: float) -> Array:

@@ -42,7 +42,7 @@ MOMENT = re.compile(
 
 
 class CellError(Exception):
-    """A cell that leaves its column in doubt. The arguments are its index and the reason."""
+    """A cell that leaves its column in doubt. The arguments are its index, why, and the remedy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,13 +152,13 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str]:
     if cells.dtype.kind in "biuf":
         return np.where(np.isfinite(cells), cells.astype(float), np.nan), ""
     if cells.dtype.kind not in "OU":
-        raise CellError(0, "is not a real number. Choose another column.")
+        raise CellError(0, "is not a real number.", "Choose another column.")
     typed = np.array([isinstance(c, int | float | np.integer | np.floating) for c in cells], bool)
     parts = [_split(tidy(cell)) for cell in np.where(typed, "", cells)]
     units = [unit for text, unit in parts if text[-1:].isdigit()]
     unit = max(sorted(set(units)), key=units.count, default="")
     for row in (i for i, (_, own) in enumerate(parts) if unit and own not in ("", unit)):
-        raise CellError(row, f"is not in {unit} like the rest. Save the column in one unit.")
+        raise CellError(row, f"is not in {unit} like the rest.", "Save the column in one unit.")
     texts = [text if own == unit else "" for text, own in parts]
 
     def reading(mark: str) -> Array:
@@ -178,7 +178,7 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str]:
     if mark == "." or (mark or ".") in texts[row]:
         return (comma if mark == "," else point), unit
     why = f"is ambiguous: {point[row]:g} or {comma[row]:g}."
-    raise CellError(row, f'{why} Give decimal="." or decimal=",".')
+    raise CellError(row, why, "", 'Give decimal="." or decimal=",".', {"decimal": None})
 
 
 def _split(text: str) -> tuple[str, str]:

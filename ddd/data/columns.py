@@ -8,6 +8,8 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import Column, is_missing, tidy
+from ddd.data.kinds import Fault, asking
+from ddd.errors import Finding
 
 #: Evidence for one reading of `Input` and `Output` counts when it is this many times that for
 #: the other. Noise alone makes ratios of up to about 2.
@@ -23,9 +25,7 @@ class Roles:
     inputs: list[int]
     outputs: list[int]
     #: What was chosen and why, if the names could be read the other way round.
-    remark: str = ""
-    #: Whether the signals failed to confirm that choice.
-    doubtful: bool = False
+    remark: Finding | None = None
 
 
 def find_roles(columns: Sequence[Column], given: Roles) -> Roles:
@@ -37,6 +37,8 @@ def find_roles(columns: Sequence[Column], given: Roles) -> Roles:
             return _input_and_output(columns, Roles(ins, outs))
         if given.inputs == outs or given.outputs == ins:
             ins, outs = outs, ins
+    if not (ins or given.inputs) and len(outs) == 1 and names.is_drive(columns[outs[0]].label):
+        ins, outs = [i for i in outs if i not in given.outputs], []
     if not (ins and outs):
         loops = find_loops(columns)
         own = [loop for loop in loops.values() if set(taken) & {*loop.inputs, *loop.outputs}]
@@ -157,8 +159,9 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
     for r in setpoint if len(a) else ():
         for vote, near, far in ((1, a, b), (-1, b, a)):
             # In manual, an actuator may sit near the set point. It must be far nearer, or cross it
-            # again and again.
-            margin = _CLEAR if np.count_nonzero(np.diff(near > r)) > _CLEAR else _CLEAR**2
+            # again and again without standing still in between.
+            crosses = np.count_nonzero(np.diff(near > r)) > _CLEAR and np.median(abs(np.diff(near)))
+            margin = _CLEAR if crosses else _CLEAR**2
             votes += vote * (abs(np.median(far - r)) > margin * np.median(abs(near - r)))
     if len(a) >= _FEWEST and np.ptp(a) and np.ptp(b):
         if setpoint and (moved := np.diff(setpoint[0]) != 0).any():
@@ -174,19 +177,19 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
         # A controller answers its measurement within the sample, and against it.
         suspicious |= jumps > 0 or from_b > from_a or np.mean(np.sign(da * db)) < -0.5
     first, second = (repr(column.name) for column in chosen[:2])
-    remedy = "Give inputs= and outputs= to choose yourself."
+    advice = "", "Give inputs= and outputs= to choose yourself.", asking("inputs", "outputs")
     if votes > 0:
         remark = (
             f"{second} is taken as the actuator and {first} as the measurement, as in Arduino's "
-            f"PID library, because the signals show it. {remedy}"
+            "PID library, because the signals show it."
         )
-        return Roles(named.outputs, named.inputs, remark)
+        return Roles(named.outputs, named.inputs, Finding(Fault.COLUMNS, remark, *advice))
     if votes == 0 and suspicious:
         remark = (
             f"{first} is taken as the actuator and {second} as the measurement, but the signals do "
-            f"not confirm it, and Arduino's PID library names them the other way round. {remedy}"
+            "not confirm it, and Arduino's PID library names them the other way round."
         )
-        return replace(named, remark=remark, doubtful=True)
+        return replace(named, remark=Fault.COLUMNS.doubt(remark, *advice))
     return named
 
 

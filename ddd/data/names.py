@@ -91,6 +91,11 @@ def hints_at(name: str, role: str) -> bool:
     return bool(re.match(rf"({_SIGNALS[role]})[ _]", name.casefold()))
 
 
+def is_drive(label: str) -> bool:
+    """Return whether a label such as "Output (%)" names a controller's output, not a plant's."""
+    return bool(re.match(r"output.*(%|percent|pct)", key(label)))
+
+
 def loop_part(name: str) -> tuple[str, str]:
     """Return the tag of a control loop, and the word for the part of it that a name stands for.
 

@@ -1,5 +1,7 @@
 """A user's file to a `Trajectory`: parse it, choose the columns, align them and fill the gaps."""
 
+import contextlib
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,12 +14,13 @@ from ddd.data import alignment, formats, report
 from ddd.data.alignment import Aligned, Signal, hold
 from ddd.data.cells import Column
 from ddd.data.columns import Roles, find_roles, find_setpoints, find_time, propose_time
-from ddd.data.report import Remark
+from ddd.data.kinds import Fault, asking
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER
 from ddd.data.timestamps import checked_unit, seconds
 from ddd.data.trajectory import Trajectory, sampling_time
-from ddd.errors import DataError, DataWarning, warn
+from ddd.errors import DataError, DataWarning, Finding, finding, warn
+from ddd.limits import MAX_CHANNELS
 
 Columns = str | int | Sequence[str | int]
 
@@ -74,18 +77,18 @@ def read(
     step = 0.0 if dt is None else sampling_time(dt)
     unit = checked_unit(time_unit)
     table = load(path, decimal=decimal, sheet=sheet)
-    remarks: list[Remark] = []
+    remarks: list[Finding] = []
     ins, outs = _signal_columns(table, inputs, outputs, remarks)
     clock = _time_column(table, time, ins + outs, step, remarks)
     references = None if setpoint is None else table.find(setpoint)
     _check_together(table, ins + outs + (references or []) + ([clock] if clock else []))
     numbers, units = zip(*map(table.numbers, ins + outs), strict=True)
     values = dict(zip(ins + outs, numbers, strict=True))
-    aligned = _align(table, clock, values, len(ins), step, unit, remarks)
+    aligned, origin = _align(table, clock, values, len(ins), step, unit, remarks)
     setpoints = _setpoints(table, references, ins, outs, aligned.stamps)
-    remarks.append(report.missing(table, aligned, setpoints))
-    for message in (message for message, _ in remarks if message):
-        warn(message, DataWarning)
+    remarks += report.missing(table, aligned, setpoints)
+    for remark in remarks:
+        warn(remark, DataWarning)
 
     # Inputs and set points are held over what is missing, as they would be in the controller.
     frame, times = pd.DataFrame(aligned.samples.T), aligned.times + JITTER * aligned.dt
@@ -100,7 +103,8 @@ def read(
         output_units=units[len(ins) :],
         r=np.column_stack(r) if r else None,
         missing=frame.isna().any(axis=1).to_numpy(),
-        doubts=[message for message, doubt in remarks if message and doubt],
+        doubts=[remark for remark in remarks if remark.facts.get("doubtful")],
+        start=_start(aligned, origin),
     )
 
 
@@ -133,8 +137,23 @@ def load(source: Any, *, decimal: str | None = None, sheet: str | int | None = N
     return table
 
 
+def trends(table: Table) -> dict[int, Array]:
+    """Return each column of numbers but the time, by its position, with the oldest value first."""
+    clock, order = table.time, 1
+    if clock is not None:
+        with contextlib.suppress(DataError):
+            stamps = seconds(table, table.columns[clock], "", any_unit=True)
+            order = -1 if alignment.is_newest_first(stamps.time) else 1
+    found = {}
+    for i, column in enumerate(table.columns):
+        with contextlib.suppress(DataError):
+            if i != clock and not column.holds_moments:
+                found[i] = table.numbers(column)[0][::order]
+    return {i: values for i, values in found.items() if np.isfinite(values).any()}
+
+
 def _signal_columns(
-    table: Table, inputs: Any, outputs: Any, remarks: list[Remark]
+    table: Table, inputs: Any, outputs: Any, remarks: list[Finding]
 ) -> tuple[list[Column], list[Column]]:
     ins, outs = ([] if wanted is None else table.find(wanted) for wanted in (inputs, outputs))
     given = Roles(list(map(table.position, ins)), list(map(table.position, outs)))
@@ -147,19 +166,24 @@ def _signal_columns(
             tags = ", ".join(map(repr, list(table.loops)[:100]))
             cause += f" The file holds {len(table.loops)} loops: {tags}."
         raise table.choose(cause)
-    remarks.append((roles.remark, roles.doubtful))
+    if max(len(ins), len(outs)) > MAX_CHANNELS:
+        raise table.choose(f"more than {MAX_CHANNELS} inputs or outputs are past the limit.")
+    if roles.remark:
+        remarks.append(roles.remark)
     return ins, outs
 
 
 def _time_column(
-    table: Table, wanted: Any, signals: list[Column], dt: float, remarks: list[Remark]
+    table: Table, wanted: Any, signals: list[Column], dt: float, remarks: list[Finding]
 ) -> Column | None:
     wanted = find_time(table.columns, signals) if wanted is None else wanted
     if wanted is None and not (dt or table.dt):
         if (wanted := propose_time(table.columns, signals)) is None:
-            raise table.choose("there is no time column and no dt. Give dt= in seconds, or time=.")
-        remedy = f"Give time={wanted} to confirm it, or give dt=."
-        remarks.append((f"column {wanted} rises evenly, and is taken as the time. {remedy}", True))
+            cause = "there is no time column and no dt."
+            raise table.choose(cause, "Give dt= in seconds, or time=.", "time", "dt")
+        cause = f"column {wanted} rises evenly, and is taken as the time."
+        in_python = f"Give time={wanted} to confirm it, or give dt=."
+        remarks.append(Fault.TIME_COLUMN.doubt(cause, "", in_python, {"time": wanted, "dt": None}))
     found = [] if wanted is None else table.find(wanted)
     if len(found) > 1:
         raise table.choose(f"time must be one column, and {wanted!r} has {len(found)}.")
@@ -171,9 +195,10 @@ def _check_together(table: Table, columns: list[Column]) -> None:
         if any(column.cells is other.cells for other in columns[:i]):
             raise table.choose(f"column {column.name!r} is chosen twice.")
         if not column.goes_with(columns[:i]):
-            raise DataError(
+            raise Fault.COLUMNS.error(
                 f"{column.name!r} has {len(column.cells)} samples and {columns[0].name!r} has "
-                f"{len(columns[0].cells)}. Choose variables that were logged together."
+                f"{len(columns[0].cells)}.",
+                "Choose variables that were logged together.",
             )
 
 
@@ -184,35 +209,46 @@ def _align(
     inputs: int,
     dt: float,
     unit: str,
-    remarks: list[Remark],
-) -> Aligned:
+    remarks: list[Finding],
+) -> tuple[Aligned, float]:
+    """Return the samples, and the clock's reading at their time 0 in seconds since 1970."""
     align = partial(alignment.align, table, values, inputs)
     if clock and (not dt or any(column.tag_rows is not None for column in values)):
-        time, error, assumed = seconds(table, clock, unit)
-        aligned = align(alignment.without_strays(table, clock, time), error, dt)
-        remarks += [(assumed, True), *report.steps(table, aligned)]
-        return aligned
+        stamps = alignment.without_strays(table, clock, seconds(table, clock, unit))
+        aligned = align(stamps.time, stamps.error, dt)
+        remarks += filter(None, [stamps.doubt, *report.steps(table, aligned)])
+        return aligned, stamps.origin
 
     # Each row is one sample. A time column then only serves as a check.
-    dt, rows = dt or table.dt or 1.0, next(iter(values)).rows
+    dt, rows, origin = dt or table.dt or 1.0, next(iter(values)).rows, np.nan
     if clock:
         try:
-            time, error, _ = seconds(table, clock, unit, any_unit=True)
-            rows = rows[::-1] if alignment.is_newest_first(time) else rows
-            aligned = align(alignment.without_strays(table, clock, time), error, 0)
-        except DataError as refusal:
+            stamps = seconds(table, clock, unit, any_unit=True)
+            rows = rows[::-1] if alignment.is_newest_first(stamps.time) else rows
+            origin = stamps.origin + stamps.time[rows[0]]
+            stamps = alignment.without_strays(table, clock, stamps)
+            aligned = align(stamps.time, stamps.error, 0)
+        except DataError as error:
             # Its remedy, to give dt, has been followed.
-            fault = str(refusal).partition(". ")[0]
-            doubt = fault.startswith("time runs backwards")
+            fault = finding(error).cause.removesuffix(".")
+            doubt = finding(error).kind is Fault.TIME_RUNS_BACKWARDS
         else:
             base = aligned.bases[aligned.lead]
             damaged = base.kind == "uneven" or base.gaps.any() or np.isnan(aligned.stamps).any()
             if not damaged and abs(base.dt / dt - 1) < _SAME_DT:
-                return replace(aligned, dt=dt)
+                return replace(aligned, dt=dt), stamps.origin
             fault, doubt = report.against_rows(table, aligned)
         if fault:
-            remarks.append((f"the rows are taken as dt = {dt:g} s apart, although {fault}.", doubt))
-    return align(dt * rows, np.spacing(dt * len(rows)), dt)
+            cause = f"the rows are taken as dt = {dt:g} s apart, although {fault}."
+            remarks.append(Finding(Fault.UNEVEN_STEPS, cause, doubtful=doubt))
+    return align(dt * rows, np.spacing(dt * len(rows)), dt), origin
+
+
+def _start(aligned: Aligned, origin: float) -> datetime.datetime | None:
+    """Return the clock time of the first sample, unless shortened gaps have moved the others."""
+    if np.isnan(origin) or aligned.shortened:
+        return None
+    return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=origin + aligned.times[0])
 
 
 def _setpoints(
@@ -227,8 +263,11 @@ def _setpoints(
             values = table.numbers(column)[0]
             signals += alignment.written(table, {column: values}, stamps, sparse=True)
             if np.isnan(signals[-1].values).mean() > 0.5:
-                why = "is no number, like most of the column. Give another column as setpoint=."
-                raise table.refuse(column, int(np.isnan(values).argmax()), why)
+                cell = table.cell(column, int(np.isnan(values).argmax()))
+                advice = "", "Give another column as setpoint=.", asking("setpoint")
+                raise Fault.BAD_CELLS.error(
+                    f"{cell} is no number, like most of the column.", *advice
+                )
     except DataError:
         if given is None:
             return []

@@ -1,15 +1,15 @@
-"""What the reader says of its alignment. Each remark comes with whether it is a doubt."""
+"""What the reader says of its alignment."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from ddd._arrays import Array, true_runs
 from ddd.data.alignment import Aligned, Signal
+from ddd.data.kinds import Fault, asking
 from ddd.data.table import Table
-from ddd.data.time_base import SAME_RATE
-from ddd.errors import DataError
-
-#: A warning, or "" for none, and whether it bears on a controller's gains.
-Remark = tuple[str, bool]
+from ddd.data.time_base import JITTER, SAME_RATE
+from ddd.errors import Finding
 
 #: Filling is a doubt when it touches more than this share of the samples. A gap counts as
 #: _GAP_WEIGHT samples at most, because `Plant` leaves a longer one out.
@@ -22,29 +22,27 @@ _KINDS = {
 }
 
 
-def steps(table: Table, aligned: Aligned) -> list[Remark]:
+def steps(table: Table, aligned: Aligned) -> Iterator[Finding]:
     """Say what was done about steps of several lengths."""
     dt, kind, cause = aligned.dt, aligned.bases[aligned.lead].kind, _odd_steps(table, aligned)
-    held = f"Values are held onto dt = {dt:g} s"
-    late = f"{held}, which makes them seem late. Log at a fixed rate."
-    remarks = [
-        (f"{signal.column.name!r} is logged at a slower rate. {late}", True)
-        for signal, base in zip(aligned.signals, aligned.bases, strict=True)
-        if base.kind != "on change" and base.dt > SAME_RATE * dt and not signal.is_input
-    ]
+    held, remedy = f"Values are held onto dt = {dt:g} s", "Log at a fixed rate."
+    late, fault = f"{held}, which makes them seem late.", Fault.UNEVEN_STEPS
+    for signal, base in zip(aligned.signals, aligned.bases, strict=True):
+        if base.kind != "on change" and base.dt > SAME_RATE * dt and not signal.is_input:
+            yield fault.doubt(f"{signal.column.name!r} is logged at a slower rate. {late}", remedy)
     if kind == "uneven":
         done = f"The record was resampled to dt = {dt:g} s, which blurs fast dynamics."
-        remedy = "Log at a fixed rate, or give dt= if only the time stamps are uneven."
-        remarks.append((f"{cause}. {done} {remedy}", False))
+        in_python = "Or give dt= if only the time stamps are uneven."
+        yield Finding(fault, f"{cause}. {done}", remedy, in_python, asking("dt"))
     elif kind == "several rates":
-        remarks.append((f"{cause}. {late}", True))
+        logged = _samples_at(aligned, aligned.signals[aligned.lead].rows)
+        yield fault.doubt(f"{cause}. {late}", remedy, samples=~logged & ~aligned.in_gap)
     elif kind == "on change" and not any(signal.column.is_sparse for signal in aligned.signals):
-        remarks.append((f"{cause}. {held}.", False))
-    return remarks
+        yield Finding(fault, f"{cause}. {held}.")
 
 
-def against_rows(table: Table, aligned: Aligned) -> Remark:
-    """Say what speaks against taking each row for one sample."""
+def against_rows(table: Table, aligned: Aligned) -> tuple[str, bool]:
+    """Say what speaks against taking each row for one sample, and whether that is a doubt."""
     base, rows, samples = aligned.bases[aligned.lead], len(aligned.stamps), len(aligned.times)
     if lost := _lost_rows(table, aligned):
         return lost, bool(base.gaps.any()) and not np.isnan(aligned.stamps).any()
@@ -53,22 +51,25 @@ def against_rows(table: Table, aligned: Aligned) -> Remark:
     return _odd_steps(table, aligned), base.kind != "uneven"
 
 
-def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Remark:
+def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Iterator[Finding]:
     """Count all that was filled in or left out, or refuse a column that is mostly missing."""
     for signal, samples in zip(aligned.signals, aligned.samples, strict=True):
         column, due = signal.column, samples[~aligned.in_gap]
         if (share := np.isnan(due).mean() if len(due) else 1) > 0.5:
-            why = f"The column is missing in {share:.0%} of the samples. Choose another."
+            cause = f"{column.name!r} was not logged for as long as the rest."
             if (bad := np.isnan(table.numbers(column)[0])).any():
-                raise table.refuse(column, int(bad.argmax()), f"is no number. {why}")
-            raise DataError(f"{column.name!r} was not logged for as long as the rest. {why}")
+                cause = f"{table.cell(column, int(bad.argmax()))} is no number."
+            cause += f" The column is missing in {share:.0%} of the samples."
+            raise Fault.BAD_CELLS.error(cause, "Choose another.")
+    passed_over = []
     causes = []
     for signal in aligned.signals + setpoints:
-        opening = f"{signal.column.name!r} has"
-        causes.append(_count(table, signal.rows[np.isnan(signal.values)], opening, "bad cell"))
+        opening, bad = f"{signal.column.name!r} has", signal.rows[np.isnan(signal.values)]
+        passed_over += [bad, signal.superseded]
+        causes.append(_count(table, bad, opening, "bad cell"))
         causes.append(_count(table, signal.superseded, opening, "repeated time"))
     causes.append(_lost_rows(table, aligned))
-    if np.diff(aligned.times).max(initial=0) > 2 * aligned.dt:
+    if aligned.shortened:
         causes.append("gaps far longer than the record were shortened")
     message, mask = "; ".join(filter(None, causes)), np.isnan(sum(aligned.samples))
     if mask.any():
@@ -81,7 +82,16 @@ def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Remark:
     much = weight > max(_MUCH_FILLED * np.sum(~mask), _GAP_WEIGHT)
     # Rows that share their times leave no gap, so `Plant` cannot tell that a stretch is lost.
     much |= any(len(signal.superseded) > _GAP_WEIGHT for signal in aligned.signals)
-    return message and f"{message}.", bool(much)
+    if message:
+        samples = mask | _samples_at(aligned, np.concatenate(passed_over))
+        where = {"samples": samples} if samples.any() else {}
+        yield Finding(Fault.FILLED, f"{message}.", doubtful=bool(much), **where)
+
+
+def _samples_at(aligned: Aligned, rows: Array) -> Array:
+    """Return the mask of the samples that these rows of the table fall on."""
+    at = np.searchsorted(aligned.times, aligned.stamps[rows] - JITTER * aligned.dt)
+    return np.isin(np.arange(len(aligned.times)), at)
 
 
 def _lost_rows(table: Table, aligned: Aligned) -> str:

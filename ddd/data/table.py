@@ -12,6 +12,7 @@ from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import CellError, Column, tidy, to_numbers
 from ddd.data.columns import Roles, find_loops, find_roles, find_setpoints, find_time, propose_time
+from ddd.data.kinds import Fault, asking
 from ddd.errors import DataError
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
@@ -120,28 +121,29 @@ class Table:
         try:
             values, unit = to_numbers(column.cells, self.mark, self.decimal)
         except CellError as error:
-            raise self.refuse(column, *error.args) from None
+            index, why, *advice = error.args
+            raise Fault.BAD_CELLS.error(f"{self.cell(column, index)} {why}", *advice) from None
         return values, unit or column.unit
 
     def where(self, row: int) -> str:
         return f"{self.place} {row if self.lines is None else self.lines[row]}"
 
-    def refuse(self, column: Column, index: int, why: str) -> DataError:
-        """Return the error for one cell of a column."""
+    def cell(self, column: Column, index: int) -> str:
+        """Return the place and the content of one cell, as the subject of a sentence."""
         cell = tidy(column.cells[index])[:60]
         shown = "the cell" if cell in ("", "nan") else repr(cell)
-        return DataError(f"{self.where(column.rows[index])}, column {column.name!r}: {shown} {why}")
+        return f"{self.where(column.rows[index])}, column {column.name!r}: {shown}"
 
-    def choose(self, cause: str) -> DataError:
-        """Return the error that lists the columns."""
+    def choose(self, cause: str, in_python: str = "", *options: str) -> DataError:
+        """Return the error that lists the columns. It asks for the options, or for the signals."""
         listed = [f"{i}: {label!r}" for i, label in enumerate(self.labels)]
         if len(listed) > 40 and self.columns[0].variable:
             listed = list(dict.fromkeys(repr(column.variable) for column in self.columns))
         shown = ", ".join(listed[:100]) + (", ..." if len(listed) > 100 else "")
-        return DataError(
-            f"{cause} The columns are {shown}. Choose with inputs=, outputs= and time=, "
-            f"by name or by position from 0. {self.note}".strip()
-        )
+        how = "Choose with inputs=, outputs= and time=, by name or by position from 0."
+        in_python = f"{in_python} The columns are {shown}. {how}".strip()
+        wanted = asking(*options or ("inputs", "outputs"))
+        return Fault.COLUMNS.error(cause, self.note, in_python, wanted)
 
 
 def _match(columns: Sequence[Column], wanted: str) -> list[Column]:

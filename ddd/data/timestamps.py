@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy.stats import iqr
 from ddd._arrays import Array, significant
 from ddd.data import names
 from ddd.data.cells import CLOCK, DATE, Column, is_moment, tidy
+from ddd.data.kinds import Fault, asking
 from ddd.data.table import Table
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 
 _DAY = 86400
 #: A clock with no more distinct times than this is too coarse to check a counter.
@@ -24,6 +26,19 @@ _CLOCK = re.compile(
 _STAMP = re.compile(rf"(?:[A-Za-z]{{3}},? )?({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
 
 
+@dataclass(frozen=True)
+class Stamps:
+    """The time of each row in seconds. It starts anywhere, and is NaN where a cell holds none."""
+
+    time: Array
+    #: Its rounding error.
+    error: float
+    #: What the clock showed at the time 0, in seconds since 1970. NaN if there is no clock.
+    origin: float = np.nan
+    #: What was assumed.
+    doubt: Finding | None = None
+
+
 def checked_unit(unit: Any) -> str:
     """Return the user's unit of time in its plain spelling, or "" for None."""
     if unit is not None and not (isinstance(unit, str) and names.key(unit) in names.SECONDS):
@@ -31,41 +46,51 @@ def checked_unit(unit: Any) -> str:
     return names.key(unit or "")
 
 
-def seconds(
-    table: Table, column: Column, unit: str, any_unit: bool = False
-) -> tuple[Array, float, str]:
-    """Return the time in seconds, its rounding error, and a warning if its unit is a guess.
+def seconds(table: Table, column: Column, unit: str, any_unit: bool = False) -> Stamps:
+    """Read a time column. `unit` overrules the file's.
 
-    The time starts anywhere, and is NaN where a cell holds none. `unit` overrules the file's.
     With `any_unit`, a unit that is unknown or in doubt counts as seconds.
     """
     if not column.holds_moments:
-        time, error, warning = _counted(table, column, unit, any_unit)
-        if not (warning or unit or any_unit) and np.isfinite(time).any():
-            warning = _against_clock(table, column, time)
-        return time, error, warning
+        stamps = _counted(table, column, unit, any_unit)
+        if stamps.doubt or unit or any_unit or np.isnan(stamps.time).all():
+            return stamps
+        return _against_clock(table, column, stamps)
     if column.cells.dtype.kind in "mM":
-        time = (column.cells - column.cells[_middle(~column.empty)]) / np.timedelta64(1, "s")
+        time, origin = _elapsed(column.cells)
     else:
-        time = _written(table, column, unit, any_unit)
+        time, origin = _written(table, column, unit, any_unit)
     # Rockwell's data logs keep the milliseconds in a column of their own.
     time = time + sum(c.floats / 1000 for c in table.columns if c.name == "Millitm")
-    return time, float(np.spacing(_size(time))), ""
+    return Stamps(time, float(np.spacing(_size(time))), origin)
 
 
-def _against_clock(table: Table, counter: Column, time: Array) -> str:
-    """Return a warning if a clock beside the counter shows that its unit may be another."""
+def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
+    """Add the origin of a clock beside the counter, or a doubt if the two disagree."""
     for clock in (c for c in table.columns if c.holds_moments and c.goes_with([counter])):
         with contextlib.suppress(DataError):
-            shown = seconds(table, clock, "")[0]
+            shown = seconds(table, clock, "")
+            if len(np.unique(shown.time)) <= _FEW_TICKS:
+                continue
             # The spans of the middle halves, which a stray time does not change.
-            own, true = (iqr(each, nan_policy="omit") for each in (time, shown))
-            if len(np.unique(shown)) > _FEW_TICKS and not 0.5 * true <= own <= 2 * true:
-                return (
+            span, true = (iqr(each.time, nan_policy="omit") for each in (own, shown))
+            if not 0.5 * true <= span <= 2 * true:
+                doubt = Fault.TIME_UNIT.doubt(
                     f"column {counter.name!r} is taken as the time, but does not keep pace with "
-                    f"{clock.name!r}. Give time_unit= for its unit, or time= for the other column."
+                    f"{clock.name!r}.",
+                    in_python="Give time_unit= for its unit, or time= for the other column.",
+                    options=asking("time_unit", "time"),
                 )
-    return ""
+                return replace(own, doubt=doubt)
+            own = replace(own, origin=shown.origin + np.nanmedian(shown.time - own.time))
+    return own
+
+
+def _elapsed(moments: Array) -> tuple[Array, float]:
+    """Return the seconds from one of NumPy's dates or durations, and that date's since 1970."""
+    middle, second = moments[_middle(~np.isnat(moments))], np.timedelta64(1, "s")
+    origin = (middle - np.datetime64(0, "s")) / second if moments.dtype.kind == "M" else np.nan
+    return (moments - middle) / second, float(origin)
 
 
 def _middle(valid: Array) -> int:
@@ -79,36 +104,43 @@ def _size(values: Array) -> float:
     return float(min(known.max(), 4 * np.quantile(known, 0.8))) if len(known) else 0.0
 
 
-def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Array, float, str]:
+def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> Stamps:
     values, stated = table.numbers(column)
     odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
     unit = unit or stated.strip("-") or (odd[0] if odd else names.time_unit(column.leaf))
     # These say where time starts, as in "ms since start", and not how it is counted.
     unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", names.key(unit or table.time_unit))
     if unit and unit not in names.SECONDS and not any_unit:
-        raise table.refuse(column, 0, f"is in {unit!r}, which is not a unit of time. {_GIVE_UNIT}")
-    scale, warning = names.SECONDS.get(unit, 1.0), ""
+        cause = f"{table.cell(column, 0)} is in {unit!r}, which is not a unit of time."
+        raise Fault.TIME_UNIT.error(cause, "", _GIVE_UNIT, asking("time_unit"))
+    scale, doubt = names.SECONDS.get(unit, 1.0), None
     distinct = np.unique(values[np.isfinite(values)])
     if not unit and len(distinct) > 1:
         # Only Unix time in these units falls between the years 2001 and 2096.
         scale = next((s for s in (1e-3, 1e-6, 1e-9) if 1e9 < np.median(distinct) * s < 4e9), 1.0)
         if _may_be_days(distinct) and not any_unit:
-            why = 'may be seconds or the serial number of a date. Give time_unit="d" or "s".'
-            raise table.refuse(column, 0, why)
+            cause = f"{table.cell(column, 0)} may be seconds or the serial number of a date."
+            in_python = 'Give time_unit="d" or "s".'
+            raise Fault.TIME_UNIT.error(cause, "", in_python, {"time_unit": "d"})
         if scale == 1 and (step := _counter_step(distinct)):
-            warning = (
+            doubt = Fault.TIME_UNIT.doubt(
                 f"column {column.name!r} has no unit and is taken as seconds, but its steps of "
-                f"{step:,.0f} look like milliseconds or microseconds. "
-                'Give time_unit="ms", "us" or "s".'
+                f"{step:,.0f} look like milliseconds or microseconds.",
+                in_python='Give time_unit="ms", "us" or "s".',
+                options={"time_unit": "ms"},
             )
+    first = distinct[0] if len(distinct) else 0
+    # Unix time, or the days of Excel or MATLAB, show by falling between the years 2001 and 2096.
+    epochs = (0, 25569, 719529) if scale == _DAY else (0,)
+    origin = next((t for epoch in epochs if 1e9 < (t := (first - epoch) * scale) < 4e9), np.nan)
     precision = np.float32 if column.cells.dtype == np.float32 else np.float64
     error = float(np.spacing(precision(_size(values)))) * scale
     if scale == _DAY and (rounding := _rounding(distinct) * _DAY) < 5:
         # Days that were rounded to a few decimals mostly stand for whole seconds.
         error, whole = max(error, rounding), np.round(values * _DAY)
         if not (np.abs(values * _DAY - whole) > error).any() and error < 0.5:
-            return whole, 0.0, ""
-    return (values - (distinct[0] if len(distinct) else 0)) * scale, error, warning
+            return Stamps(whole - np.round(first * _DAY), 0.0, np.round(origin))
+    return Stamps((values - first) * scale, error, origin, doubt)
 
 
 def _rounding(values: Array) -> float:
@@ -143,7 +175,7 @@ def _counter_step(times: Array) -> float:
     return step if step >= 50 or step >= 10 and np.mean(times % step > 0) > 0.5 else 0.0
 
 
-def _written(table: Table, column: Column, unit: str, any_unit: bool) -> Array:
+def _written(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Array, float]:
     import pandas as pd
 
     texts = _with_neighbour(table, column)
@@ -152,17 +184,20 @@ def _written(table: Table, column: Column, unit: str, any_unit: bool) -> Array:
         # The usual form, which pandas reads far faster than the loops below.
         with contextlib.suppress(ValueError):
             stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
-            return np.asarray((stamps - stamps[_middle(stamps.notna())]).total_seconds())
+            # A fixed offset, so the times stay even across a change of the clocks.
+            return _elapsed(stamps.tz_convert(pd.Timestamp(first).tz).tz_localize(None).to_numpy())
     if _STAMP.fullmatch(first):
         parts = [m.groups("0:00") if (m := _STAMP.fullmatch(t)) else ("", "") for t in texts]
         clock = np.array([_clock(text) for _, text in parts])
-        return _days(table, column, [date for date, _ in parts], clock) * _DAY + clock
+        days, origin = _days(table, column, [date for date, _ in parts], clock)
+        return days * _DAY + clock, origin
     short = first.count(":") == 1 and not re.search("[Mm]", first)
     unit = unit or names.key(column.unit)
     minutes = short and (unit.startswith("m") or any(re.search("[.,]", t) for t in texts[:100]))
     if short and not (minutes or unit.startswith("h") or any_unit):
-        why = 'may be hh:mm or mm:ss. Give time_unit="h" or "min", the unit before the colon.'
-        raise table.refuse(column, 0, why)
+        cause = f"{table.cell(column, 0)} may be hh:mm or mm:ss."
+        in_python = 'Give time_unit="h" or "min", the unit before the colon.'
+        raise Fault.TIME_UNIT.error(cause, "", in_python, asking("time_unit"))
     clock = np.array([_clock(text, minutes) for text in texts])
     known, period = np.isfinite(clock), 3600 if minutes else _DAY
     steps = np.diff(clock[known], prepend=clock[known][:1])
@@ -171,7 +206,7 @@ def _written(table: Table, column: Column, unit: str, any_unit: bool) -> Array:
     wraps = np.sign(steps) * ((np.abs(steps) > period / 2) & (np.abs(steps) < period))
     wraps[(steps > 0) & (clock[known].max(initial=0) >= period)] = 0
     clock[known] -= period * np.cumsum(wraps)
-    return clock
+    return clock, period * np.cumsum(wraps).max(initial=0)
 
 
 def _with_neighbour(table: Table, column: Column) -> list[str]:
@@ -201,7 +236,7 @@ def _clock(text: str, minutes_first: bool = False) -> float:
     return int(days or 0) * _DAY + whole - zone + float(f"0.{fraction or millis}")
 
 
-def _days(table: Table, column: Column, dates: list[str], clock: Array) -> Array:
+def _days(table: Table, column: Column, dates: list[str], clock: Array) -> tuple[Array, float]:
     """Return days from any one, in the order of day and month that makes one record of them."""
     import pandas as pd
 
@@ -213,11 +248,15 @@ def _days(table: Table, column: Column, dates: list[str], clock: Array) -> Array
     for form in ["mixed"] if re.search("[A-Za-z]", dates[middle]) else forms:
         texts = distinct if form == "mixed" else spelled
         days = pd.to_datetime(texts, format=form, errors="coerce")
-        readings.append(np.asarray((days - days[index[middle]]).days, dtype=float)[index])
+        readings.append(np.asarray((days - pd.Timestamp(0)).days, dtype=float)[index])
     fewest = min(np.isnan(days).sum() for days in readings)
     valid = [days for days in readings if np.isnan(days).sum() == fewest]
+    origins = {days[middle] for days in valid}
+    valid = [days - days[middle] for days in valid]
     differ = any(not np.array_equal(days, valid[0], equal_nan=True) for days in valid)
     if differ and np.ptp(clock[known]) == 0:
-        raise table.refuse(column, 0, "may be day first or month first. Write dates as 2024-01-31.")
+        cause = f"{table.cell(column, 0)} may be day first or month first."
+        raise Fault.TIME_FORMAT.error(cause, "Write dates as 2024-01-31.")
     # The wrong order turns a midnight into a jump of a month or a year.
-    return min(valid, key=lambda days: np.abs(np.diff(days[np.isfinite(days)])).sum())
+    days = min(valid, key=lambda days: np.abs(np.diff(days[np.isfinite(days)])).sum())
+    return days, (origins.pop() if len(origins) == 1 else -np.nanmin(days)) * _DAY

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding, finding
 from ddd.limits import MAX_CHANNELS, MAX_SAMPLES
 
 
@@ -31,6 +32,9 @@ class Trajectory:
         One truth value per sample: True where a value was filled in and not measured.
     doubts
         The reader's warnings that bear on a controller's gains, such as an assumed unit of time.
+        A slice drops those that concern only other samples.
+    start
+        The clock time of the first sample, if known. The date is 1970-01-01 where that is unknown.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Trajectory:
     r: Array | None = None
     missing: Array = field(default_factory=lambda: np.zeros(0, bool))
     doubts: Sequence[str] = ()
+    start: datetime | None = None
 
     def __post_init__(self) -> None:
         u, y = _signal(self.u, "u"), _signal(self.y, "y")
@@ -86,12 +91,30 @@ class Trajectory:
     def __getitem__(self, samples: slice) -> "Trajectory":
         if not isinstance(samples, slice):
             raise TypeError("a Trajectory takes a slice of samples, such as data[100:500].")
-        step = samples.indices(len(self))[2]
+        first, _, step = samples.indices(len(self))
         if step < 0:
             raise DataError("a negative step would run time backwards. Use a positive step.")
         u, y, missing = self.u[samples], self.y[samples], self.missing[samples]
         r = None if self.r is None else self.r[samples]
-        return replace(self, u=u, y=y, dt=self.dt * step, r=r, missing=missing)
+        doubts = [_cut(doubt, samples) for doubt in self.doubts if applies(doubt, samples)]
+        start = self.start and self.start + timedelta(seconds=first * self.dt)
+        dt = self.dt * step
+        return replace(self, u=u, y=y, dt=dt, r=r, missing=missing, doubts=doubts, start=start)
+
+    def without(self, *stretches: tuple[int, int]) -> "Trajectory":
+        """Return the record less these (start, stop) of samples. One in the middle leaves a gap."""
+        left_out = np.zeros(len(self), bool)
+        for start, stop in stretches:
+            left_out[start:stop] = True
+        kept = np.flatnonzero(~left_out)
+        if not len(kept):
+            raise DataError("the whole record is left out. Take a stretch back.")
+        # The values in a gap are held, so that nothing of what was left out remains.
+        held = np.maximum.accumulate(np.where(left_out, 0, np.arange(len(self))))
+        u, y, r = self.u[held], self.y[held], None if self.r is None else self.r[held]
+        doubts = [doubt for doubt in self.doubts if applies(doubt, ~left_out)]
+        filled = replace(self, u=u, y=y, r=r, missing=self.missing | left_out, doubts=doubts)
+        return filled[kept[0] : kept[-1] + 1]
 
     @property
     def time(self) -> Array:
@@ -113,6 +136,20 @@ def sampling_time(dt: Any) -> float:
     if not 0 < value < math.inf:
         raise DataError(f"dt = {dt!r} is not a sampling time. Give a positive number.")
     return value
+
+
+def applies(warning: str | Exception, samples: slice | Array) -> bool:
+    """Return whether a warning of the reader concerns any of a slice or a mask of the samples."""
+    concerned = finding(warning).facts.get("samples")
+    return concerned is None or bool(concerned[samples].any())
+
+
+def _cut(doubt: str, samples: slice) -> str:
+    own = finding(doubt)
+    if "samples" not in own.facts:
+        return doubt
+    facts = {**own.facts, "samples": own.facts["samples"][samples]}
+    return Finding(own.kind, own.cause, own.remedy, own.in_python, own.options, **facts)
 
 
 def _signal(values: Any, name: str) -> Array:

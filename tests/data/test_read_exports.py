@@ -131,7 +131,8 @@ def test_a_step_test_shows_which_is_the_actuator(setpoint):
     data, _ = read(frame.rename(columns={"u": "input", "y": "output"}))
     assert data.inputs == ("input",)
     data, [warning] = read(frame.rename(columns={"u": "Output", "y": "Input"}))
-    assert data.inputs == ("Output",) or data.doubts == (warning,)
+    assert (data.inputs, data.doubts) == (("Output",), ()) and "'Output' is taken as" in warning
+    assert data.u[:, 0].tolist() == frame.u.tolist()
 
 
 def test_noise_on_a_steady_measurement_is_not_taken_for_the_actuators_jumps():

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from ddd.data.formats import matlab, text, workbooks
+from ddd.data.kinds import Fault
+from ddd.data.sizes import check_size
 from ddd.data.table import Table
 from ddd.errors import DataError
-from ddd.limits import MAX_FILE_BYTES, check_size
+from ddd.limits import MAX_FILE_BYTES
 
 _OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     b"PAR1": "a Parquet file",
@@ -47,9 +49,10 @@ def parse_content(content: bytes | str, decimal: str, sheet: Any) -> Table:
         raise
     except Exception as error:
         # The libraries raise errors of a dozen types for a damaged file.
-        raise DataError(f"the file is damaged or cut short ({error}). Save it again.") from error
+        cause = f"the file is damaged or cut short ({error})."
+        raise Fault.UNREADABLE.error(cause, "Save it again.") from error
     if not content.strip():
-        raise DataError("the file is empty. Export it again.")
+        raise Fault.UNREADABLE.error("the file is empty.", "Export it again.")
     table = table or text.parse(content, decimal)
     return replace(table, decimal=decimal, content=content)
 
@@ -57,11 +60,13 @@ def parse_content(content: bytes | str, decimal: str, sheet: Any) -> Table:
 def _content(source: Any) -> bytes | str:
     if isinstance(source, str | os.PathLike):
         if re.match(r"\w\w+://", str(source)):
-            raise DataError(f"{source} is a URL, which is never fetched. Download the file first.")
+            cause = f"{source} is a URL, which is never fetched."
+            raise Fault.UNREADABLE.error(cause, "Download the file first.")
         path = os.path.expanduser(source)
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
-            raise DataError(f"{path} is a folder or a device. Give the path of a file.")
+            cause = f"{path} is a folder or a device."
+            raise Fault.UNREADABLE.error(cause, "Give the path of a file.")
         check_size(status.st_size, "the file")
         with open(path, "rb") as file:
             return file.read(MAX_FILE_BYTES + 1)
@@ -99,7 +104,8 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
             return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
         if any(name.endswith(".npy") for name in archive.namelist()):
             return matlab.parse_npz(archive)
-        raise DataError("the file is a zip archive, but neither a workbook nor .npz. Unpack it.")
+        cause = "the file is a zip archive, but neither a workbook nor .npz."
+        raise Fault.UNREADABLE.error(cause, "Unpack it.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
     if b"\x89HDF" in (raw[:4], raw[512:516]):
@@ -111,5 +117,5 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
         return matlab.parse_variables({"data": matlab.npy(raw)})
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
-            raise DataError(f"the file is {kind}, and is not read. {text.SAVE_AS}")
+            raise Fault.UNREADABLE.error(f"the file is {kind}, and is not read.", text.SAVE_AS)
     return None

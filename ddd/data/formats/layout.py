@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import Column, is_missing, is_value
-from ddd.errors import DataError, DataWarning, warn
+from ddd.data.kinds import Fault
 
 Row = list[str]
 
@@ -35,7 +35,7 @@ def find_body(
         if not _SUMMARY.fullmatch(first) and (cut_short or any(cells) and not remark):
             break
         if all(cells) or any(map(is_value, cells)):
-            warn(f"{where(number)} is taken for a footer, and was left out.", DataWarning)
+            Fault.LAYOUT.warn(f"{where(number)} is taken for a footer, and was left out.")
         body.pop()
     return body, filled
 
@@ -46,10 +46,10 @@ def _find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, 
     runs = [list(run) for _, run in itertools.groupby(range(len(rows)), shapes.__getitem__)]
     runs = [run for run in runs if shapes[run[0]]]
     if not runs:
-        raise DataError(
-            "no rows of numbers were found. Save one sample per row and one signal per column."
-            + f" {HEAD_LIMIT}" * (len(rows) >= HEAD)
-        )
+        remedy = "Save one sample per row and one signal per column."
+        if len(rows) >= HEAD:
+            remedy += f" {HEAD_LIMIT}"
+        raise Fault.LAYOUT.error("no rows of numbers were found.", remedy)
 
     def weight(run: list[int]) -> tuple[bool, int]:
         # Settings above the data have few values, and a word in front of them.
@@ -72,7 +72,7 @@ def _find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, 
         if len(above) <= 2 and all(map(_is_word, cells)) and len(set(cells)) == len(cells):
             start = whole[len(above)]
     if start > whole[0]:
-        warn(f"{where(whole[0])} has numbers above the header, and was left out.", DataWarning)
+        Fault.LAYOUT.warn(f"{where(whole[0])} has numbers above the header, and was left out.")
     while start and _is_data(_at(rows[start - 1], filled)):
         start -= 1
     return start, filled
@@ -93,7 +93,7 @@ def find_header(
     ]
     if not candidates:
         if rows and len(filled) > 2 and all(map(is_value, _at(rows[-1], filled[1:]))):
-            warn(f"{where(len(rows) - 1)} is taken for a title, and was left out.", DataWarning)
+            Fault.LAYOUT.warn(f"{where(len(rows) - 1)} is taken for a title, and was left out.")
         return [], []
     top = candidates[0]
     for above in (i for i in sorted({*full, *partial}, reverse=True) if top - 3 < i < top):
@@ -105,7 +105,7 @@ def find_header(
     units = next((rows[i] for i in below if _holds_units(rows[i], rows[top], filled)), [])
     for i in below:
         if rows[i] is not units and any(map(is_value, _at(rows[i], filled))):
-            warn(f"{where(i)}, between the header and the data, was left out.", DataWarning)
+            Fault.LAYOUT.warn(f"{where(i)}, between the header and the data, was left out.")
     return rows[top], units
 
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ddd.data.cells import Column
+from ddd.data.kinds import Fault
 from ddd.data.names import key
+from ddd.data.sizes import check_size
 from ddd.data.table import Table
-from ddd.errors import DataError
-from ddd.limits import check_size
 
 #: A matrix with more rows and columns than this is no record.
 _WIDEST = 256
@@ -110,7 +110,8 @@ def parse_variables(variables: Mapping[str, Any]) -> Table:
             "pickled arrays, are never loaded: save their values as plain vectors or matrices."
         )
     if not columns:
-        raise DataError(f"there is no vector or matrix of numbers. {note or 'Save u and y.'}")
+        cause = "there is no vector or matrix of numbers."
+        raise Fault.UNREADABLE.error(cause, note or "Save u and y.")
     return Table(tuple(columns), dt=steps.pop() if len(steps) == 1 else None, note=note)
 
 

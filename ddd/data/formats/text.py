@@ -13,9 +13,9 @@ from ddd.data.cells import MOMENT, decimal_mark, is_value
 from ddd.data.formats import layout, long, serial
 from ddd.data.formats.fields import split, split_header
 from ddd.data.formats.layout import Row
+from ddd.data.kinds import Fault
 from ddd.data.names import has_role, is_unit
 from ddd.data.table import Table
-from ddd.errors import DataError, DataWarning, warn
 from ddd.limits import MAX_DAMAGED
 
 #: In order of preference.
@@ -73,7 +73,7 @@ def parse(content: bytes | str, decimal: str) -> Table:
     if counts and all("." in cell for row in rows[1:] for cell in row):
         # A row 0, 1, 2 that looks unlike the rest: pandas names columns so by default.
         doubt = f"line {body[0] + 1} is read as data, but may be a header that numbers the columns."
-        warn(f"{doubt} If so, remove it or write names there.", DataWarning)
+        Fault.LAYOUT.warn(doubt, "If so, remove it or write names there.")
 
     mark = decimal or decimal_mark(cell for row in rows for cell in row)
     # Programs separate with semicolons where the comma is the decimal mark.
@@ -97,10 +97,8 @@ def _lines(text: str) -> list[str]:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise DataError(
-            f"line {line} holds binary data: the file is damaged, or in a format that is not "
-            f"read. {SAVE_AS}"
-        )
+        cause = "holds binary data: the file is damaged, or in a format that is not read."
+        raise Fault.UNREADABLE.error(f"line {line} {cause}", SAVE_AS)
     if ";\n" in text[-1000:] and not re.search(r";(?!\n|$)", text[-1000:]):
         # Semicolons that only end the rows separate nothing.
         text = text.replace(";\n", "\n").removesuffix(";")
@@ -111,7 +109,8 @@ def _lines(text: str) -> list[str]:
         # A spreadsheet that took each row for one cell has saved it in quotes.
         lines = [line[1:-1] if _WRAPPED.fullmatch(line) else line for line in lines]
     if max(map(len, lines)) > _MAX_LINE:
-        raise DataError(f"a line is longer than {_MAX_LINE:,} characters. Save one sample per row.")
+        cause = f"a line is longer than {_MAX_LINE:,} characters."
+        raise Fault.TOO_LARGE.error(cause, "Save one sample per row.")
     # A quoted cell may hold line breaks. Its lines are joined, and keep their numbers.
     odd = [i for i, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []
     for first, last in zip(odd[::2], odd[1::2], strict=False):
@@ -182,9 +181,10 @@ def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tu
         return header, units, ""
     count = len(header or titles[-1])
     if sep == "," and 1 < count <= filled[-1] and "." not in "".join(data):
-        raise DataError(
+        raise Fault.LAYOUT.error(
             f"line {max(above) + 1} has {len(data)} fields under {count} names: commas seem to be "
-            "both the separator and the decimal mark. Save the file with semicolons or tabs."
+            "both the separator and the decimal mark.",
+            "Save the file with semicolons or tabs.",
         )
     return [], [], "No line above the data is used as a header, as none names every column."
 
@@ -200,10 +200,10 @@ def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: 
                 broken[i] = len(row)
     if len(broken) > MAX_DAMAGED * len(lines):
         i, count = next(iter(broken.items()))
-        raise DataError(
+        raise Fault.LAYOUT.error(
             f"line {numbers[i]} has {count} fields where {least if count < least else most} are "
-            f"expected, so a value is missing or out of place: {lines[i][:60]!r}. "
-            + (layout.HEAD_LIMIT if numbers[i] > layout.HEAD else "Correct that line.")
+            f"expected, so a value is missing or out of place: {lines[i][:60]!r}.",
+            layout.HEAD_LIMIT if numbers[i] > layout.HEAD else "Correct that line.",
         )
     return [sep.join(["NULL"] * most) if i in broken else line for i, line in enumerate(lines)]
 
@@ -234,7 +234,6 @@ def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) ->
         frame = pd.DataFrame()
     if len(frame) != len(lines):
         i = next((i for i, line in enumerate(lines) if line.count('"') % 2), 0)
-        raise DataError(
-            f"line {numbers[i]} opens a quotation mark that it does not close. Remove it."
-        )
+        cause = f"line {numbers[i]} opens a quotation mark that it does not close."
+        raise Fault.LAYOUT.error(cause, "Remove it.")
     return [frame.iloc[:, i].to_numpy() for i in range(width)]

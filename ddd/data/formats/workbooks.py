@@ -13,10 +13,11 @@ import numpy as np
 from ddd._arrays import is_number
 from ddd.data.cells import Column, decimal_mark, tidy
 from ddd.data.formats import layout, long
+from ddd.data.kinds import Fault, asking
 from ddd.data.names import is_unit, key, split_label
+from ddd.data.sizes import check_cells
 from ddd.data.table import Table
-from ddd.errors import DataError, DataWarning, warn
-from ddd.limits import MAX_CELLS
+from ddd.errors import DataError
 
 _EPOCH_1900, _EPOCH_1904 = datetime.datetime(1899, 12, 31), datetime.datetime(1904, 1, 1)
 
@@ -37,7 +38,8 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
         fits += [t for t in sheets if isinstance(wanted, str) and key(t) == key(wanted)]
         if not fits:
             listed = ", ".join(f"{i}: {title!r}" for i, title in enumerate(sheets))
-            raise DataError(f"there is no sheet {wanted!r}. The sheets are {listed}. Give sheet=.")
+            cause = f"there is no sheet {wanted!r}. The sheets are {listed}."
+            raise Fault.SHEET.error(cause, "", "Give sheet=.", asking("sheet"))
         return replace(_table(sheets[fits[0]], fits[0]), sheets=tuple(titles))
     tables, faults = {}, []
     for title in sorted(titles, key=hidden.__contains__):
@@ -46,7 +48,8 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
         except DataError as fault:
             faults.append(fault)
     if not tables:
-        raise faults[0] if faults else DataError("the workbook is empty. Export it again.")
+        empty = Fault.UNREADABLE.error("the workbook is empty.", "Export it again.")
+        raise faults[0] if faults else empty
     length = {title: len(table.columns[0].cells) for title, table in tables.items()}
     named = [title for title, table in tables.items() if table.inputs and table.outputs]
     # Names like u and y go before those like OP and PV, as they do within a sheet.
@@ -54,11 +57,8 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
     chosen = named[0] if named else max(length, key=length.__getitem__)
     others = named or [title for title in tables if length[title] >= min(length[chosen], 10)]
     if len(others) > 1:
-        warn(
-            f"the sheets {', '.join(map(repr, others))} all hold data, and {chosen!r} was read. "
-            "Give sheet= for another.",
-            DataWarning,
-        )
+        cause = f"the sheets {', '.join(map(repr, others))} all hold data, and {chosen!r} was read."
+        Fault.SHEET.warn(cause, "", "Give sheet= for another.", asking("sheet"))
     return replace(tables[chosen], sheets=tuple(titles))
 
 
@@ -99,7 +99,7 @@ def read_xlsx(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
             source.reset_dimensions()
             sheet = sheets[source.title] = Sheet()
             for number, row in enumerate(source.iter_rows(), 1):
-                _check_cells(count := count + len(row) + 1)
+                check_cells(count := count + len(row) + 1)
                 if any(tidy(cell.value) for cell in row):
                     sheet.rows[number] = [_xlsx_cell(cell, book.epoch) for cell in row]
                     if len(sheet.rows) <= layout.HEAD:
@@ -115,14 +115,15 @@ def read_xls_or_ods(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
     try:
         book = calamine.load_workbook(io.BytesIO(raw))
     except calamine.CalamineError as error:
-        raise DataError(
+        raise Fault.UNREADABLE.error(
             f"the file looks like an .xls or .ods workbook, but is damaged or has a password "
-            f"({error}). Save it again, without a password."
+            f"({error}).",
+            "Save it again, without a password.",
         ) from None
     sheets, count = {}, 0
     for title in book.sheet_names:
         source = book.get_sheet_by_name(title)
-        _check_cells(count := count + (source.total_height + 1) * (source.total_width + 1))
+        check_cells(count := count + (source.total_height + 1) * (source.total_width + 1))
         rows = enumerate(source.to_python(skip_empty_area=False), 1)
         sheets[title] = Sheet({n: list(map(_plain, row)) for n, row in rows if any(map(tidy, row))})
     visible = calamine.SheetVisibleEnum.Visible
@@ -140,14 +141,7 @@ def check_ods(content: bytes) -> None:
                 repeats = re.findall(rb'columns-repeated="(\d+)', used[0])
                 cells = used[0].count(b"<table:table-cell") + sum(map(int, repeats))
                 height, width = passed, max(width, cells)
-        _check_cells(count := count + height * width)
-
-
-def _check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise DataError(
-            f"the workbook is past the limit of {MAX_CELLS:,} cells. Save the data alone as CSV."
-        )
+        check_cells(count := count + height * width)
 
 
 def _xlsx_cell(cell: Any, epoch: datetime.datetime) -> Any:
