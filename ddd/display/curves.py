@@ -13,6 +13,7 @@ from ddd.display.style import (
     LINES,
     common,
     labelled,
+    legible,
     logarithmic,
     plain,
 )
@@ -67,6 +68,7 @@ def name_signals(
     dashed: bool = True,
 ) -> None:
     """Name one signal on the y axis, or several in a legend with their `kind` on the axis."""
+    names = legible(names, kind.removesuffix("s"))
     axes.set_ylabel(labelled(names[0] if len(names) == 1 else kind, common(units)))
     if len(names) > 1:
         change: dict[str, Any] = {} if coloured else {"color": INK}

@@ -15,6 +15,7 @@ from ddd.analysis.wording import level_text, span
 from ddd.design.gain_map import GainMap, pi_or_pid
 from ddd.design.result import Design
 from ddd.design.trade_off import TradeOff
+from ddd.display.fonts import add_fonts
 from ddd.display.iterates import LABEL_ROOM, draw_iterates
 from ddd.display.style import (
     GREEN,
@@ -84,6 +85,7 @@ def map_figure(
         key |= _mark(axes, gains, controller, str(label), {"marker": marker, "color": colour})
     key |= _contours(axes, gains)
     axes.legend(list(key), [plain(text) for text in key.values()], **where)
+    add_fonts(axes.figure)  # The axes may be the user's own.
     return axes.figure
 
 
@@ -115,6 +117,7 @@ def trade_off_figure(curves: Sequence[TradeOff], axes: Axes | None) -> Any:
     axes.set_xlabel(labelled("control effort: bound on the gain from r to u", unit))
     axes.set_ylabel(labelled("largest verified bandwidth", f"rad/{record.time_unit}"))
     axes.legend(loc="lower right", fontsize=9)
+    add_fonts(axes.figure)
     return axes.figure
 
 

@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ddd._units import quotient
+from ddd.display.fonts import add_fonts, drawable
 
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0b4f8a", "#e08214", "#1b8a6b", "#8e3b8e", "#56a8dd"
 RED, GREY, INK = "#c0392b", "#777777", "#222222"
@@ -38,6 +39,10 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 0.85, 0.2, 0.38, 0.55
 
 class Figure(matplotlib.figure.Figure):
     """A figure that a notebook can show although pyplot never heard of it."""
+
+    def draw(self, renderer: Any) -> None:
+        add_fonts(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return png(self)
@@ -144,12 +149,21 @@ def subscripted(text: str) -> str:
 def labelled(name: str, unit: str = "") -> str:
     """Return an axis label from a name and a unit that may come from a user's file.
 
+    A unit that no installed font can draw is left out.
+
     Examples
     --------
     >>> labelled("level", "cm"), labelled("level")
     ('level (cm)', 'level')
     """
-    return plain(f"{name} ({unit})" if unit else name)
+    (name,) = legible([name], "signal")
+    return plain(f"{name} ({unit})" if unit and drawable(unit) else name)
+
+
+def legible(names: Sequence[str], role: str) -> list[str]:
+    """Return the names, with the signals' role in place of each that no installed font can draw."""
+    roles = [role] if len(names) == 1 else [f"{role} {i + 1}" for i in range(len(names))]
+    return [name if drawable(name) else other for name, other in zip(names, roles, strict=True)]
 
 
 def common(units: Sequence[str]) -> str:
@@ -171,12 +185,15 @@ def per(top: str, bottom: str) -> str:
 def plain(text: object) -> str:
     r"""Return text that matplotlib prints as it stands, for names and units from a user's file.
 
+    A word that no installed font can draw becomes "…".
+
     Examples
     --------
     >>> print(plain("cost in $ per $"))
     cost in \$ per \$
     """
-    return str(text).replace("$", r"\$")
+    shown = re.sub(r"[^ \n]+", lambda word: word[0] if drawable(word[0]) else "…", str(text))
+    return shown.replace("$", r"\$")
 
 
 def png(figure: matplotlib.figure.Figure, dpi: float | None = None) -> bytes:
