@@ -13,14 +13,13 @@ def roots(polynomials: Array) -> Array:
     degree = polynomials.shape[-1] - 1
     if degree < 2:
         return -polynomials[..., 1:].astype(complex)
-    if polynomials.ndim == 1 and np.isfinite(polynomials).all():
-        # A fit asks thousands of times, and numpy's checks cost more than the eigenvalues.
-        companion = np.eye(degree, k=1)
-        companion[:, 0] = -polynomials[1:]
-        real, imaginary = lapack.dgeev(companion, compute_vl=False, compute_vr=False)[:2]
-        return real + 1j * imaginary
-    companion = np.eye(degree, k=1) - polynomials[..., 1:, None] * np.eye(1, degree)
-    return np.linalg.eigvals(np.nan_to_num(companion)).astype(complex)
+    companions = np.eye(degree, k=1) - polynomials[..., 1:, None] * np.eye(1, degree)
+    companions[~np.isfinite(companions)] = 0.0
+    if polynomials.ndim > 1:
+        return np.linalg.eigvals(companions).astype(complex)
+    # A fit asks thousands of times, and numpy's checks cost more than the eigenvalues.
+    real, imaginary = lapack.dgeev(companions, compute_vl=False, compute_vr=False)[:2]
+    return real + 1j * imaginary
 
 
 def from_roots(values: Array) -> Array:

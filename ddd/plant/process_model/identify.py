@@ -86,7 +86,7 @@ def _fitted(
     and so trap the fit there.
     """
     starts = np.array([[1 / lag.time_constant, 0, 0, lag.dead_time] for lag in lags])
-    likelihood = Likelihood(pieces, at_rest, lags[0].dead_time, top)
+    likelihood = Likelihood(pieces, at_rest, lags[0].dead_time + 1, top)
     fits = _all_forms(replace(likelihood, ceiling=1), starts)
     best = min(fits, key=lambda fit: fit.misfit)
     if likelihood.noise.white(best.residuals):
@@ -95,14 +95,19 @@ def _fitted(
         likelihood = replace(likelihood, ceiling=_ROOM * likelihood.noise.ceiling(best.residuals))
         fits = _refitted(likelihood, fits)
     else:
-        fits, routes = _refitted(likelihood, fits), [(likelihood, _all_forms(likelihood, starts))]
+        fits, routes, afresh = _refitted(likelihood, fits), [], _two_lags(likelihood, starts)
+        # Mostly this finds the same two lags again, and would go on to the same richer forms.
+        if _wins(afresh[1], fits[1]) and not math.isclose(
+            afresh[1].misfit, fits[1].misfit, abs_tol=1
+        ):
+            routes.append((likelihood, _richer_forms(likelihood, *afresh)))
         if most := _highest_degree(pieces):
             routes.append(_with_trend(likelihood, starts, most))
         for route in routes:
             if _wins(_best(*route), _best(likelihood, fits)):
                 likelihood, fits = route
     skip = math.ceil(_best(likelihood, fits).theta[DELAY])
-    if not all(at_rest) and skip != likelihood.skip:
+    if not all(at_rest) and not 0 <= likelihood.skip - skip <= 1:
         likelihood = replace(likelihood, skip=skip)
         fits = _refitted(likelihood, fits)
     slowest = _SLOW_ZERO * likelihood.length
@@ -111,16 +116,20 @@ def _fitted(
 
 def _all_forms(likelihood: Likelihood, starts: Array) -> list[Fit]:
     """One fit of each form, each started from the simpler ones."""
-    one, two = _two_lags(likelihood, starts)
-    fits = [one, two, likelihood.fit(Form(3), with_third_lag(two.theta))]
-    for plain in fits[1:]:
-        form, starts = plain.form._replace(zero=True), with_zero(plain.theta)
-        # A start near the model without a zero would win, and stay there. So the others go first.
-        fit = likelihood.fit(form, starts[:2])
-        if not any(likelihood.noise.white(x.residuals) for x in (fit, plain)):
-            fit = min(fit, likelihood.fit(form, starts[2:]), key=lambda x: x.misfit)
-        fits.append(fit)
-    return fits
+    return _richer_forms(likelihood, *_two_lags(likelihood, starts))
+
+
+def _richer_forms(likelihood: Likelihood, one: Fit, two: Fit) -> list[Fit]:
+    """The fits of one lag and of two, then those with a third lag, a zero, and both."""
+    three, starts = likelihood.fit(Form(3), with_third_lag(two.theta)), with_zero(two.theta)
+    # A start near the model without a zero would win, and stay there. So the others go first.
+    zero = likelihood.fit(Form(2, True), starts[:2])
+    if not any(likelihood.noise.white(x.residuals) for x in (zero, two)):
+        zero = min(zero, likelihood.fit(Form(2, True), starts[2:]), key=lambda x: x.misfit)
+    starts = with_zero(three.theta)[:2]
+    if zero.misfit < two.misfit - _PLAIN:
+        starts = np.vstack([with_third_lag(zero.theta), with_zero(three.theta)])
+    return [one, two, three, zero, likelihood.fit(Form(3, True), starts)]
 
 
 def _refitted(likelihood: Likelihood, fits: Sequence[Fit], held: Sequence[int] = ()) -> list[Fit]:

@@ -25,7 +25,12 @@ _FASTEST = 0.02
 MAX_THIRD = 0.75
 # A change in misfit this small moves no parameter by more than a third of its deviation.
 _SETTLED = 0.1
-_DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0])
+# The steps that are compared. The first is that of Gauss-Newton.
+_DAMPINGS = np.array([1e-9, 1e-5, 1e-3, 3e-2, 1.0, 1e-9, 1.0])[:, None]
+_LENGTHS = np.array([1, 1, 1, 1, 1, 1 / 3, 1 / 5])[:, None]
+# A step that gains this share of what it promised is taken without that comparison.
+_KEPT = 0.25
+_ONE = np.ones(1)
 # A bump test has no more steps than this.
 _FEW_STEPS = 6
 # The samples that are simulated at once, which bounds the memory.
@@ -64,6 +69,12 @@ class Likelihood:
         pieces, pairs = self.pieces, zip(self.pieces, self.at_rest, strict=True)
         self._firsts = [0 if rest else unknown_start(u.T, y, self.skip) for (u, y), rest in pairs]
         self._quiet = [starts_quietly(u.T, y) for u, y in pieces]
+        # What is filtered by 1/den: the input's moves, and a step for the free motions. The moves
+        # are never zero, since a decay into denormal numbers slows the arithmetic a hundredfold.
+        self._sources = [
+            np.array([u - u[0] + 1e-30, np.ones(len(u))][: 1 if rest else 2])
+            for ((u,), _), rest in zip(pieces, self.at_rest, strict=True)
+        ]
         outputs = [y[first:] for (_, y), first in zip(pieces, self._firsts, strict=True)]
         self.noise = Spectra([len(y) for y in outputs], self.top, self.ceiling)
         self.outputs = [self.noise.components(i, y) for i, y in enumerate(outputs)]
@@ -78,58 +89,47 @@ class Likelihood:
 
         `deviations` moves the gains from there by so many standard deviations.
         """
-        progress("fitting the record")
         parts = np.array_split(theta, math.ceil(len(theta) * self.length / _BATCH))
-        table = np.concatenate([self._regression(form, part, weights) for part in parts])
-        x, y = table[:, :-1], table[:, -1]
-        gains, spread = _least_squares(x * weights, y[:, None] * weights)
-        gains = gains[..., 0]
-        if deviations is not None:
-            size = np.sqrt(self.noise.variance(y - (gains[:, None] @ x)[:, 0], weights))
-            gains = gains + (spread @ deviations[..., None])[..., 0] * size[:, None]
+        table = np.concatenate([self._regression(self._simulated(form, x), weights) for x in parts])
+        gains, residuals = _gains(table, weights)
+        if deviations is None:
+            return gains, residuals
+        x, y = np.where(np.isfinite(table), table, 0.0)[:, :-1], table[:, -1]
+        root = np.linalg.inv(np.linalg.cholesky(_gram(x * weights**2, x))).mT
+        size = np.sqrt(self.noise.variance(residuals, weights))
+        gains = gains + (root @ deviations[..., None])[..., 0] * size[:, None]
         return gains, y - (gains[:, None] @ x)[:, 0]
 
     def unexplained(self, form: Form, theta: Array, weights: Array) -> Array:
         """The components of the output, less what the initial states alone explain."""
-        return self._regression(form, theta[None], weights)[0, -1]
+        return self._regression(self._simulated(form, theta[None]), weights)[0, -1]
 
     def fit(self, form: Form, starts: Array, held: Sequence[int] = ()) -> Fit:
         """Levenberg-Marquardt from the best of `starts`, with the parameters `held` left alone."""
-        starts = np.clip(starts, self.lowest, self.highest)
-        weights = self.noise.weights(np.ones(self.noise.size))
-        # The noise model and the gains depend on each other, so the starts are solved twice.
-        best = 0
-        for _ in range(2 * (len(starts) > 1 or self.ceiling > 1)):
-            residuals = self.solve(form, starts, weights)[1]
-            best = int(self.noise.misfit(residuals).argmin())
-            if np.array_equal(weights, weights := self.noise.weights(residuals[best])):
-                break
-        theta, free, gained = starts[best], np.array(form.parameters), math.inf
+        starts, weights = np.clip(starts, self.lowest, self.highest), np.ones(self.noise.size)
+        theta = starts[0]
+        if len(starts) > 1:
+            _, _, misfits, weights = self._reweighted(form, starts, weights)
+            theta = starts[misfits.argmin()]
+        found, weights, pull = self._linearised(form, theta, weights)
+        if set(form.parameters) <= set(held) or not math.isfinite(found.misfit):
+            return found
+        favourite = 0
         for iteration in range(30):
-            nudges = 1e-5 * self._sizes(theta)[free]
-            nudged = theta + np.vstack([np.zeros(4), np.eye(4)[free] * nudges[:, None]])
-            gains, residuals = self.solve(form, nudged, weights)
-            misfit, error = float(self.noise.misfit(residuals[0])), residuals[0] * weights
-            jacobian = np.nan_to_num((residuals[1:] - residuals[0]) * weights / nudges[:, None])
-            variance = self.noise.variance(residuals[0], weights)
-            information = jacobian @ jacobian.T / variance
-            found = Fit(form, theta, gains[0], misfit, residuals[0], information)
-            if gained < _SETTLED or set(free) <= set(held) or not math.isfinite(misfit):
+            settled = _SETTLED * max(self._overconfidence(found.residuals), 1 + iteration // 10)
+            trials, promises = self._steps(found, pull, held)
+            if not promises.max() > settled:
                 break
-            trials = self._steps(theta, free, jacobian, error, held)
-            promise = error @ error - np.sum((error + (trials - theta)[:, free] @ jacobian) ** 2, 1)
-            trials = trials[_stable(form, trials)]
-            if not len(trials) or promise.max() < _SETTLED * variance:
-                break
-            residuals = self.solve(form, trials, weights)[1]
-            misfits = self.noise.misfit(residuals)
-            gained = (misfit - misfits.min()) / (1 + iteration // 10)
-            if not gained > 0:
-                break
-            theta, weights = (
-                trials[misfits.argmin()],
-                self.noise.weights(residuals[misfits.argmin()]),
-            )
+            # The kind of step that won last goes first. All are compared only if it falls short.
+            after = self._linearised(form, trials[favourite], weights)
+            if not found.misfit - after[0].misfit > max(_KEPT * promises[favourite], settled):
+                residuals = self.solve(form, trials, weights)[1]
+                misfits = self.noise.misfit(residuals)
+                favourite = int(misfits.argmin())
+                if not misfits[favourite] < found.misfit - settled:
+                    break
+                after = self._linearised(form, trials[favourite], weights)
+            found, weights, pull = after
         return found
 
     def score(self, fit: Fit) -> float:
@@ -145,46 +145,100 @@ class Likelihood:
         reach = 1 + theta[SECOND]
         return np.array([theta[RATE] + 1 / self.length, theta[SECOND] + 0.1, 1.0, reach])
 
-    def _steps(
-        self, theta: Array, free: Array, jacobian: Array, error: Array, held: Sequence[int]
-    ) -> Array:
-        """Where steps of several dampings and lengths lead. A parameter at its bound stays."""
-        pull = -jacobian @ error
-        stuck = np.where(pull < 0, (theta <= self.lowest)[free], (theta >= self.highest)[free])
-        moving = ~(stuck | np.isin(free, held))
-        size = np.linalg.norm(jacobian[moving], axis=1) + TINY
-        scaled = jacobian[moving] / size[:, None]
-        values, vectors = np.linalg.eigh(scaled @ scaled.T)
-        along = (pull[moving] / size) @ vectors / (np.abs(values) + _DAMPINGS[:, None])
-        steps = np.zeros((len(_DAMPINGS) + 2, 4))
-        steps[:, free[moving]] = np.vstack([along, along[0] / 3, along[-1] / 5]) @ vectors.T / size
-        return np.clip(theta + np.nan_to_num(steps), self.lowest, self.highest)
+    def _overconfidence(self, residuals: Array) -> float:
+        """By about what factor least squares overstates the information in coloured residuals.
 
-    def _regression(self, form: Form, theta: Array, weights: Array) -> Array:
-        """(rows, gains + 1, components): the response to each gain, then the output."""
+        They sit in a few components, whose kurtosis is then above a Gaussian's 3.
+        """
+        if self.ceiling > 1:
+            return 1.0
+        squares = residuals**2 + TINY
+        return float(len(squares) * (squares @ squares) / squares.sum() ** 2 / 3)
+
+    def _reweighted(
+        self, form: Form, theta: Array, weights: Array, guide: slice = slice(None)
+    ) -> tuple[Array, Array, Array, Array]:
+        """Gains, residuals and misfits, under weights that suit the best of the rows `guide`.
+
+        The noise model and the gains depend on each other, so the gains may be solved for twice.
+        """
+        tables = self._simulated(form, theta)
+        gains, residuals = _gains(self._regression(tables, weights), weights)
+        misfits = self.noise.misfit(residuals[guide])
+        suited = self.noise.weights(residuals[misfits.argmin()])
+        if not np.array_equal(suited, weights):
+            gains, residuals = _gains(self._regression(tables, suited), suited)
+            misfits = self.noise.misfit(residuals[guide])
+        return gains, residuals, misfits, suited
+
+    def _linearised(self, form: Form, theta: Array, weights: Array) -> tuple[Fit, Array, Array]:
+        """The fit at theta, its weights, and the gradient of its log-likelihood."""
+        nudges = np.diag(1e-5 * self._sizes(theta))[form.parameters]
+        nudged = np.concatenate([theta[None], theta + nudges])
+        gains, residuals, misfits, weights = self._reweighted(form, nudged, weights, slice(1))
+        errors = residuals * (weights / np.sqrt(self.noise.variance(residuals[0], weights)))
+        jacobian = (errors[1:] - errors[0]) / nudges.sum(axis=1, keepdims=True)
+        jacobian[~np.isfinite(jacobian)] = 0.0
+        found = Fit(form, theta, gains[0], float(misfits[0]), residuals[0], jacobian @ jacobian.T)
+        return found, weights, -jacobian @ errors[0]
+
+    def _steps(self, at: Fit, pull: Array, held: Sequence[int]) -> tuple[Array, Array]:
+        """Where steps of several dampings and lengths lead, and the misfit each promises to gain.
+
+        A parameter at its bound stays.
+        """
+        theta, free = at.theta, at.form.parameters
+        stuck = np.where(pull < 0, (theta <= self.lowest)[free], (theta >= self.highest)[free])
+        moving = ~stuck & [parameter not in held for parameter in free]
+        scale = moving / (np.sqrt(at.information.diagonal()) + TINY)
+        values, vectors = np.linalg.eigh(scale[:, None] * at.information * scale)
+        along = (pull * scale) @ vectors * _LENGTHS / (np.abs(values) + _DAMPINGS)
+        trials = np.repeat(theta[None], len(along), axis=0)
+        trials[:, free] += along @ vectors.T * scale
+        trials = trials.clip(self.lowest, self.highest)
+        trials[~_stable(at.form, trials)] = theta
+        steps = (trials - theta)[:, free]
+        return trials, ((2 * pull - steps @ at.information) * steps).sum(axis=1)
+
+    def _simulated(self, form: Form, theta: Array) -> list[tuple[Array, Array]]:
+        """For each piece two stacks of components, which do not depend on the noise model.
+
+        One holds the response to each gain and then the output, and the other the free motions.
+        """
+        progress("fitting the record")
         whole, num, den = sampled(form, theta)
-        tables, start = [], 0
-        for i, ((u,), _) in enumerate(self.pieces):
-            n, first, y = len(u), self._firsts[i], self.outputs[i]
-            # Not zero: a decay into denormal numbers slows the arithmetic a hundredfold.
-            moves, x = u - u[0] + 1e-30, np.zeros((*num.shape[:2], n))
-            for row, delay, tops, bottom in zip(x, whole, num, den, strict=True):
-                for response, top in zip(row, tops, strict=True) if delay < n else ():
-                    response[delay:] = lfilter(top, bottom, moves[: n - delay])
+        tables, gains = [], num.shape[1]
+        for i, sources in enumerate(self._sources):
+            # After a quiet start, only the slowest mode can still be moving.
+            states = 0 if self.at_rest[i] else 1 if self._quiet[i] else form.poles
+            n, first = sources.shape[1], self._firsts[i]
+            x = np.zeros((len(theta), gains + states, n))
+            for rows, delay, tops, bottom in zip(x, whole, num, den, strict=True):
+                filtered = lfilter(_ONE, bottom, sources)
+                for row, top in zip(rows, tops, strict=False) if delay < n else ():
+                    row[delay:] = np.convolve(filtered[0], top)[: n - delay]
+                if states:
+                    rows[gains, first:] = filtered[1, : n - first]
+            # With an offset, the step response of 1/den and its differences span all free motions.
+            for k in range(gains + 1, gains + states):
+                x[:, k] = x[:, k - 1]
+                x[:, k, 1:] -= x[:, k - 1, :-1]
             x = self.noise.components(i, x[..., first:])
-            table = np.concatenate([x, np.broadcast_to(y, (len(x), 1, len(y)))], axis=1)
-            own = weights[start : start + len(y)]
-            if not self.at_rest[i]:
-                # After a quiet start, only the slowest mode can still be moving.
-                count = 1 if self._quiet[i] else form.poles
-                states = self.noise.components(i, _transients(den, n - first)[:, :count])
-                table = np.concatenate([table, states], axis=1)
+            y = np.repeat(self.outputs[i][None, None], len(x), axis=0)
+            tables.append((np.concatenate([x[:, :gains], y], axis=1), x[:, gains:]))
+        return tables
+
+    def _regression(self, tables: list[tuple[Array, Array]], weights: Array) -> Array:
+        """(rows, gains + 1, components): the simulations, less their trends and free motions."""
+        parts, start = [], 0
+        for i, (table, states) in enumerate(tables):
+            own = weights[start : start + table.shape[-1]]
             table = self.noise.without_trend(i, table, self.trend, own)
-            if not self.at_rest[i]:
-                table = projected(table[:, :-count], table[:, -count:], own)
-            tables.append(table)
-            start += len(y)
-        return np.concatenate(tables, axis=-1)
+            if states.size:
+                table = projected(table, self.noise.without_trend(i, states, self.trend, own), own)
+            parts.append(table)
+            start += len(own)
+        return np.concatenate(parts, axis=-1)
 
 
 def resting(pieces: Sequence[Piece], possible: bool) -> list[bool]:
@@ -198,23 +252,25 @@ def _stable(form: Form, theta: Array) -> Array:
     return (form.poles < 3) | (theta[:, RATE] * theta[:, SECOND] * theta[:, THIRD] < 0.9)
 
 
-def _transients(den: Array, length: int) -> Array:
-    """The step response of 1/den and its differences. With an offset they span all free motions."""
-    rows = [np.array([lfilter([1.0], one, np.ones(length)) for one in den])]
-    while len(rows) < den.shape[1] - 1:
-        rows.append(np.diff(rows[-1], prepend=0.0))
-    return np.stack(rows, axis=1)
-
-
 def projected(signals: Array, nuisances: Array, weights: Array) -> Array:
     """For stacks: the rows of `signals`, less their weighted fit by the rows of `nuisances`."""
-    return signals - _least_squares(nuisances * weights, signals * weights)[0].mT @ nuisances
+    return signals - _least_squares(nuisances, signals, weights) @ nuisances
 
 
-def _least_squares(x: Array, y: Array) -> tuple[Array, Array]:
-    """For stacks: the coefficients of the rows y on the rows x, and a root of (x·xᵀ)⁻¹."""
-    gram = np.nan_to_num(x @ x.mT, nan=0.0, posinf=0.0, neginf=0.0)
-    size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[..., None] + TINY
-    values, vectors = np.linalg.eigh(gram / size / size.mT)
-    root = vectors / np.sqrt(np.abs(values) + ROUNDING)[:, None] / size
-    return root @ (root.mT @ (x @ y.mT)), root
+def _gains(table: Array, weights: Array) -> tuple[Array, Array]:
+    """For stacks: the coefficients of the last row on the others, and what they leave of it."""
+    x, y = table[:, :-1], table[:, -1:]
+    gains = _least_squares(x, y, weights)
+    return gains[:, 0], (y - gains @ x)[:, 0]
+
+
+def _least_squares(x: Array, y: Array, weights: Array) -> Array:
+    """For stacks: a row of coefficients on the rows x, for each of the rows y."""
+    weighted = x * weights**2
+    return np.linalg.solve(_gram(weighted, x), weighted @ y.mT).mT
+
+
+def _gram(weighted: Array, x: Array) -> Array:
+    """weighted·xᵀ, with a diagonal that is raised enough for rows that are parallel or zero."""
+    gram = weighted @ x.mT
+    return gram + np.eye(x.shape[1]) * (ROUNDING * gram + TINY)

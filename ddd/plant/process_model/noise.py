@@ -54,6 +54,7 @@ class Spectra:
         slow = [1 / ((omega / corners[:, None]) ** 2 + alpha**2) for alpha in _FLATTENING]
         rises = [x**n for x in slow for n in _SLOPES if ceiling > 1]
         self._spectra = np.minimum(1 + np.vstack([0 * omega, *rises]), ceiling)
+        self._whitening = 1 / self._spectra.T / self.size
         prior = np.full(len(self._spectra), (1 - _WHITE) / len(self._spectra))
         prior[0] = _WHITE
         self._charges = np.log(self._spectra) @ self._counts - 2 * np.log(prior)
@@ -89,7 +90,7 @@ class Spectra:
 
     def weights(self, residuals: Array) -> Array:
         """The factors that make these components white, by their most probable spectrum."""
-        return self._spectra[self._costs(residuals).argmin(), self._band] ** -0.5
+        return (self._spectra[self._costs(residuals).argmin()] ** -0.5)[self._band]
 
     def variance(self, residuals: Array, weights: Array) -> Array:
         """That of each row of components, once the weights have made them white."""
@@ -109,7 +110,7 @@ class Spectra:
         return bool(self._costs(residuals).argmin() == 0 and gained < chance)
 
     def _costs(self, residuals: Array) -> Array:
-        variances = self._energy(residuals) @ (1 / self._spectra.T) / self.size
+        variances = self._energy(residuals) @ self._whitening
         return self.size * np.log(variances) + self._charges
 
     def _energy(self, residuals: Array) -> Array:

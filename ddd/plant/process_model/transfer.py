@@ -43,12 +43,13 @@ def sampled(form: Form, theta: Array, step: float = 1.0) -> tuple[Array, Array, 
     The numerators (rows, 1 or 2, poles + 2) are those of b₀ = 1 and of b₁ = 1.
     """
     a0, a2, rho, delay = theta.T
-    den = np.column_stack([rho * a2**2, a2, np.ones(len(theta)), a0])[:, 3 - form.poles :]
+    den = np.array([rho * a2**2, a2, np.ones(len(theta)), a0])[3 - form.poles :].T
     poles = roots(den / den[:, :1])
     # Equal poles have no residues, so they are parted. That changes the response as little.
-    equal = np.abs(np.diff(np.sort(poles))).min(axis=1, initial=np.inf) == 0
-    poles = poles * (1 + _PARTED * np.outer(equal, np.arange(form.poles)))
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(form.poles)
+    if not gaps.all():
+        poles[~gaps.all(axis=(1, 2))] *= 1 + _PARTED * np.arange(form.poles)
+        gaps = poles[:, :, None] - poles[:, None, :] + np.eye(form.poles)
     residues = 1 / (den[:, :1] * gaps.prod(axis=2))
 
     whole = np.floor(delay / step + MARGIN)
@@ -56,9 +57,11 @@ def sampled(form: Form, theta: Array, step: float = 1.0) -> tuple[Array, Array, 
     times = step * np.maximum(np.arange(form.poles + 2) - part[:, None], 0.0)
     nonzero = np.where(poles == 0, TINY, poles)[:, None, :]
     rises = np.expm1(nonzero * times[:, :, None]) * residues[:, None, :]
-    steps = np.stack([rises / nonzero, rises][: 1 + form.zero], axis=1).sum(axis=-1).real
+    steps = np.array([rises / nonzero, rises][: 1 + form.zero]).sum(axis=-1).real.swapaxes(0, 1)
+    # Their differences are the impulse responses.
+    steps[..., 1:] -= steps[..., :-1]
 
     discrete = from_roots(np.exp(poles * step))
-    num = product(np.diff(steps, prepend=0.0), discrete[:, None, :])[..., : form.poles + 2]
+    num = product(steps, discrete[:, None, :])[..., : form.poles + 2]
     num[part < MARGIN, :, -1] = 0.0
     return whole.astype(int), num, discrete
