@@ -16,6 +16,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis.evidence import lacking_in_the_controller, lacking_in_the_log
 from ddd.analysis.loop import Channel, Loop, checked_plant, margin_lines
 from ddd.analysis.peaks import PeakBound
 from ddd.analysis.specs import GainBound, SmallGain, Spec, checked_specs, in_level
@@ -83,7 +84,13 @@ class Verdict(Summarised):
         """Why the records deserve less trust than these figures suggest."""
         plants = [*self.plants, *(loop.plant for loop in self.loops)]
         found = [doubt for plant in plants for doubt in plant.doubts]
-        return tuple(dict.fromkeys(found + _crossover_doubts(self.loops)))
+        found += self._lacking
+        found += [lack for loop in self.loops for lack in lacking_in_the_controller(loop)]
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def _lacking(self) -> tuple[str, ...]:
+        return tuple(lacking_in_the_log(self))
 
     def with_controller(self, controller: Any) -> "Verdict":
         """The verdict on another controller, for the same plants and specifications."""
@@ -233,13 +240,8 @@ def caution(verdict: Verdict) -> None:
             "Leave out `horizon` for a verdict that lasts.",
             HorizonWarning,
         )
-    for message in _crossover_doubts(verdict.loops):
+    for message in verdict._lacking:
         warn(message, DataWarning)
-
-
-def _crossover_doubts(loops: Sequence[Loop]) -> list[str]:
-    noisy = (loop for loop in loops if not loop.plant.exact)
-    return list(filter(None, (loop.plant.doubt_at(loop.margins.crossover) for loop in noisy)))
 
 
 def checked_plants(plant: Any) -> tuple[Plant, ...]:

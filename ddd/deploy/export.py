@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd.analysis.controllers import FIR, PI, PID, is_weighted
@@ -195,6 +197,7 @@ def _line(row: Row) -> str:
 
 def _headline(verdict: Verdict, worded: Callable[[str], str]) -> str:
     figures = f"{verdict.level_summary()}, {verdict.stability_text()}"
+    doubts = [f"Doubt: {worded(doubt)}" for doubt in verdict.doubts]
     match standing(verdict):
         case Standing.UNSTABLE:
             head = f"DO NOT CONNECT this controller: {figures}"
@@ -207,10 +210,21 @@ def _headline(verdict: Verdict, worded: Callable[[str], str]) -> str:
                 "Verify it without a horizon before it goes on the rig."
             )
         case Standing.IN_DOUBT:
-            head = f"CAUTION: the verdict rests on a record that is in doubt: {figures}"
+            head = f"CAUTION: not verified. {doubts.pop(0)}"
+            doubts.append(f"On the model alone: {figures}")
         case Standing.VERIFIED:
             head = f"Verified for all time: {figures}"
-    return "\n".join([head, *(f"  Doubt: {worded(doubt)}" for doubt in verdict.doubts)])
+    return "\n  ".join([head, *doubts, _logged_range(verdict)])
+
+
+def _logged_range(verdict: Verdict) -> str:
+    records, ranges = [record for plant in verdict.plants for record in plant.data], []
+    first = records[0]
+    values = np.vstack([np.hstack([x.u, x.y])[~x.missing] for x in records])
+    names, units = [*first.inputs, *first.outputs], [*first.input_units, *first.output_units]
+    for name, unit, x in zip(names, units, values.T, strict=True):
+        ranges.append(f"{name} from {x.min():.4g} to {x.max():.4g} {unit}".rstrip())
+    return f"This covers what was logged: {', '.join(ranges)}."
 
 
 def _block(heading: str, body: str) -> str:

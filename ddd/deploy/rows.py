@@ -10,7 +10,7 @@ import numpy as np
 from ddd._arrays import Array, significant
 from ddd.analysis.controllers import FIR, PID, is_weighted
 from ddd.analysis.loop import Loop
-from ddd.analysis.verify import Verdict, judge
+from ddd.analysis.verify import Verdict
 from ddd.deploy.forms import Form, gains
 from ddd.deploy.program import coefficients
 from ddd.errors import Finding, SpecError, finding
@@ -111,10 +111,9 @@ def fewest_digits(verdict: Verdict, form: Form) -> tuple[int, Verdict]:
             controller = _typed(verdict.loops[0], form, digits)
             if controller is verdict.loops[0].controller:
                 return digits, verdict
-            loops = [Loop(one.plant, controller) for one in verdict.loops]
+            other = verdict.with_controller(controller)
         except SpecError:
             continue
-        other = judge(loops, verdict.specs, verdict.horizon, verdict.confidence)
         same = (other.holds, other.stable) == (verdict.holds, verdict.stable)
         if same and np.allclose(other.levels, verdict.levels, _SAME_LEVEL, 0):
             return digits, other

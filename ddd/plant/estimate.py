@@ -52,7 +52,11 @@ def best_model(
     names.
     """
     found, names = exact.behaviour(rested), [*first.inputs, *first.outputs]
-    if found is None:
+    # A controller's equation holds exactly but for a step of the set point, which the Hankel matrix
+    # misses near the ends of a record. Such a record shows the plant after all.
+    if found is None or (
+        feedback.like_an_inverse(found.minimal, exact=True) and found.error(records) > _CLOSE
+    ):
         return *_from_noisy(records, max_lag, names), []
     # One more than the equation has coefficients: any plant's answer to a ramp looks static.
     order, needed = inputs.excitation_order(rested.u), min(RICH, 2 * found.lag(1) + 2)
@@ -130,7 +134,8 @@ def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model
 
 def _process_model(records: Records, names: Sequence[str]) -> ProcessModel:
     block, pieces, lags = process_model.scanned(records)
-    feedback.rule_out_swap(records, names, pieces, lags[0])
+    if cause := feedback.swap(records, names, pieces, lags[0]):
+        raise DataError(cause)
     return process_model.identify(records, block, pieces, lags)
 
 

@@ -19,9 +19,11 @@ class Flaw(Kind):
     UNRELATED = auto()
     SWAPPED = auto()
     CONSTANT_SET_POINT = auto()
+    SMALL_SET_POINT_MOVES = auto()
     SET_POINT_AS_INPUT = auto()
     GANGED_INPUTS = auto()
     # The fit.
+    CROSSOVER_NOT_SHOWN = auto()
     POOR_FIT = auto()
     POOR_PREDICTION = auto()
     SATURATED = auto()

@@ -20,6 +20,7 @@ from ddd.plant import actuator, estimate
 from ddd.plant.confidence import checked
 from ddd.plant.diagnostics import feedback, inputs
 from ddd.plant.diagnostics.residuals import Residuals, gross_outliers
+from ddd.plant.diagnostics.step_test import duration, step_test
 from ddd.plant.kinds import Flaw
 from ddd.plant.model import STATES, Rows, round_step
 from ddd.plant.nearest_lag import Process, nearest_lag
@@ -124,12 +125,15 @@ class Plant(System, Summarised):
 
         doubts += [doubt for record in self.data for doubt in inputs.set_points(record)]
         if feedback.may_be_inverse(records, self._model.predictor[0], self.exact):
-            doubts.append(feedback.REGULATED)
+            doubts.append(feedback.regulated(records))
+        if self.exact:
+            names = [*first.inputs, *first.outputs]
+            doubts += filter(None, [feedback.exact_swap(records, names, self._model.system(1))])
         if self._residuals is not None:
             doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
             # A model can explain a wild input away, and leave no trace in the residuals.
             doubts += filter(None, [gross_outliers(self.data, outputs=False)])
-            doubts += self._residuals.doubts(first.outputs)
+            doubts += self._residuals.doubts(first.outputs, lambda: step_test(self))
         for doubt in dict.fromkeys(doubts):
             warn(doubt, DataWarning)
         # The reader has warned of its own doubts already.
@@ -161,6 +165,22 @@ class Plant(System, Summarised):
     def input_span_guessed(self) -> bool:
         guessed = actuator.guessed_span(self.data, self.input_range)[1]
         return self.input_limits is None and bool(guessed.any())
+
+    @property
+    def order(self) -> int:
+        """The most poles of any output of the nominal model, apart from the dead time's."""
+        return self._model.order
+
+    @property
+    def validated(self) -> bool:
+        """Whether the model was checked on held-back samples, or fits a plain step test closely."""
+        return self._residuals is None or self._residuals.validated
+
+    @cached_property
+    @calculation
+    def moved_from_outside(self) -> bool:
+        """Whether anything but a controller's own corrections moved the input."""
+        return self.exact or feedback.moved_from_outside(self._records, self._unit_model)
 
     @cached_property
     def dead_time(self) -> int:
@@ -268,21 +288,26 @@ class Plant(System, Summarised):
         """Why the record says little at this crossover frequency, if it does."""
         if self.exact or not 0 < omega < np.inf:
             return None
-        (low, high), unit = self.excited_band, f"rad/{self.time_unit}"
+        low, high = self.excited_band
         records, z = self._records, np.exp(1j * self.dt * np.array([omega]))
         nominal = self._unit_model.response(z)[0]
         sampled = self.sampled_responses(z, 0.95)[:, 0] * records.u_scale / records.y_scale[:, None]
         doubt = np.quantile(largest_gain(sampled - nominal), 0.95) / largest_gain(nominal)
-        if not low / 4 <= omega <= (np.inf if inputs.stepped(records.u) else high):
-            reason = f"the input excited only {low:.3g} to {high:.3g} {unit}"
+        if omega < low / 4:
+            reason = "it is too short for so slow a loop"
+        elif omega > high and not inputs.stepped(records.u):
+            reason = "its input moved far more slowly"
         elif not doubt <= _VAGUE:
-            reason = f"the plant's response there is uncertain by {doubt:.0%}"
+            reason = f"it leaves the plant's answer to them uncertain by {doubt:.0%}"
         else:
             return None
-        return (
-            f"the crossover at {omega:.3g} {unit} lies where the record says little: {reason}. "
-            f"Log a longer run with ddd.excitation(samples, bandwidth={3 * omega:.2g}, "
-            f"dt={self.data[0].dt:g})."
+        return Finding(
+            Flaw.CROSSOVER_NOT_SHOWN,
+            f"this loop's corrections take about {duration(1 / omega, self.time_unit)}, and the "
+            f"record says little about such moves: {reason}.",
+            step_test(self),
+            f"Or apply ddd.excitation(samples, bandwidth={3 * omega:.2g}, dt={self.data[0].dt:g}).",
+            crossover=omega,
         )
 
     def _in_units(self, rows: Rows) -> Rows:
@@ -342,7 +367,7 @@ class Plant(System, Summarised):
             f"dt = {self.dt:g} {unit}",
             *([repr(self.process)] if self.shape == (1, 1) else []),
             f"{'' if self.exact else self._model.method + ' of '}order "
-            f"{self._model.order} with a delay of {self.dead_time} "
+            f"{self.order} with a delay of {self.dead_time} "
             f"sample{'s' * (self.dead_time != 1)}, {self._stability()}",
         ]
         if self._step != 1:

@@ -12,7 +12,7 @@ from ddd._arrays import Array, is_number, true_runs
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.limits import MAX_LAG
-from ddd.lti.tolerances import MARGIN
+from ddd.lti.tolerances import MARGIN, TINY
 
 Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 
@@ -29,6 +29,8 @@ _READINGS = 40
 _FINE = 2e-3
 # A move by this share of a signal's range is a step. Noise under feedback stays well below it.
 _JUMP = 0.15
+# An input that stays within this share of its range is held, apart from the noise of its logger.
+STILL = 0.03
 _BEGINS_AT_STEP = (
     " If the log begins at a step, give the input's value before it: Plant(data, input_before=...)."
 )
@@ -49,6 +51,8 @@ class Records:
     firsts: list[int]
     # None if no set point was logged.
     setpoint_moves: bool | None
+    # How far the first output is from its set point, over how far the first input is. Else NaN.
+    tracking: float
     # The samples at which the records were cut for a load step.
     loads: tuple[int, ...] = ()
 
@@ -258,9 +262,21 @@ def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 
         scaled.append([x / scale for x in moves])
         scales.append(scale)
         rounding = max(rounding, float(np.finfo(float).eps * (size / scale).max()))
-    starts, logged = [y[0] / scales[1] for y in outputs], [x.r for x in data if x.r is not None]
-    moved = any(np.ptp(r, axis=0).any() for r in logged) if len(logged) == len(data) else None
-    return Records(scaled[0], scaled[1], scales[0], scales[1], rounding, starts, [*firsts], moved)
+    starts, (u, y) = [y[0] / scales[1] for y in outputs], scaled
+    return Records(u, y, scales[0], scales[1], rounding, starts, [*firsts], *_set_points(data))
+
+
+def _set_points(data: Sequence[Trajectory]) -> tuple[bool | None, float]:
+    """`setpoint_moves` and `tracking` of `Records`. A move within a gap does not count."""
+    moves, distances = False, np.full(2, TINY)
+    for record in data:
+        if record.r is None:
+            return None, math.nan
+        for part in measured_stretches(record):
+            r, y, u = record.r[part], record.y[part], record.u[part]
+            moves |= bool((np.ptp(r, axis=0) > STILL * np.ptp(y, axis=0)).any())
+            distances += [np.abs(x[:, 0] - r[:, 0]).sum() for x in (y, u)]
+    return moves, float(distances[0] / distances[1])
 
 
 def jumps(signal: Array) -> Array:
@@ -288,7 +304,8 @@ def starts_at_rest(u: Array) -> Array:
 
     A step test may have a single sample before the step.
     """
-    return (u[:2] == u[0]).all(axis=0) | (u[1 : 2 * RICH] == u[1:2]).all(axis=0)
+    first = np.ptp(u[:2], axis=0)
+    return (first == 0) | (np.ptp(u[1 : 2 * RICH], axis=0) <= STILL * first)
 
 
 def lag_too_short(nu: int, lag: int) -> DataError:

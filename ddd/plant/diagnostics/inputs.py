@@ -10,7 +10,7 @@ from ddd.data import names
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError, Finding
 from ddd.plant.kinds import Flaw
-from ddd.plant.records import RICH, Records, jumps, starts_at_rest
+from ddd.plant.records import RICH, STILL, Records, jumps, starts_at_rest
 
 # The excited band is where the power is within 30 dB of its peak.
 _WITHIN = 1e-3
@@ -149,6 +149,18 @@ def excited_band(inputs: Sequence[Array]) -> tuple[float, float]:
 def stepped(inputs: Sequence[Array]) -> bool:
     """Whether every input has a step, and so some power at all frequencies."""
     return all(any(len(jumps(u[:, j])) for u in inputs) for j in range(inputs[0].shape[1]))
+
+
+def planned(signal: Array) -> bool:
+    """Whether a signal is held and moves by large jumps, as in a bump test or a relay."""
+    moves, steps = np.abs(np.diff(signal)), jumps(signal)
+    # A coarsely rounded signal is held too, but it crosses its range level by level.
+    held = np.mean(moves == 0) > 0.8 and moves.max() > 0.3 * np.ptp(signal)
+    if not held and 0 < len(steps) < len(signal) / RICH:
+        # A position that is read back carries noise.
+        held = max(map(np.ptp, np.split(signal, steps + 1))) < STILL * np.ptp(signal)
+    two_levels = len(np.unique(signal)) == 2
+    return bool((held or two_levels) and moves[steps] @ moves[steps] > 0.8 * moves @ moves)
 
 
 def _tapered(u: Array) -> Array:

@@ -1,7 +1,7 @@
 """Residual analysis: signs that a record deserves less trust than its numbers suggest."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
 from ddd.errors import Finding
 from ddd.lti.tolerances import TINY
+from ddd.plant.diagnostics.inputs import planned
 from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model
 from ddd.plant.records import RICH, Records, unknown_start
@@ -20,6 +21,8 @@ from ddd.plant.records import RICH, Records, unknown_start
 # second, the model leaves two thirds of that deviation on new samples.
 _POOR_FIT = 60.0
 _POOR_PREDICTION = 35.0
+# A model fits a step test closely if its error's deviation is under this share of the response.
+_CLOSE = 0.05
 # In deviations of the noise. Gaussian noise passes it once in 10¹¹ samples.
 _OUTLIER = 7.0
 # In ranges of the rest of the signal. One such value outweighs a response over 100 samples.
@@ -79,8 +82,18 @@ class Residuals:
             fits.append(_fit(own, outputs, last=0.25))
         return float(np.mean([fit for fit, _ in fits])), any(slow for _, slow in fits)
 
-    def doubts(self, names: Sequence[str]) -> Iterator[str]:
-        """One message for each fault of each output."""
+    @cached_property
+    def validated(self) -> bool:
+        """`doubts` reports a held-back fit that is poor. This asks whether there is any check."""
+        if self.held_back_fit is not None:
+            return True
+        steps = all(planned(x) for u in self._records.u for x in u.T if np.ptp(x))
+        pairs = zip(np.vstack(self._errors).T, np.vstack(self._outputs).T, strict=True)
+        # A single step covers a small part of its log, so the errors are set against its height.
+        return steps and all(error.std() < _CLOSE * np.ptp(y) for error, y in pairs)
+
+    def doubts(self, names: Sequence[str], test: Callable[[], str]) -> Iterator[str]:
+        """One for each fault of each output. `test` words the experiment for a better fit."""
         poor = False
         for i, name in enumerate(names):
             errors, outputs = ([x[:, i] for x in xs] for xs in (self._errors, self._outputs))
@@ -90,7 +103,7 @@ class Residuals:
                     Flaw.POOR_FIT,
                     f"poor fit: the input explains only {max(fit, 0):.0f}% of the output {name!r}. "
                     "The rest is noise, disturbance or nonlinearity.",
-                    "Log a longer run, or one with a larger or slower input.",
+                    test(),
                     _LOOK,
                     output=name,
                     fit=fit,
@@ -199,6 +212,9 @@ def gross_outliers(records: Sequence[Trajectory], outputs: bool) -> str | None:
         for name, x in zip(names, [*record.u.T, *record.y.T], strict=False):
             low, high = np.quantile(x, [0.02, 0.98])
             wild = np.flatnonzero(np.maximum(low - x, x - high) > _GROSS * (high - low))
+            # A step in the first rows leaves few samples at the level before it.
+            if len(wild) and wild[-1] == len(wild) - 1 and name in record.inputs and planned(x):
+                continue
             if high > low and len(wild) and np.abs(np.diff(x)).max() > _GROSS * (high - low):
                 return Finding(
                     Flaw.OUTLIERS,

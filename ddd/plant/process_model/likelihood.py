@@ -16,7 +16,15 @@ from ddd._runtime import progress
 from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.process_model.noise import Spectra
 from ddd.plant.process_model.transfer import RATE, SECOND, THIRD, Form, sampled
-from ddd.plant.records import Piece, jumps, starts_at_rest, starts_quietly, unknown_start
+from ddd.plant.records import (
+    RICH,
+    STILL,
+    Piece,
+    jumps,
+    starts_at_rest,
+    starts_quietly,
+    unknown_start,
+)
 
 # In samples. A faster lag cannot be told from dead time.
 _FASTEST = 0.02
@@ -242,9 +250,14 @@ class Likelihood:
 
 
 def resting(pieces: Sequence[Piece], possible: bool) -> list[bool]:
-    """Which pieces may start at rest. With many steps that is neither likely nor needed."""
+    """Which pieces may start at rest. With many steps that is neither likely nor needed.
+
+    A piece whose input moves in its first rows alone must: a free start could explain all of it.
+    """
     few = possible and sum(len(jumps(u[0])) for u, _ in pieces) <= _FEW_STEPS
-    return [few and bool(starts_at_rest(u.T).all()) for u, _ in pieces]
+    (first,), _ = pieces[0]
+    needed = len(pieces) == 1 and np.ptp(first[min(RICH, len(first) - 1) :]) < STILL * np.ptp(first)
+    return [bool((few or needed) and starts_at_rest(u.T).all()) for u, _ in pieces]
 
 
 def _stable(form: Form, theta: Array) -> Array:
