@@ -27,6 +27,8 @@ _BRIDGED = 3
 _READINGS = 40
 # Rounding to a larger share of the range makes any smooth signal look straight.
 _FINE = 2e-3
+# In quanta. Where half of a smooth curve stops looking straight, it bends by about 3 or 4.
+_CORNER = 6
 # A move by this share of a signal's range is a step. Noise under feedback stays well below it.
 _JUMP = 0.15
 # An input that stays within this share of its range is held, apart from the noise of its logger.
@@ -117,6 +119,9 @@ def _straight(y: Array) -> float:
         bends = np.abs(y[2 * span :] - 2 * y[span:-span] + y[: -2 * span])
         moves = np.abs(np.diff(y))[span - 1 : -span]
         if moves[bends < 2.5 * quantum].sum() < moves.sum() / 2:
+            # A smooth curve is straight too, to within its rounding, but it has no corners.
+            if np.median(bends[bends >= 2.5 * quantum]) < _CORNER * quantum:
+                return 1.0
             break
         span = math.ceil(1.4 * span)
     # Half of a line lies over a quarter of its length from both ends.

@@ -155,8 +155,10 @@ def planned(signal: Array) -> bool:
     """Whether a signal is held and moves by large jumps, as in a bump test or a relay."""
     moves, steps = np.abs(np.diff(signal)), jumps(signal)
     # A coarsely rounded signal is held too, but it crosses its range level by level.
-    held = np.mean(moves == 0) > 0.8 and moves.max() > 0.3 * np.ptp(signal)
-    if not held and 0 < len(steps) < len(signal) / RICH:
+    if not len(steps) or moves.max() <= 0.3 * np.ptp(signal):
+        return False
+    held = np.mean(moves == 0) > 0.8
+    if not held and len(steps) < len(signal) / RICH:
         # A position that is read back carries noise.
         held = max(map(np.ptp, np.split(signal, steps + 1))) < STILL * np.ptp(signal)
     two_levels = len(np.unique(signal)) == 2
