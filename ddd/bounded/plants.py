@@ -53,6 +53,7 @@ class PlantSet:
     nu: int
     noise_bound: float
     dt: float
+    unit: str = ""
 
     @cached_property
     def exact_terms(self) -> Array:
@@ -67,8 +68,13 @@ class PlantSet:
         a, b = np.hsplit(self.exact_terms.astype(float), 2)
         return powers @ a.T, powers @ b.T
 
+    @property
+    def assumptions(self) -> str:
+        bound = f"{self.noise_bound:g} {self.unit}".rstrip()
+        return f"no output sample is off by more than {bound} and the plant's lag is {self.nu}"
+
     def __repr__(self) -> str:
-        return f"every plant of lag {self.nu} that explains the record within ±{self.noise_bound:g}"
+        return f"PlantSet: holds the plant if {self.assumptions}"
 
 
 def consistent_plants(
@@ -93,7 +99,8 @@ def consistent_plants(
     except Unbounded as error:
         cause = _lower_lag(equations, bound) or _too_noisy(nu, noise_bound, error.args[0])
         raise DataError(cause) from None
-    plants = PlantSet(fit.theta, p, low, high, fit, equations.nu, noise_bound, records[0].dt)
+    dt, [unit] = records[0].dt, records[0].output_units
+    plants = PlantSet(fit.theta, p, low, high, fit, equations.nu, noise_bound, dt, unit)
     b = plants.exact_terms[:, equations.nu + 1 :]
     delay = int(np.argmax(np.abs(b[0]) > np.abs(b[1:]).sum(axis=0)))
     delayed = minimax(equations, fit.theta, bound, delay) if delay else fit
