@@ -40,7 +40,7 @@ from ddd.display.style import (
 # ## A bound that we know
 #
 # A converter rounds to its nearest step, so it is never off by more than half of one. Here the
-# simulated level of the two tanks is read with 8 bits over a range of 16 cm.
+# simulated two tanks have a level sensor whose voltage is read with 8 bits, from −8 V to 8 V.
 
 # %%
 tanks, nu = ddd.examples.two_tank, 2
@@ -53,7 +53,7 @@ def converted(data, eps):
 
 eps = 16 / 2**8 / 2
 data = converted(exact, eps)
-print(f"eps = {eps} cm, which is {eps / exact.y.std():.1%} of the output's deviation")
+print(f"eps = {eps} V, which is {eps / exact.y.std():.1%} of the output's deviation")
 
 # The true model only serves to check the results.
 num, den = tanks.entries[0][0]
@@ -167,12 +167,12 @@ def draw(percent, samples):
     (reading, magnitude), (zoom, angle) = grid
     reading.step(read.time[:50], read.y[:50], where="mid", **LINES[1], label="reading")
     reading.plot(record.time[:50], record.y[:50], **truth, label="true level")
-    reading.set(xlabel="time (s)", ylabel="level (cm)")
+    reading.set(xlabel="time (s)", ylabel="level sensor (V)")
     reading.legend(fontsize=9)
-    heading(reading, f"The first 50 of {samples} samples, ε = {eps:.2g} cm")
+    heading(reading, f"The first 50 of {samples} samples, ε = {eps:.2g} V")
     magnitude.fill_between(omega, low, np.minimum(high, 1e3), **band, label="consistent plants")
     magnitude.plot(omega, np.abs(true), **truth, label="true plant")
-    magnitude.set(ylabel="magnitude (cm/V)", ylim=(1e-4, 10))
+    magnitude.set(ylabel="magnitude", ylim=(1e-4, 10))
     magnitude.legend(fontsize=9, loc="lower left")
     heading(magnitude, "Magnitude")
     zoom.fill_between(omega, low / np.abs(true), np.minimum(high / np.abs(true), 9), **band)
