@@ -18,25 +18,35 @@ if TYPE_CHECKING:
     from ddd.analysis.verify import Verdict
 
 
-def applies(systems: Sequence[System], specs: Sequence[Spec], horizon: float) -> bool:
-    """Whether these have a noise bound. If they do, what is asked of them must be covered."""
+def claimed(
+    confidence: float,
+    systems: Sequence[System],
+    specs: Sequence[Spec] = (),
+    horizon: float = math.inf,
+) -> float:
+    """The confidence of a claim: 1 with a noise bound, and then the claim must be covered."""
     bounded = [system.consistent is not None for system in systems]
     if not any(bounded):
-        return False
+        return confidence
     if not all(bounded):
         raise SpecError(not_covered("a list in which some plant has no noise bound"))
     if not all(isinstance(spec, GainBound) for spec in specs):
         raise SpecError(not_covered("dissipativity or the small-gain condition"))
     if math.isfinite(horizon):
         raise SpecError(not_covered("a finite horizon"))
-    return True
+    return 1.0
+
+
+def refuse(systems: Sequence[System], what: str) -> None:
+    if any(system.consistent is not None for system in systems):
+        raise SpecError(not_covered(what))
 
 
 def gain(system: System) -> tuple[float, float]:
     """The bounds on the H∞ norm of a plant, or of a channel that `Loop.channel` gave."""
     assert system.consistent is not None
     if isinstance(system, Channel):
-        return worst_level(system.consistent, system.loop.realisation, system.name)
+        return worst_level(system.consistent, system.controller, system.name)
     return worst_gain(system.consistent)
 
 
@@ -65,5 +75,5 @@ def statement(systems: Sequence[System], holds: bool) -> list[str]:
 def _level(loop: Loop, spec: Spec) -> tuple[float, float]:
     plant = loop.plant
     assert plant.consistent is not None and isinstance(spec, GainBound)
-    weight = spec.filter(plant.dt, plant.shape)
+    weight = spec._weight(plant.dt, plant.shape)
     return worst_level(plant.consistent, loop.realisation, spec.channel, weight)
