@@ -1,7 +1,7 @@
 """Gain, passivity indices and dissipativity of a system, each as the worst case of a ratio."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.supply import Supply, checked_supply
 from ddd.analysis.uncertainty import interval, over_sampled_models
 from ddd.analysis.wording import between, span
@@ -33,6 +34,7 @@ class _Claim(Summarised):
     exact: bool
     stable: bool
     _find_witness: Callable[[], Trajectory] = field(kw_only=True)
+    _guarantee: Sequence[str] = field(default=(), kw_only=True)
 
     @cached_property
     def witness(self) -> Trajectory:
@@ -44,7 +46,9 @@ class _Claim(Summarised):
 
     def _details(self) -> str:
         lines = [] if self.exact else [between(self.interval, self.confidence)]
-        return "".join(f"\n  {x}" for x in lines + ["the system is not stable"] * (not self.stable))
+        if not self.stable:
+            lines.append(f"the system is not {'proved ' if self._guarantee else ''}stable")
+        return "".join(f"\n  {x}" for x in [*lines, *self._guarantee])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +97,12 @@ def l2_gain(system: System, horizon: float = math.inf, confidence: float = 0.95)
     L2 gain for all time: 4.209539
     """
     ratio = Ratio.squared_gain(_checked(system).shape)
+    if guarantee.claimed(checked(confidence), [system], (), checked_horizon(horizon)) == 1:
+        ends, worst = guarantee.gain(system), worst_case.supremum(system.nominal, ratio, horizon)
+        stable, witness = ends[1] < math.inf, partial(_witness, system, ratio, horizon, worst)
+        fields = ends, horizon, 1.0, False, stable, "L2 gain", math.sqrt(max(worst, 0.0))
+        lines = guarantee.statement([system], stable)
+        return Measure(*fields, _find_witness=witness, _guarantee=lines)
     value, claim = _worst(system, ratio, horizon, confidence, lambda x: math.sqrt(max(x, 0.0)))
     return Measure(name="L2 gain", value=value, **claim)
 

@@ -67,7 +67,7 @@ def proved(verdict: "Verdict", limit: float) -> "Verdict":
 
 def statement(systems: Sequence[System], holds: bool) -> list[str]:
     """For each system with a noise bound, a line that names both assumptions."""
-    claim = "guaranteed" if holds else "nothing is guaranteed, even"
+    claim = "guaranteed" if holds else "these bounds are proved"
     sets = (system.consistent for system in systems if system.consistent is not None)
     return list(dict.fromkeys(f"{claim} if {plants.assumptions}" for plants in sets))
 

@@ -99,7 +99,7 @@ class Loop(Summarised):
         "load" is the system from a load at the plant's input to the output, (I + GK)⁻¹G.
         """
         source, signal = feedback.CHANNELS[checked_channel(name)]
-        return Channel(self, static(feedback.picker(signal, self.plant.shape)), source)
+        return Channel(self, static(feedback.picker(signal, self.plant.shape)), source, name)
 
     @calculation
     def step_response(self, n: int, channel: str = "z") -> Array:
@@ -184,7 +184,8 @@ def margin_lines(loops: Sequence[Loop]) -> list[str]:
 class Channel(System):
     """From a loop's reference "r" or load "d" to any filtered mix of its signals."""
 
-    def __init__(self, loop: Loop, after: StateSpace, source: str = "r") -> None:
+    def __init__(self, loop: Loop, after: StateSpace, source: str = "r", name: str = "") -> None:
+        self.name, self.controller, self.consistent = name, loop.realisation, loop.plant.consistent
         self._loop, self._after, self._source = loop, after, source
         self.dt, self.exact, self.time_unit = loop.plant.dt, loop.plant.exact, loop.plant.time_unit
         self.nominal = self._filtered(loop.nominal)

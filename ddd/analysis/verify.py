@@ -16,6 +16,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.evidence import lacking_in_the_controller, lacking_in_the_log
 from ddd.analysis.loop import Channel, Loop, checked_plant, margin_lines
 from ddd.analysis.peaks import PeakBound
@@ -166,7 +167,7 @@ class Verdict(Summarised):
                 figures = self.with_bad_end(spec.scale * level, spec.scale * end)
                 figures += f", limit {spec.scale:.4g}"
             lines.append(f"  {spec.name:{width}}  {figures}  {note}".rstrip())
-        return lines + margin_lines(self.loops)
+        return lines + guarantee.statement(self.plants, self.holds) + margin_lines(self.loops)
 
     def outcome(self) -> str:
         doubtful = not self.exact and self.interval[0] <= 1
@@ -209,6 +210,7 @@ def judge(
     """`verify` for checked arguments, without its warnings."""
     counted, limits = in_level(specs), np.array([_limit(spec) for spec in specs])
     plants = tuple(loop.plant for loop in loops)
+    confidence = guarantee.claimed(confidence, plants, specs, horizon)
     loops = [point for loop in loops for point in loop.points]
     holds = stable = True
     levels, ends, all_sampled = [], [], []
@@ -229,7 +231,8 @@ def judge(
     level, *each = np.max(levels, axis=0).tolist()
     whole, *parts = ((low, high) for low, high in np.max(ends, axis=0).tolist())
     rest = horizon, confidence, specs, tuple(loops), plants, tuple(all_sampled)
-    return Verdict(holds, stable, level, whole, tuple(each), tuple(parts), *rest)
+    verdict = Verdict(holds, stable, level, whole, tuple(each), tuple(parts), *rest)
+    return guarantee.proved(verdict, MET) if confidence == 1 else verdict
 
 
 def caution(verdict: Verdict) -> None:

@@ -1,7 +1,9 @@
 """Phrases that the summaries share."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
+from ddd._arrays import significant
 from ddd.lti.tolerances import MARGIN
 
 
@@ -11,7 +13,14 @@ def span(horizon: float) -> str:
 
 def between(interval: tuple[float, float], confidence: float, digits: int = 4) -> str:
     low, high = interval
+    if confidence == 1:
+        low, high = significant(low, digits, ROUND_FLOOR), significant(high, digits, ROUND_CEILING)
+        return f"proved to lie from {low:.{digits}g} to {high:.{digits}g}"
     return f"{low:.{digits}g} to {high:.{digits}g} at {100 * confidence:g}% confidence"
+
+
+def band_name(confidence: float) -> str:
+    return "band of extreme plants" if confidence == 1 else f"{100 * confidence:g}% band"
 
 
 def level_text(level: float) -> str:

@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING
 from enum import auto
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from ddd.lti.tolerances import MARGIN, ROUNDING
 
 # Past these, the linear programs take minutes.
 MAX_LAG, MAX_SAMPLES = 30, 20_000
-# The minimax fit is more accurate than this, so noise that sits at its bound is still explained.
-_SLACK = 1e-6
+# The minimax fit is more accurate than this, and so is the bound as summaries print it.
+_SLACK = 1e-5
 # The closest fit leaves a few percent less than the true noise. A suggested bound adds this.
 _ROOM = 1.1
 
@@ -78,7 +79,7 @@ class PlantSet:
 
 
 def consistent_plants(
-    data: Trajectory | Sequence[Trajectory], nu: int, noise_bound: float
+    data: Trajectory | Sequence[Trajectory], nu: Any, noise_bound: float
 ) -> PlantSet:
     """Enclose every plant of lag `nu` whose output stays within `noise_bound` of the record's.
 

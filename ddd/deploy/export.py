@@ -9,6 +9,7 @@ import numpy as np
 
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import FIR, PI, PID, is_weighted
 from ddd.analysis.evidence import Standing, standing
 from ddd.analysis.loop import Loop
@@ -214,6 +215,7 @@ def _headline(verdict: Verdict, worded: Callable[[str], str]) -> str:
             doubts.append(f"On the model alone: {figures}")
         case Standing.VERIFIED:
             head = f"Verified for all time: {figures}"
+            doubts += guarantee.statement(verdict.plants, holds=True)
     return "\n  ".join([head, *doubts, _logged_range(verdict)])
 
 

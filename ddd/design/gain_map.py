@@ -11,6 +11,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import Spec, checked_specs, in_level
@@ -147,6 +148,7 @@ def gain_map(
     0.9 True True
     """
     plants = operating_points(checked_plants(plant))
+    guarantee.refuse(plants, "a gain map")
     specs, horizon = checked_specs(specs), checked_horizon(horizon)
     _require_mappable(plants[0], horizon)
     given = _checked_range(kp, "kp"), _checked_range(ki, "ki")

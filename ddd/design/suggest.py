@@ -11,6 +11,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import calculation
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.loop import Loop
 from ddd.analysis.specs import GainBound, mixed_sensitivity, sensitivity_weight
@@ -84,6 +85,7 @@ def suggest(plant: Plant | Sequence[Plant], structure: Structure = _DEFAULT) -> 
     'feasible'
     """
     plants = checked_plants(plant)
+    guarantee.refuse(plants, "suggested targets")
     outputs, inputs = plants[0].shape
     if outputs > inputs:
         raise SpecError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import PI, Structure
 from ddd.analysis.family import Family
 from ddd.analysis.loop import Loop
@@ -70,6 +71,7 @@ def synthesize(
     """
     plants, wanted = checked_plants(plant), checked_specs(specs)
     horizon, confidence = checked_horizon(horizon), checked(confidence)
+    confidence = guarantee.claimed(confidence, plants, wanted, horizon)
     _check_options(structure, method)
     deadline = Deadline.checked(time_limit)
     if solver is not None or method == "dc":

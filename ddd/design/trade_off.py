@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation, progress
 from ddd._summary import Summarised
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import Structure
 from ddd.analysis.specs import mixed_sensitivity, sensitivity_weight
 from ddd.analysis.verify import caution, checked_plants
@@ -100,6 +101,7 @@ def trade_off(
     [0.038]
     """
     plants, bounds = checked_plants(plant), _checked_efforts(efforts)
+    guarantee.refuse(plants, "a trade-off curve")
     dt, best = plants[0].dt, list[tuple[float, Design | None]]()
     deadline = Deadline.checked(time_limit)
 

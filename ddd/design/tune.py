@@ -10,6 +10,7 @@ import numpy as np
 
 from ddd._arrays import Array, is_number, significant
 from ddd._runtime import Deadline, calculation
+from ddd.analysis import guarantee
 from ddd.analysis.controllers import PI, PID, Default
 from ddd.analysis.loop import Loop
 from ddd.analysis.peaks import PeakBound
@@ -90,6 +91,7 @@ def tune(
     ('feasible', 1.6, 10.5)
     """
     given, confidence = checked_plants(plant), checked(confidence)
+    confidence = guarantee.claimed(confidence, given)
     plants = operating_points(given)
     structure = _checked_structure(structure, plants[0])
     _check_limits(peak, effort)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from ddd._arrays import Array
+from ddd.analysis.wording import band_name
 from ddd.display.style import (
     INK,
     LINES,
@@ -91,4 +92,4 @@ def line(index: int) -> dict[str, Any]:
 
 
 def band_note(system: System, confidence: float) -> str:
-    return "" if system.exact else f", with {100 * confidence:g}% band"
+    return "" if system.exact else f", with {band_name(confidence)}"

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ddd._arrays import Array, true_runs
 from ddd._runtime import calculation
+from ddd.analysis import guarantee
 from ddd.display.curves import (
     band_note,
     frequency_axes,
@@ -42,7 +43,7 @@ _LEGEND: dict[str, Any] = {"fontsize": 8, "framealpha": 0.85, "edgecolor": "none
 @calculation
 def bode(system: System, confidence: float = 0.95) -> Figure:
     """Draw magnitude over phase, with a column for each input and a curve for each output."""
-    (p, m), confidence = system.shape, checked(confidence)
+    (p, m), confidence = system.shape, guarantee.claimed(checked(confidence), [system])
     omega, nominal, sampled = _spectrum(system, confidence)
     if isinstance(system, Plant):
         inputs, outputs = system.data[0].inputs, system.data[0].outputs
@@ -77,6 +78,7 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     filled = np.concatenate([record.missing for record in plant.data])
     gaps = np.isnan(predicted[:, :1])
     u, y = np.where(gaps, np.nan, u), np.where(filled[:, None], np.nan, y)
+    confidence = guarantee.claimed(confidence, [plant])
     omega, nominal, sampled = _spectrum(plant, confidence)
     for i, (record, response) in enumerate(grid[:p]):
         measured = {"color": "#aaaaaa", "linestyle": "-", "linewidth": 2.2, "label": "measured"}

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from ddd._runtime import calculation
 from ddd.analysis.specs import Dissipative, GainBound
 from ddd.analysis.verify import Verdict
+from ddd.analysis.wording import band_name
 from ddd.design.result import Design
 from ddd.display.magnitudes import BOUND, draw_magnitudes
 from ddd.display.steps import draw_steps, loop_line
@@ -91,7 +92,7 @@ def _figure(verdicts: Sequence[Verdict], names: Sequence[str], layout: _Layout) 
     key: dict[str, Line2D | Patch] = {"bound": Line2D([], [], **BOUND)} if specs else {}
     for one in verdicts:
         if not one.exact:
-            key[f"{100 * one.confidence:g}% band"] = Patch(color=GREY, alpha=0.3, linewidth=0)
+            key[band_name(one.confidence)] = Patch(color=GREY, alpha=0.3, linewidth=0)
     below = 0, 1 - (key_height - 0.3) / size[1]
     figure.legend(key.values(), key, loc="upper left", bbox_to_anchor=below, ncols=3, **style)
     return figure

@@ -1,12 +1,11 @@
 """A plant with a noise bound: the proved set in the place of an estimate."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.bounded.plants import consistent_plants, not_covered
+from ddd.bounded.plants import PlantSet, not_covered
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError
 from ddd.plant.model import Model, Rows
@@ -24,16 +23,14 @@ class BoundedModel(Model):
 
     method, block = "bounded-noise fit", 1
 
-    def __init__(
-        self, data: Sequence[Trajectory], records: Records, nu: Any, noise_bound: float
-    ) -> None:
-        self.consistent, self._records = consistent_plants(data, nu, noise_bound), records
+    def __init__(self, plants: PlantSet, records: Records) -> None:
+        self._plants, self._records = plants, records
 
     def polynomials(self, step: float) -> Rows:
-        return self._rows(self.consistent.fit.theta[None])
+        return self._rows(self._plants.fit.theta[None])
 
     def sampled(self, count: int, step: float) -> Rows:
-        plants = self.consistent
+        plants = self._plants
         angles = np.geomspace(0.1 / self._records.samples, 3, count // _DIRECTIONS)
         a, b = plants.responses(angles / plants.dt)
         changes = b[:, 1:] / b[:, :1] - a[:, 1:] / a[:, :1]

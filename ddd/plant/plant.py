@@ -10,19 +10,22 @@ from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd._units import quotient
+from ddd.bounded.level import worst_gain
+from ddd.bounded.plants import consistent_plants, not_covered
 from ddd.data.trajectory import Trajectory, sampling_time
-from ddd.errors import DataError, DataWarning, Finding, warn
+from ddd.errors import DataError, DataWarning, Finding, SpecError, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
 from ddd.lti.tolerances import MARGIN
 from ddd.plant import actuator, estimate
+from ddd.plant.bounded import BoundedModel, require_as_logged
 from ddd.plant.confidence import checked
 from ddd.plant.diagnostics import feedback, inputs
 from ddd.plant.diagnostics.residuals import Residuals, gross_outliers
 from ddd.plant.diagnostics.step_test import duration, step_test
 from ddd.plant.kinds import Flaw
-from ddd.plant.model import STATES, Rows, round_step
+from ddd.plant.model import STATES, Model, Rows, round_step
 from ddd.plant.nearest_lag import Process, nearest_lag
 from ddd.plant.prediction import predict
 from ddd.plant.records import gather, measured_stretches, normalise, require_alike, same_dt
@@ -58,6 +61,9 @@ class Plant(System, Summarised):
         The input's steady value before the log began, for a log that begins at a step.
     input_range
         The actuator's (low, high), in the log's unit. It sets the default noise limit of `tune`.
+    noise_bound
+        The most by which an output sample is off. With it, gains and levels are proved for every
+        plant of lag `nu` that explains the record.
 
     Attributes
     ----------
@@ -95,6 +101,7 @@ class Plant(System, Summarised):
         dt: float | None = None,
         input_before: Any = None,
         input_range: Any = None,
+        noise_bound: float | None = None,
     ) -> None:
         self.data = gather(data)
         first, bound = self.data[0], _checked_bound(nu)
@@ -103,12 +110,20 @@ class Plant(System, Summarised):
         records = normalise(self.data, input_before)
         # An equation of the longest lag must fit into the rest before a step.
         rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
-        try:
-            self._model, records, doubts = estimate.best_model(records, rested, bound, first)
-        except DataError:
-            if cause := gross_outliers(self.data, outputs=True):
-                raise DataError(cause) from None
-            raise
+        self._model: Model
+        self.consistent = None
+        doubts: list[str] = []
+        if noise_bound is not None:
+            require_as_logged(first, asked, input_before)
+            self.consistent = consistent_plants(self.data, nu, noise_bound)
+            self._model = BoundedModel(self.consistent, records)
+        else:
+            try:
+                self._model, records, doubts = estimate.best_model(records, rested, bound, first)
+            except DataError:
+                if cause := gross_outliers(self.data, outputs=True):
+                    raise DataError(cause) from None
+                raise
         self._records, self._input_before = records, input_before
         self.exact, self.time_unit = self._model.method == "exact", first.time_unit
         self._residuals = None if self.exact else Residuals(records, self._model)
@@ -129,7 +144,7 @@ class Plant(System, Summarised):
         if self.exact:
             names = [*first.inputs, *first.outputs]
             doubts += filter(None, [feedback.exact_swap(records, names, self._model.system(1))])
-        if self._residuals is not None:
+        if self._residuals is not None and self.consistent is None:
             doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
             # A model can explain a wild input away, and leave no trace in the residuals.
             doubts += filter(None, [gross_outliers(self.data, outputs=False)])
@@ -174,7 +189,7 @@ class Plant(System, Summarised):
     @property
     def validated(self) -> bool:
         """Whether the model was checked on held-back samples, or fits a plain step test closely."""
-        return self._residuals is None or self._residuals.validated
+        return self._residuals is None or self.consistent is not None or self._residuals.validated
 
     @cached_property
     @calculation
@@ -198,7 +213,9 @@ class Plant(System, Summarised):
         unit = quotient(self.data[0].output_units[0], self.data[0].input_units[0])
         step = self._model.finest_step
         [nominal] = self._in_units(self._model.polynomials(step))
-        sampled = None if self.exact else self._in_units(self._model.sampled(MODELS, step))[0]
+        sampled = None
+        if not self.exact and self.consistent is None:
+            sampled = self._in_units(self._model.sampled(MODELS, step))[0]
         return nearest_lag(nominal, sampled, step * self.data[0].dt, (unit, self.time_unit))
 
     @cached_property
@@ -269,7 +286,9 @@ class Plant(System, Summarised):
     @calculation
     def sampled_models(self, confidence: float) -> SampledModels:
         """The models that a noisy record leaves plausible."""
-        count = model_count(confidence)
+        if self.consistent is not None and confidence != 1:
+            raise SpecError(not_covered("dissipativity, passivity or any other statistical claim"))
+        count = MODELS if confidence == 1 else model_count(confidence)
         if count not in self._sampled:
             rows = self._in_units(self._model.sampled(count, self._step))
             self._sampled[count] = SampledModels(rows)
@@ -286,7 +305,7 @@ class Plant(System, Summarised):
     @calculation
     def doubt_at(self, omega: float) -> str | None:
         """Why the record says little at this crossover frequency, if it does."""
-        if self.exact or not 0 < omega < np.inf:
+        if self.exact or self.consistent is not None or not 0 < omega < np.inf:
             return None
         low, high = self.excited_band
         records, z = self._records, np.exp(1j * self.dt * np.array([omega]))
@@ -376,7 +395,9 @@ class Plant(System, Summarised):
             ]
         if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(self._records.loads)):
             lines += [f"fitted in parts, since the load may have changed at about {loads} {unit}"]
-        if self._residuals is not None:
+        if self.consistent is not None:
+            lines += [f"gains and levels are guaranteed if {self.consistent.assumptions}"]
+        elif self._residuals is not None:
             noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
             held_back = "too few to tell"
             if found := self._residuals.held_back_fit:
@@ -387,6 +408,8 @@ class Plant(System, Summarised):
         return "\n  ".join(lines + [f"caution: {doubt}" for doubt in self.doubts])
 
     def _stability(self) -> str:
+        if self.consistent is not None:
+            return "stable" if worst_gain(self.consistent)[1] < np.inf else "not proved stable"
         if abs(self.nominal.radius - 1) < MARGIN:
             return "integrating"
         if 0.025 < self.sampled_systems(0.95).stable.mean() < 0.975:

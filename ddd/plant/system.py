@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
+from ddd.bounded.plants import PlantSet
 from ddd.errors import SpecError
 from ddd.limits import MAX_HORIZON
 from ddd.lti.convert import numbers
@@ -24,6 +25,8 @@ class System:
     exact: bool
     time_unit: str
     nominal: StateSpace
+    # With a noise bound, the set of plants for which claims are proved.
+    consistent: PlantSet | None
 
     @property
     def shape(self) -> tuple[int, int]:
