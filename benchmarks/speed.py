@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 import ddd
 from benchmarks.processes import BATCH, Process
+from benchmarks.speed_bounded import bounded
 from benchmarks.speed_panel import panel
 from benchmarks.speed_reading import reading
 from benchmarks.timing import Row, Timer, duration, faster, megabytes, require, slower
@@ -182,6 +183,7 @@ ROWS = {
         horizon,
         samples,
         noisy,
+        bounded,
         tuning,
         fast,
         reading,

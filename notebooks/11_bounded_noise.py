@@ -177,7 +177,7 @@ def draw(percent, samples):
     heading(magnitude, "Magnitude")
     zoom.fill_between(omega, low / np.abs(true), np.minimum(high / np.abs(true), 9), **band)
     zoom.axhline(1, **truth)
-    zoom.set(ylabel="magnitude over the true one", ylim=(0.8, 1.2))
+    zoom.set(ylabel="over the true magnitude", ylim=(0.8, 1.2))
     heading(zoom, "The same band, enlarged")
     angle.fill_between(omega, middle - turn, middle + turn, **band)
     angle.plot(omega, phase, **truth)
@@ -240,7 +240,7 @@ print(f"on 1,000 frequencies and {len(corners)} corners: {on_a_grid:.4f}")
 
 # %%
 polynomial = curves.integers(np.array([1, -1.1, 0.8, -0.3]))[0]  # any stable one will do
-arcs = [curves.control_points(polynomial)[:, None]]
+arcs = [curves.control_points(polynomial[None])]
 for _ in range(7):
     arcs.append(curves.halves(arcs[-1]))
 
@@ -306,7 +306,7 @@ def ellipsoid_level(data, eps):
 # %%
 specs = ddd.mixed_sensitivity(error_weight, 1 / 0.3)
 true_level = ddd.verify(ddd.Plant(exact), controller, specs).level
-percents = np.array([0.001, 0.003, 0.01, 0.02, 0.03, 0.05, 0.1, 0.3, 1, 2, 3, 5, 7, 10])
+percents = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 2, 3, 5, 7, 10])
 results = []
 for percent in percents:
     bound = percent / 100 * exact.y.std()
@@ -318,7 +318,7 @@ for percent in percents:
 proved, ellipsoid, *likely = np.transpose(results)
 
 print(f"true level {true_level:.3f}\n   eps   proved   ellipsoid   95% sure")
-for i in (2, 4, 6, 8, 10, 13):
+for i in (1, 2, 4, 6, 8, 11):
     print(f"{percents[i]:5g}%   {proved[i]:6.3f}   {ellipsoid[i]:9.2f}   {likely[1][i]:8.2f}")
 
 # %% tags=["hide-input"]
@@ -331,7 +331,7 @@ axes.axhline(true_level, color=INK, linewidth=0.8, label="true level")
 axes.axhline(1, **GUIDE, label="specification")
 axes.set(xlabel="noise bound ε (% of the output's deviation)", ylabel="level", ylim=(0.84, 1.1))
 logarithmic(axes, "x")
-axes.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.66, 1), ncols=1)
+axes.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.66, 1))
 publish(figure, "bounded_levels")
 
 # %% [markdown]

@@ -73,7 +73,7 @@ def response_discs(plants: PlantSet, omega: Array) -> tuple[Array, Array]:
     """For each frequency, the centre and radius of a disc that holds every plant's response."""
     a, b = plants.responses(omega)
     centre = b[:, 0] / a[:, 0]
-    return centre, largest_ratio(b - centre[:, None] * a, a)
+    return centre, largest_ratio(b - centre[:, None] * a, a, n_toward=b[:, 0])
 
 
 def largest_ratio(
@@ -116,6 +116,6 @@ def _highest(terms: Array) -> Array:
 
 def _rounded(arcs: Array) -> Array:
     """N and D as complex floats (points, arcs, terms), each correct to its last digit."""
-    sizes = np.abs(arcs[:, :, 1]).max(axis=(0, 2, 3), initial=1)
+    sizes = np.abs(arcs).max(axis=(0, 2, 3, 4), initial=1)
     values = (arcs / sizes[:, None, None, None]).astype(float)
     return np.moveaxis(values[..., 0] + 1j * values[..., 1], 2, 0)

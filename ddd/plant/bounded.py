@@ -37,7 +37,7 @@ class BoundedModel(Model):
         turns = np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
         corners = np.unique(np.sign(np.vstack([turn * changes for turn in turns]).real), axis=0)
         terms = plants.exact_terms.astype(float)
-        return self._rows(terms[0] + corners @ terms[1:])
+        return self._rows(np.vstack([plants.fit.theta, terms[0] + corners @ terms[1:]]))
 
     def refitted(self, records: Records) -> None:
         return None
