@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ddd._arrays import Array
+from ddd.data import wrapping
 from ddd.data.cells import Column
+from ddd.data.dates import GIVE_FORMAT
 from ddd.data.kinds import Fault, asking
 from ddd.data.sizes import check_samples
 from ddd.data.table import Table
@@ -21,8 +23,8 @@ _LONGEST_GAP = 10
 _FEW_MOVES = 10
 _AS_THEY_STAND = (
     "Correct that line.",
-    "Or give dt= to take the rows as they stand.",
-    asking("dt"),
+    f"Or give dt= to take the rows as they stand. {GIVE_FORMAT}",
+    asking("dt", "time_format"),
 )
 
 
@@ -37,6 +39,8 @@ class Signal:
     values: Array
     #: The rows that were left out because a later one has the same time.
     superseded: Array
+    #: The full turn of an angle that was unwrapped, or 0.
+    turn: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,10 @@ def align(
     `error` is the rounding error of the times. With dt = 0, the grid takes the log's own step.
     """
     sparse = any(column.is_sparse for column in values)
-    signals = []
+    signals: list[Signal] = []
     for group in [{column: own} for column, own in values.items()] if sparse else [values]:
-        signals += written(table, group, stamps, sparse)
-    signals = [replace(signal, is_input=i < inputs) for i, signal in enumerate(signals)]
+        signals += written(table, group, stamps, sparse, inputs - len(signals))
+    signals = [signal if signal.is_input else _unwrapped(signal) for signal in signals]
     # The grid follows the signal with the most rows, or an output that is finer still.
     lead = max(reversed(range(len(signals))), key=lambda i: len(signals[i].rows))
     first = signals[lead]
@@ -112,8 +116,13 @@ def align(
     return Aligned(signals, bases, lead, dt, times, stamps, known, in_gap)
 
 
-def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bool) -> list[Signal]:
-    """Return columns that share their rows in the order of time, without exact repeats."""
+def written(
+    table: Table, values: dict[Column, Array], stamps: Array, sparse: bool, inputs: int
+) -> list[Signal]:
+    """Return columns that share their rows in the order of time, without exact repeats.
+
+    The first of them are inputs, if their number is above 0.
+    """
     import pandas as pd
 
     column = next(iter(values))
@@ -131,6 +140,9 @@ def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bo
     if (np.diff(time[used]) <= 0).any():
         frame = pd.DataFrame(np.column_stack([time, *values.values()])[used])
         used = used[~frame.duplicated().to_numpy()]
+
+    if inputs > 0:
+        used = _through_steps(used, time, np.column_stack([*values.values()][:inputs]))
 
     steps, order = np.diff(time[used]), np.argsort(time[used], kind="stable")
     back = np.flatnonzero(steps < 0)
@@ -156,7 +168,34 @@ def written(table: Table, values: dict[Column, Array], stamps: Array, sparse: bo
             raise Fault.TIME_STANDS_STILL.error(cause, f"Export finer times {coarse}")
         raise Fault.TIME_STANDS_STILL.error(cause, "", f"Give dt= {coarse}", asking("dt"))
     kept, superseded = used[last], column.rows[used[~last]]
-    return [Signal(c, True, c.rows[kept], time[kept], values[c][kept], superseded) for c in values]
+    return [
+        Signal(c, i < inputs, c.rows[kept], time[kept], values[c][kept], superseded)
+        for i, c in enumerate(values)
+    ]
+
+
+def _through_steps(used: Array, time: Array, inputs: Array) -> Array:
+    """Where two rows at one time give the inputs before and after a step, keep the second.
+
+    At the very start, the first is all that shows the step, so its `time` becomes a sample earlier.
+    """
+    steps = np.diff(time[used])
+    moves = np.abs(np.diff(inputs[used], axis=0)).sum(axis=1) > 0
+    twice, held_before = steps == 0, ~np.append(False, moves[:-1])
+    if not (twice.any() and (steps > 0).any() and (moves & held_before)[twice].all()):
+        return used
+    if twice[0]:
+        time[used[0]] -= steps[steps > 0][0]
+        twice[0] = False
+    return used[np.append(~twice, True)]
+
+
+def _unwrapped(signal: Signal) -> Signal:
+    if not (turn := wrapping.turn(signal.values, signal.column.unit)):
+        return signal
+    values, known = signal.values.copy(), np.isfinite(signal.values)
+    values[known] = np.unwrap(values[known], period=turn)
+    return replace(signal, values=values, turn=turn)
 
 
 def hold(time: Array, values: Array, times: Array) -> Array:

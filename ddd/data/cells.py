@@ -1,5 +1,6 @@
 """A column of cells as people type them, and their conversion to numbers."""
 
+import collections
 import contextlib
 import re
 import unicodedata
@@ -21,7 +22,13 @@ def _number(mark: str, group: str) -> str:
 
 _STYLES = {".": re.compile(_number(".", ",")), ",": re.compile(_number(",", "."))}
 _PLAIN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
-_WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,+-]\S*)")
+#: A number and any text after it, unless that goes on as a date, a clock time or more cells do.
+_WITH_UNIT = re.compile(
+    r"(?!0x)((?>[+-]?[\d.,'’]*(?: \d{3}[\d.,]*)*(?<=\d)(?:[eEdD][+-]?\d+)?))"
+    r" ?((?:[^\d\s.,:;|/+-]|(?<= )1?/(?=\D))[^\s,:;|]*(?: [^\W\d]\w*)*)"
+)
+#: Of numbers that could be read either way, this many outweigh one other, which may be damaged.
+_MANY_OPEN = 20
 #: A column with more than this share of empty cells has times of its own. Fewer were lost.
 _SPARSE = 1 / 3
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
@@ -35,9 +42,11 @@ DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     r"|\d\d?[- .]+[A-Za-z]{3,9}[- .]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
+ZONE_NAME = r"Z|UTC|GMT|MSK|MES?Z|[A-Z][A-Z]?[SDE]T"
 MOMENT = re.compile(
-    rf"(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
-    rf"(?: ?(?:Z|UTC|GMT|[A-Z][A-Z]?[SDE]T|[+-]\d\d(?::?\d\d)?))?|{DATE}"
+    rf"(?:(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
+    rf"|(?:19|20)\d{{6}}[T_ -](?:{CLOCK}|\d{{4}}(?:\d\d(?:[.,]\d+)?)?))"
+    rf"(?: ?(?:(?:UTC|GMT)[+-][\d:]+|{ZONE_NAME}|[+-]\d\d(?::?\d\d)?))?|{DATE}"
 )
 
 
@@ -56,6 +65,8 @@ class Column:
     variable: str = ""
     #: For a tag of a file in long format, the rows of the table that are its own.
     tag_rows: Array | None = None
+    #: The cells that another column gives a bad quality.
+    bad: Array | None = None
 
     @property
     def label(self) -> str:
@@ -126,38 +137,49 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell.lower()))
 
 
-def is_value(cell: str) -> bool:
-    """Return whether the cell belongs in a row of data rather than in a header."""
-    text = _split(tidy(cell))[0]
-    # Digits either side of a plain space are more often two cells than one grouped number.
-    if re.fullmatch(r"[^:]*\d \d+[^ ]*", cell) and not is_moment(cell):
+def is_value(cell: str, any_unit: bool = False) -> bool:
+    """Return whether the cell belongs in a row of data rather than in a header.
+
+    A name may begin with a number too, so only a known unit counts, unless `any_unit` is set.
+    """
+    text, unit = split_unit(tidy(cell))
+    if unit and not (any_unit or is_unit(unit)):
         return False
     return is_moment(text) or any(style.fullmatch(text) for style in _STYLES.values())
 
 
 def decimal_mark(cells: Iterable[Any]) -> str:
-    """Return the mark that most of the unambiguous numbers use, or "" if there is none."""
-    votes = 0
-    for text in (_split(tidy(cell))[0] for cell in cells if isinstance(cell, str)):
-        votes += bool(_STYLES["."].fullmatch(text)) - bool(_STYLES[","].fullmatch(text))
-    return "." if votes > 0 else "," if votes < 0 else ""
+    """Return the mark that the unambiguous numbers use, or "" if they leave it open."""
+    texts = (split_unit(tidy(cell))[0] for cell in cells if isinstance(cell, str))
+    fits = collections.Counter(
+        "".join(mark for mark, style in _STYLES.items() if style.fullmatch(text))
+        for text in texts
+        if "." in text or "," in text
+    )
+    for mark, other in (".,", ",."):
+        if fits[mark] > max(10 * fits[other], int(fits[".,"] > _MANY_OPEN)):
+            return mark
+    return ""
 
 
-def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str]:
+def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array | None]:
     """Return a column as floats, NaN for a bad cell, and the unit if one is typed beside them.
+
+    Last comes the other reading, if a mark may be for decimals or for thousands.
 
     `decimal` is the decimal mark that the user gave. `mark` is the one that the whole table
     suggests, and decides only where the column cannot.
     """
     if cells.dtype.kind in "biuf":
-        return np.where(np.isfinite(cells), cells.astype(float), np.nan), ""
+        return np.where(np.isfinite(cells), cells.astype(float), np.nan), "", None
     if cells.dtype.kind not in "OU":
         raise CellError(0, "is not a real number.", "Choose another column.")
     typed = np.array([isinstance(c, int | float | np.integer | np.floating) for c in cells], bool)
-    parts = [_split(tidy(cell)) for cell in np.where(typed, "", cells)]
-    units = [unit for text, unit in parts if text[-1:].isdigit()]
-    unit = max(sorted(set(units)), key=units.count, default="")
-    for row in (i for i, (_, own) in enumerate(parts) if unit and own not in ("", unit)):
+    parts = [split_unit(tidy(cell)) for cell in np.where(typed, "", cells)]
+    units = collections.Counter(unit for text, unit in parts if text[-1:].isdigit())
+    unit = max(sorted(units), key=units.__getitem__, default="")
+    others = {own for own in units if unit and own != unit and is_unit(own)}
+    for row in (i for i, (_, own) in enumerate(parts) if own in others):
         raise CellError(row, f"is not in {unit} like the rest.", "Save the column in one unit.")
     texts = [text if own == unit else "" for text, own in parts]
 
@@ -168,24 +190,29 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str]:
         return np.where(np.isfinite(values), values, np.nan)
 
     if decimal:
-        return reading(decimal), unit
+        return reading(decimal), unit, None
     point, comma = reading("."), reading(",")
-    lead = np.isnan(comma).sum() - np.isnan(point).sum()
     differ = np.flatnonzero((point > comma) | (point < comma))
-    if lead or not len(differ):
-        return (comma if lead < 0 else point), unit
-    row = differ[0]
-    if mark == "." or (mark or ".") in texts[row]:
-        return (comma if mark == "," else point), unit
-    why = f"is ambiguous: {point[row]:g} or {comma[row]:g}."
-    raise CellError(row, why, "", 'Give decimal="." or decimal=",".', {"decimal": None})
+    if not len(differ):
+        return min(point, comma, key=lambda values: np.isnan(values).sum()), unit, None
+    if mark := decimal_mark(texts) or mark:
+        return (comma if mark == "," else point), unit, None
+    # The mark is taken for a decimal one, unless that makes a jump, as from 996 to 1.004.
+    likely, other = (point, comma) if "." in texts[differ[0]] else (comma, point)
+    if _roughness(other) < _roughness(likely) - 1:
+        likely, other = other, likely
+    return likely, unit, other
 
 
-def _split(text: str) -> tuple[str, str]:
+def _roughness(values: Array) -> float:
+    sizes = np.abs(values)
+    return float(np.abs(np.diff(np.log(sizes[sizes > 0]))).sum())
+
+
+def split_unit(text: str) -> tuple[str, str]:
     """Return the number and the unit of a cell such as 1.5 V."""
-    if text[-1:].isdigit() and "/" not in text:
+    if text[-1:].isdigit() and "/" not in text and " " not in text:
         return text, ""
-    match = _WITH_UNIT.fullmatch(text)
-    if match and is_unit(match[2]):
+    if match := _WITH_UNIT.fullmatch(text):
         return match[1], match[2]
     return _SWITCH.get(text.lower(), text), ""

@@ -23,6 +23,7 @@ class Fault(Kind):
     BAD_CELLS = auto()
     DECIMAL_MARK = auto()
     FILLED = auto()
+    WRAPPED = auto()
     # Its time.
     TIME_COLUMN = auto()
     TIME_UNIT = auto()

@@ -24,7 +24,7 @@ _SIGNALS = {"inputs": "u|udat|udata|input|inputs", "outputs": "y|ydat|ydata|yout
 ACTUATORS = ("op", "co", "cv", "mv", "out", "output")
 SETPOINTS = ("sp", "sv", "setpoint", "reference", "ref")
 _LOOP_PART = re.compile(
-    rf"(?:(.*?)(?:[\W_]+|(?<=\d)))??(pv|set[ _-]point|{'|'.join(ACTUATORS + SETPOINTS)})"
+    rf"(?:(.*?)(?:[\W_]{{1,9}}|(?<=\d)))??(pv|set[ _-]point|{'|'.join(ACTUATORS + SETPOINTS)})"
     # Some control systems end every name with a word for "current value".
     r"(?:[ _]?(\d+))?(?:\.(?:cv|f_cv|value|val))?",
     re.I,

@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.data import alignment, formats, report
+from ddd.data import alignment, dates, formats, report
 from ddd.data.alignment import Aligned, Signal, hold
 from ddd.data.cells import Column
 from ddd.data.columns import Roles, find_roles, find_setpoints, find_time, propose_time
 from ddd.data.kinds import Fault, asking
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER
-from ddd.data.timestamps import checked_unit, seconds
+from ddd.data.timestamps import Stamps, checked_unit, seconds
 from ddd.data.trajectory import Trajectory, sampling_time
 from ddd.errors import DataError, DataWarning, Finding, finding, warn
 from ddd.limits import MAX_CHANNELS
@@ -39,6 +39,7 @@ def read(
     decimal: str | None = None,
     time_unit: str | None = None,
     sheet: str | int | None = None,
+    time_format: str | None = None,
 ) -> Trajectory:
     """Read a record from a text file, a workbook, .mat or .npz, an open file or a DataFrame.
 
@@ -60,6 +61,8 @@ def read(
         The unit of the file's time column, such as "ms" or "d".
     sheet
         A workbook's sheet, by name or by position from 0.
+    time_format
+        A pattern of `strptime` for the time column, such as "%d.%m.%Y %H:%M:%S".
 
     Raises
     ------
@@ -75,27 +78,38 @@ def read(
     import pandas as pd
 
     step = 0.0 if dt is None else sampling_time(dt)
-    unit = checked_unit(time_unit)
+    if not isinstance(time_format, str | None):
+        raise DataError(f"time_format = {time_format!r} is not a pattern. {dates.GIVE_FORMAT}")
+    read_time = partial(seconds, unit=checked_unit(time_unit), pattern=time_format or "")
     table = load(path, decimal=decimal, sheet=sheet)
     remarks: list[Finding] = []
     ins, outs = _signal_columns(table, inputs, outputs, remarks)
+    if time is None and time_format:
+        spelled = (c for c in table.columns if dates.fits([c.cells[:10]], time_format))
+        time = next((table.position(c) for c in spelled if c not in ins + outs), None)
     clock = _time_column(table, time, ins + outs, step, remarks)
     references = None if setpoint is None else table.find(setpoint)
     _check_together(table, ins + outs + (references or []) + ([clock] if clock else []))
-    numbers, units = zip(*map(table.numbers, ins + outs), strict=True)
+    numbers, units, doubts = zip(*map(table.signal, ins + outs), strict=True)
+    remarks += filter(None, doubts)
     values = dict(zip(ins + outs, numbers, strict=True))
-    aligned, origin = _align(table, clock, values, len(ins), step, unit, remarks)
-    setpoints = _setpoints(table, references, ins, outs, aligned.stamps)
-    remarks += report.missing(table, aligned, setpoints)
+    aligned, origin = _align(table, clock, values, len(ins), step, read_time, remarks)
+    setpoints = _setpoints(table, references, ins, outs, aligned.stamps, remarks)
+    remarks += [*report.unwrapped(aligned), *report.missing(table, aligned, setpoints)]
     for remark in remarks:
         warn(remark, DataWarning)
 
     # Inputs and set points are held over what is missing, as they would be in the controller.
     frame, times = pd.DataFrame(aligned.samples.T), aligned.times + JITTER * aligned.dt
     r = [hold(x.time, pd.Series(x.values).ffill().bfill().to_numpy(), times) for x in setpoints]
+    y = frame.iloc[:, len(ins) :].interpolate().bfill().to_numpy()
+    for i, output in enumerate(aligned.signals[len(ins) :][: len(r)]):
+        if output.turn:
+            # The set point of an angle is the one that lies nearest.
+            r[i] = r[i] + output.turn * np.round((y[:, i] - r[i]) / output.turn)
     return Trajectory(
         frame.iloc[:, : len(ins)].ffill().bfill().to_numpy(),
-        frame.iloc[:, len(ins) :].interpolate().bfill().to_numpy(),
+        y,
         aligned.dt,
         inputs=[column.name for column in ins],
         outputs=[column.name for column in outs],
@@ -142,13 +156,13 @@ def trends(table: Table) -> dict[int, Array]:
     clock, order = table.time, 1
     if clock is not None:
         with contextlib.suppress(DataError):
-            stamps = seconds(table, table.columns[clock], "", any_unit=True)
+            stamps = seconds(table, table.columns[clock], any_unit=True)
             order = -1 if alignment.is_newest_first(stamps.time) else 1
     found = {}
     for i, column in enumerate(table.columns):
         with contextlib.suppress(DataError):
             if i != clock and not column.holds_moments:
-                found[i] = table.numbers(column)[0][::order]
+                found[i] = table.signal(column)[0][::order]
     return {i: values for i, values in found.items() if np.isfinite(values).any()}
 
 
@@ -180,7 +194,8 @@ def _time_column(
     if wanted is None and not (dt or table.dt):
         if (wanted := propose_time(table.columns, signals)) is None:
             cause = "there is no time column and no dt."
-            raise table.choose(cause, "Give dt= in seconds, or time=.", "time", "dt")
+            in_python = "Give dt= in seconds, or time=, or time_format= for dates."
+            raise table.choose(cause, in_python, "time", "dt", "time_format")
         cause = f"column {wanted} rises evenly, and is taken as the time."
         in_python = f"Give time={wanted} to confirm it, or give dt=."
         remarks.append(Fault.TIME_COLUMN.doubt(cause, "", in_python, {"time": wanted, "dt": None}))
@@ -208,13 +223,13 @@ def _align(
     values: dict[Column, Array],
     inputs: int,
     dt: float,
-    unit: str,
+    read_time: Callable[..., Stamps],
     remarks: list[Finding],
 ) -> tuple[Aligned, float]:
     """Return the samples, and the clock's reading at their time 0 in seconds since 1970."""
     align = partial(alignment.align, table, values, inputs)
     if clock and (not dt or any(column.tag_rows is not None for column in values)):
-        stamps = alignment.without_strays(table, clock, seconds(table, clock, unit))
+        stamps = alignment.without_strays(table, clock, read_time(table, clock))
         aligned = align(stamps.time, stamps.error, dt)
         remarks += filter(None, [stamps.doubt, *report.steps(table, aligned)])
         return aligned, stamps.origin
@@ -223,7 +238,7 @@ def _align(
     dt, rows, origin = dt or table.dt or 1.0, next(iter(values)).rows, np.nan
     if clock:
         try:
-            stamps = seconds(table, clock, unit, any_unit=True)
+            stamps = read_time(table, clock, any_unit=True)
             rows = rows[::-1] if alignment.is_newest_first(stamps.time) else rows
             origin = stamps.origin + stamps.time[rows[0]]
             stamps = alignment.without_strays(table, clock, stamps)
@@ -252,7 +267,12 @@ def _start(aligned: Aligned, origin: float) -> datetime.datetime | None:
 
 
 def _setpoints(
-    table: Table, given: list[Column] | None, ins: list[Column], outs: list[Column], stamps: Array
+    table: Table,
+    given: list[Column] | None,
+    ins: list[Column],
+    outs: list[Column],
+    stamps: Array,
+    remarks: list[Finding],
 ) -> list[Signal]:
     """Return the set points as they were written. Those found unasked never refuse a file."""
     found = [table.columns[i] for i in find_setpoints(table.columns, [*map(table.position, outs)])]
@@ -260,8 +280,9 @@ def _setpoints(
     try:
         for column in found if given is None else given:
             _check_together(table, [*ins, *outs, column])
-            values = table.numbers(column)[0]
-            signals += alignment.written(table, {column: values}, stamps, sparse=True)
+            values, _, doubt = table.signal(column)
+            remarks += filter(None, [doubt])
+            signals += alignment.written(table, {column: values}, stamps, sparse=True, inputs=1)
             if np.isnan(signals[-1].values).mean() > 0.5:
                 cell = table.cell(column, int(np.isnan(values).argmax()))
                 advice = "", "Give another column as setpoint=.", asking("setpoint")

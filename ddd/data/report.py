@@ -41,6 +41,14 @@ def steps(table: Table, aligned: Aligned) -> Iterator[Finding]:
         yield Finding(fault, f"{cause}. {held}.")
 
 
+def unwrapped(aligned: Aligned) -> Iterator[Finding]:
+    for signal in (signal for signal in aligned.signals if signal.turn):
+        cause = (
+            f"{signal.column.name!r} wraps round at {round(signal.turn, 3):.10g}, as an angle does"
+        )
+        yield Finding(Fault.WRAPPED, f"{cause}, and was unwrapped.", turn=signal.turn)
+
+
 def against_rows(table: Table, aligned: Aligned) -> tuple[str, bool]:
     """Say what speaks against taking each row for one sample, and whether that is a doubt."""
     base, rows, samples = aligned.bases[aligned.lead], len(aligned.stamps), len(aligned.times)
@@ -57,8 +65,9 @@ def missing(table: Table, aligned: Aligned, setpoints: list[Signal]) -> Iterator
         column, due = signal.column, samples[~aligned.in_gap]
         if (share := np.isnan(due).mean() if len(due) else 1) > 0.5:
             cause = f"{column.name!r} was not logged for as long as the rest."
-            if (bad := np.isnan(table.numbers(column)[0])).any():
-                cause = f"{table.cell(column, int(bad.argmax()))} is no number."
+            if (bad := np.isnan(table.signal(column)[0])).any():
+                why = "is no number" if column.bad is None else "is no number of good quality"
+                cause = f"{table.cell(column, int(bad.argmax()))} {why}."
             cause += f" The column is missing in {share:.0%} of the samples."
             raise Fault.BAD_CELLS.error(cause, "Choose another.")
     passed_over = []

@@ -13,9 +13,11 @@ from ddd.data import names
 from ddd.data.cells import CellError, Column, tidy, to_numbers
 from ddd.data.columns import Roles, find_loops, find_roles, find_setpoints, find_time, propose_time
 from ddd.data.kinds import Fault, asking
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
+#: A signal that is shown in percent stays below 200%.
+_MOST_PERCENT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Table:
         What to add when a column is not found, such as variables that could not be read.
     sheet, sheets
         For a workbook, the sheet that was read and all that hold a table.
+    lost_formats
+        Whether a workbook shows units or percent in number formats that could not be read.
     content
         The file as it came, so that it can be parsed with another sheet or decimal mark.
     """
@@ -50,6 +54,7 @@ class Table:
     decimal: str = ""
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
+    lost_formats: bool = False
     content: bytes | str | None = field(default=None, repr=False)
 
     @property
@@ -116,14 +121,31 @@ class Table:
         """Return the position of a column that `find` returned, perhaps under another name."""
         return next(i for i, own in enumerate(self.columns) if own.cells is column.cells)
 
-    def numbers(self, column: Column) -> tuple[Array, str]:
-        """Return the values of a column, with NaN where a cell holds none, and their unit."""
+    def numbers(self, column: Column) -> tuple[Array, str, Finding | None]:
+        """Return a column's values, with NaN where a cell holds none, their unit, and any doubt."""
         try:
-            values, unit = to_numbers(column.cells, self.mark, self.decimal)
+            values, unit, other = to_numbers(column.cells, self.mark, self.decimal)
         except CellError as error:
-            index, why, *advice = error.args
-            raise Fault.BAD_CELLS.error(f"{self.cell(column, index)} {why}", *advice) from None
-        return values, unit or column.unit
+            index, why, remedy = error.args
+            raise Fault.BAD_CELLS.error(f"{self.cell(column, index)} {why}", remedy) from None
+        doubt = None
+        if other is not None:
+            i = int(np.argmax(np.abs(values - other) > 0))
+            cause = f"{self.cell(column, i)} is ambiguous: it is read as {values[i]:.10g}"
+            advice = "", 'Give decimal="." or decimal=",".', asking("decimal")
+            doubt = Fault.DECIMAL_MARK.doubt(f"{cause}, but may be {other[i]:.10g}.", *advice)
+        return values, unit or column.unit, doubt
+
+    def signal(self, column: Column) -> tuple[Array, str, Finding | None]:
+        """Return the `numbers` of a measured column, less those of bad quality."""
+        values, unit, doubt = self.numbers(column)
+        if self.lost_formats and not (np.abs(values) > _MOST_PERCENT).any():
+            doubt = Fault.BAD_CELLS.doubt(
+                f"column {column.name!r} may be shown in percent, and is then read 100 times too "
+                "small: number formats are read only from .xlsx.",
+                "Save the workbook as .xlsx.",
+            )
+        return values if column.bad is None else np.where(column.bad, np.nan, values), unit, doubt
 
     def where(self, row: int) -> str:
         return f"{self.place} {row if self.lines is None else self.lines[row]}"

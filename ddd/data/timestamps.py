@@ -9,21 +9,18 @@ import numpy as np
 from scipy.stats import iqr
 
 from ddd._arrays import Array, significant
-from ddd.data import names
-from ddd.data.cells import CLOCK, DATE, Column, is_moment, tidy
+from ddd.data import dates, names
+from ddd.data.cells import Column
+from ddd.data.dates import DAY, GIVE_FORMAT, HOUR
 from ddd.data.kinds import Fault, asking
 from ddd.data.table import Table
 from ddd.errors import DataError, Finding
 
-_DAY = 86400
 #: A clock with no more distinct times than this is too coarse to check a counter.
 _FEW_TICKS = 10
 _GIVE_UNIT = 'Give time_unit="s", "ms", "us", "min", "h" or "d".'
-_CLOCK = re.compile(
-    r"(?:(\d+) days? )?(\d+):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?"
-    r"(?: ?([AaPp])\.?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|[A-Z][A-Z]?[SDE]T|([+-])(\d\d):?(\d\d)?))?"
-)
-_STAMP = re.compile(rf"(?:[A-Za-z]{{3}},? )?({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
+#: The steps at which a historian or a spreadsheet logs, in seconds.
+_USUAL_STEPS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 300, 600, 900, 3600)
 
 
 @dataclass(frozen=True)
@@ -46,30 +43,50 @@ def checked_unit(unit: Any) -> str:
     return names.key(unit or "")
 
 
-def seconds(table: Table, column: Column, unit: str, any_unit: bool = False) -> Stamps:
-    """Read a time column. `unit` overrules the file's.
+def seconds(
+    table: Table, column: Column, unit: str = "", pattern: str = "", any_unit: bool = False
+) -> Stamps:
+    """Read a time column. `unit`, or a `pattern` of `strptime`, overrules the file.
 
     With `any_unit`, a unit that is unknown or in doubt counts as seconds.
     """
-    if not column.holds_moments:
+    if not (pattern or unit or column.holds_moments):
+        pattern = dates.packed_pattern(column)
+    if pattern and column.cells.dtype.kind not in "mM":
+        time, origin = dates.by_pattern(table, column, pattern)
+    elif column.holds_moments:
+        time, origin = dates.by_form(table, column, unit, any_unit)
+    else:
         stamps = _counted(table, column, unit, any_unit)
         if stamps.doubt or unit or any_unit or np.isnan(stamps.time).all():
             return stamps
         return _against_clock(table, column, stamps)
-    if column.cells.dtype.kind in "mM":
-        time, origin = _elapsed(column.cells)
-    else:
-        time, origin = _written(table, column, unit, any_unit)
     # Rockwell's data logs keep the milliseconds in a column of their own.
     time = time + sum(c.floats / 1000 for c in table.columns if c.name == "Millitm")
-    return Stamps(time, float(np.spacing(_size(time))), origin)
+    for rows in [c.tag_rows for c in table.columns if c.tag_rows is not None] or [column.rows]:
+        dates.through_noon(time, origin, rows)
+    doubt = _summer_time(table, column, origin + time)
+    return Stamps(time, float(np.spacing(_size(time))), origin, doubt)
+
+
+def _summer_time(table: Table, column: Column, shown: Array) -> Finding | None:
+    """Return a doubt if the clock skips a full hour of the night."""
+    distinct = np.unique(shown[np.isfinite(shown)])
+    steps, after = np.diff(distinct), distinct[1:] % DAY
+    usual = np.median(steps) if len(steps) > _FEW_TICKS else np.nan
+    skips = (np.abs(steps - usual - HOUR) < usual / 2) & (after % HOUR < usual) & (after < 5 * HOUR)
+    if usual >= HOUR or not skips.any():
+        return None
+    cell = table.cell(column, int(np.argmax(shown == distinct[1:][skips][0])))
+    cause = f"{cell} follows a gap of one hour, which may only be the start of summer time."
+    return Fault.TIME_FORMAT.doubt(cause, "Export the times in UTC.", "Or give dt=.", asking("dt"))
 
 
 def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
     """Add the origin of a clock beside the counter, or a doubt if the two disagree."""
     for clock in (c for c in table.columns if c.holds_moments and c.goes_with([counter])):
         with contextlib.suppress(DataError):
-            shown = seconds(table, clock, "")
+            shown = seconds(table, clock)
             if len(np.unique(shown.time)) <= _FEW_TICKS:
                 continue
             # The spans of the middle halves, which a stray time does not change.
@@ -86,18 +103,6 @@ def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
     return own
 
 
-def _elapsed(moments: Array) -> tuple[Array, float]:
-    """Return the seconds from one of NumPy's dates or durations, and that date's since 1970."""
-    middle, second = moments[_middle(~np.isnat(moments))], np.timedelta64(1, "s")
-    origin = (middle - np.datetime64(0, "s")) / second if moments.dtype.kind == "M" else np.nan
-    return (moments - middle) / second, float(origin)
-
-
-def _middle(valid: Array) -> int:
-    """Return a valid row to count from. A stray time as the origin would cost the rest digits."""
-    return int(np.flatnonzero(valid)[valid.sum() // 2]) if valid.any() else 0
-
-
 def _size(values: Array) -> float:
     """Return about the largest magnitude, which a few stray values do not change."""
     known = np.abs(values[np.isfinite(values)])
@@ -105,15 +110,16 @@ def _size(values: Array) -> float:
 
 
 def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> Stamps:
-    values, stated = table.numbers(column)
+    values, stated, doubt = table.numbers(column)
     odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
     unit = unit or stated.strip("-") or (odd[0] if odd else names.time_unit(column.leaf))
     # These say where time starts, as in "ms since start", and not how it is counted.
     unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", names.key(unit or table.time_unit))
     if unit and unit not in names.SECONDS and not any_unit:
         cause = f"{table.cell(column, 0)} is in {unit!r}, which is not a unit of time."
-        raise Fault.TIME_UNIT.error(cause, "", _GIVE_UNIT, asking("time_unit"))
-    scale, doubt = names.SECONDS.get(unit, 1.0), None
+        advice = "", f"{_GIVE_UNIT} {GIVE_FORMAT}", asking("time_unit", "time_format")
+        raise Fault.TIME_UNIT.error(cause, *advice)
+    scale = names.SECONDS.get(unit, 1.0)
     distinct = np.unique(values[np.isfinite(values)])
     if not unit and len(distinct) > 1:
         # Only Unix time in these units falls between the years 2001 and 2096.
@@ -122,25 +128,55 @@ def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> Stamps:
             cause = f"{table.cell(column, 0)} may be seconds or the serial number of a date."
             in_python = 'Give time_unit="d" or "s".'
             raise Fault.TIME_UNIT.error(cause, "", in_python, {"time_unit": "d"})
-        if scale == 1 and (step := _counter_step(distinct)):
-            doubt = Fault.TIME_UNIT.doubt(
-                f"column {column.name!r} has no unit and is taken as seconds, but its steps of "
-                f"{step:,.0f} look like milliseconds or microseconds.",
-                in_python='Give time_unit="ms", "us" or "s".',
-                options={"time_unit": "ms"},
-            )
+        if scale == 1 and not doubt:
+            doubt = _bare_unit(table, column, distinct)
+    if _counts_to_60(distinct):
+        doubt = Fault.TIME_FORMAT.doubt(
+            f"column {column.name!r} is taken as plain numbers with gaps, but its last digits "
+            "never reach 60, as on a clock.",
+            in_python='If it is one, give a time_format= such as "%H%M".',
+            options=asking("time_format"),
+        )
     first = distinct[0] if len(distinct) else 0
     # Unix time, or the days of Excel or MATLAB, show by falling between the years 2001 and 2096.
-    epochs = (0, 25569, 719529) if scale == _DAY else (0,)
+    epochs = (0, 25569, 719529) if scale == DAY else (0,)
     origin = next((t for epoch in epochs if 1e9 < (t := (first - epoch) * scale) < 4e9), np.nan)
     precision = np.float32 if column.cells.dtype == np.float32 else np.float64
     error = float(np.spacing(precision(_size(values)))) * scale
-    if scale == _DAY and (rounding := _rounding(distinct) * _DAY) < 5:
+    if scale == DAY and (rounding := _rounding(distinct) * DAY) < 5:
         # Days that were rounded to a few decimals mostly stand for whole seconds.
-        error, whole = max(error, rounding), np.round(values * _DAY)
-        if not (np.abs(values * _DAY - whole) > error).any() and error < 0.5:
-            return Stamps(whole - np.round(first * _DAY), 0.0, np.round(origin))
+        error, whole = max(error, rounding), np.round(values * DAY)
+        if not (np.abs(values * DAY - whole) > error).any() and error < 0.5:
+            return Stamps(whole - np.round(first * DAY), 0.0, np.round(origin))
     return Stamps((values - first) * scale, error, origin, doubt)
+
+
+def _bare_unit(table: Table, column: Column, times: Array) -> Finding | None:
+    """Return a doubt if these distinct times without a unit may not be seconds."""
+    steps = np.diff(times)
+    mean = steps[steps < 1.5 * np.median(steps)].mean()
+    is_round = abs(significant(mean, 2) / mean - 1) < 1e-3
+    if step := _counter_step(times):
+        why = f"its steps of {step:,.0f} look like milliseconds or microseconds."
+        likely, units = "ms", '"ms", "us" or "s"'
+    elif not is_round and np.isclose(mean * DAY, _USUAL_STEPS, rtol=1e-3).any():
+        why = f"its steps of {mean:.3g} look like {mean * DAY:.3g} s counted in days."
+        likely, units = "d", '"d" or "s"'
+    elif table.lost_formats:
+        why = "this workbook shows units in number formats, which are read only from .xlsx."
+        likely, units = None, '"ms", "s", "min" or "h"'
+    else:
+        return None
+    cause = f"column {column.name!r} has no unit and is taken as seconds, but {why}"
+    return Fault.TIME_UNIT.doubt(cause, "", f"Give time_unit={units}.", {"time_unit": likely})
+
+
+def _counts_to_60(times: Array) -> bool:
+    """Return whether distinct times run as 858, 859, 900 or 8.58, 8.59, 9.00 do."""
+    return len(times) > _FEW_TICKS and any(
+        np.ptp(digits // 100) and np.median(np.diff(digits)) <= 30 and (digits % 100 < 60).all()
+        for digits in (np.round(times * scale, 3) for scale in (1, 100, 10_000))
+    )
 
 
 def _rounding(values: Array) -> float:
@@ -173,90 +209,3 @@ def _counter_step(times: Array) -> float:
     if unix or (times % 1).any() or step % 30 == 0 and step % 1000:
         return 0.0
     return step if step >= 50 or step >= 10 and np.mean(times % step > 0) > 0.5 else 0.0
-
-
-def _written(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Array, float]:
-    import pandas as pd
-
-    texts = _with_neighbour(table, column)
-    first = next(filter(is_moment, texts), "")
-    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", first):
-        # The usual form, which pandas reads far faster than the loops below.
-        with contextlib.suppress(ValueError):
-            stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
-            # A fixed offset, so the times stay even across a change of the clocks.
-            return _elapsed(stamps.tz_convert(pd.Timestamp(first).tz).tz_localize(None).to_numpy())
-    if _STAMP.fullmatch(first):
-        parts = [m.groups("0:00") if (m := _STAMP.fullmatch(t)) else ("", "") for t in texts]
-        clock = np.array([_clock(text) for _, text in parts])
-        days, origin = _days(table, column, [date for date, _ in parts], clock)
-        return days * _DAY + clock, origin
-    short = first.count(":") == 1 and not re.search("[Mm]", first)
-    unit = unit or names.key(column.unit)
-    minutes = short and (unit.startswith("m") or any(re.search("[.,]", t) for t in texts[:100]))
-    if short and not (minutes or unit.startswith("h") or any_unit):
-        cause = f"{table.cell(column, 0)} may be hh:mm or mm:ss."
-        in_python = 'Give time_unit="h" or "min", the unit before the colon.'
-        raise Fault.TIME_UNIT.error(cause, "", in_python, asking("time_unit"))
-    clock = np.array([_clock(text, minutes) for text in texts])
-    known, period = np.isfinite(clock), 3600 if minutes else _DAY
-    steps = np.diff(clock[known], prepend=clock[known][:1])
-    # A jump is midnight only if the way through midnight is short. It is a jump forwards where
-    # the rows run newest first, unless the clock shows that it counts on past 24 hours.
-    wraps = np.sign(steps) * ((np.abs(steps) > period / 2) & (np.abs(steps) < period))
-    wraps[(steps > 0) & (clock[known].max(initial=0) >= period)] = 0
-    clock[known] -= period * np.cumsum(wraps)
-    return clock, period * np.cumsum(wraps).max(initial=0)
-
-
-def _with_neighbour(table: Table, column: Column) -> list[str]:
-    """Return the cells, joined with those next to them where date and clock stand apart."""
-    cells = [other.cells for other in table.columns]
-    for dates, clocks in zip(cells, cells[1:], strict=False):
-        if column.cells is dates or column.cells is clocks:
-            # A spreadsheet's dates carry a time of midnight.
-            days = [tidy(cell).removesuffix("T00:00:00") for cell in (*dates[:3], *dates[-3:])]
-            dated = sum(bool(re.fullmatch(DATE, day)) for day in days) > len(days) / 2
-            if dated and any(_CLOCK.fullmatch(tidy(cell)) for cell in clocks[:3]):
-                pairs = zip(map(tidy, dates), map(tidy, clocks), strict=False)
-                return [f"{date.removesuffix('T00:00:00')} {clock}" for date, clock in pairs]
-    return list(map(tidy, column.cells))
-
-
-def _clock(text: str, minutes_first: bool = False) -> float:
-    match = _CLOCK.fullmatch(text)
-    if not match:
-        return np.nan
-    days, first, second, third, fraction, millis, half, sign, hours, minutes = match.groups("")
-    hour = int(first) % 12 + 12 * (half in "Pp") if half else int(first)
-    whole = hour * 60 + int(second)
-    if third or not minutes_first:
-        whole = whole * 60 + int(third or 0)
-    zone = (int(hours or 0) * 3600 + int(minutes or 0) * 60) * (-1 if sign == "-" else 1)
-    return int(days or 0) * _DAY + whole - zone + float(f"0.{fraction or millis}")
-
-
-def _days(table: Table, column: Column, dates: list[str], clock: Array) -> tuple[Array, float]:
-    """Return days from any one, in the order of day and month that makes one record of them."""
-    import pandas as pd
-
-    distinct, index = np.unique(dates, return_inverse=True)
-    spelled = [re.sub(r"[-/.]", "/", date) for date in distinct]
-    forms = ["%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
-    readings = []
-    middle = _middle(known := np.isfinite(clock))
-    for form in ["mixed"] if re.search("[A-Za-z]", dates[middle]) else forms:
-        texts = distinct if form == "mixed" else spelled
-        days = pd.to_datetime(texts, format=form, errors="coerce")
-        readings.append(np.asarray((days - pd.Timestamp(0)).days, dtype=float)[index])
-    fewest = min(np.isnan(days).sum() for days in readings)
-    valid = [days for days in readings if np.isnan(days).sum() == fewest]
-    origins = {days[middle] for days in valid}
-    valid = [days - days[middle] for days in valid]
-    differ = any(not np.array_equal(days, valid[0], equal_nan=True) for days in valid)
-    if differ and np.ptp(clock[known]) == 0:
-        cause = f"{table.cell(column, 0)} may be day first or month first."
-        raise Fault.TIME_FORMAT.error(cause, "Write dates as 2024-01-31.")
-    # The wrong order turns a midnight into a jump of a month or a year.
-    days = min(valid, key=lambda days: np.abs(np.diff(days[np.isfinite(days)])).sum())
-    return days, (origins.pop() if len(origins) == 1 else -np.nanmin(days)) * _DAY

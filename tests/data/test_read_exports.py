@@ -361,7 +361,9 @@ def test_a_column_of_three_digits_is_not_taken_for_milliseconds():
 
 def test_the_decimal_mark_can_be_given_for_a_loaded_table():
     table = load(io.StringIO("t;u;y\n0;1.000;1.250\n1;2.000;1.500"))
-    assert ddd.read(table).y[0, 0] == 1.25 and ddd.read(table, decimal=",").y[0, 0] == 1250
+    with pytest.warns(ddd.DataWarning, match="ambiguous"):
+        assert ddd.read(table).y[0, 0] == 1.25
+    assert ddd.read(table, decimal=",").y[0, 0] == 1250
 
 
 @pytest.mark.parametrize("title", ["A line of text", "Setting,1.5"])

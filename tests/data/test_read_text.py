@@ -185,14 +185,27 @@ def test_several_channels_are_ordered_by_number_or_as_asked():
         ('0,0.5,"1,234"\n1,1,987', [1234, 987]),
         ("0;0,5;1.234,5\n1;1;2.000", [1234.5, 2000]),
         ("0;0,5;1 234,5\n1;1;2\xa0000", [1234.5, 2000]),
-        ("0;1;1\n1;1;2,125", [1, 2.125]),
+        ("0;0,5;987\n1;0,5;1.002", [987, 1002]),
         ("0\t0,5\t1,234\n1\t1\t2,125", [1.234, 2.125]),
-        ("0;1;1.234\n1;1;2.125", [1.234, 2.125]),
         ("0,1,ON\n1,1,off", [1, 0]),
     ],
 )
 def test_spellings_of_numbers(rows, expected):
     assert read(rows, time=0, inputs=1, outputs=2).y[:, 0].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("0;1;1\n1;1;2,125", [1, 2.125]),
+        ("0;1;1.234\n1;1;2.125", [1.234, 2.125]),
+        ("0\t1\t1,234\n1\t0\t2,000", [1.234, 2]),
+    ],
+)
+def test_numbers_that_could_be_either(rows, expected):
+    with pytest.warns(ddd.DataWarning, match=r"line \d.*ambiguous"):
+        data = read(rows, time=0, inputs=1, outputs=2)
+    assert data.y[:, 0].tolist() == expected and len(data.doubts) == 1
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "#N/A", "#DIV/0!", "ERR", "-", "1.2.3", "~5"])
@@ -231,8 +244,6 @@ def test_a_bad_cell_is_reported_with_its_line(cell, column, row):
         ("t u y z\n" + body("{t} {u} {y} 1").replace(" -1 ", " "), "line 3 has 3 fields"),
         (CLEAN.replace("21.5", '"21.5'), "line 3"),
         (CLEAN.replace("21.5", "2\0\0"), "line 3 holds binary"),
-        ("t\tu\ty\n0\t1\t1,234\n1\t0\t2,000\n", "line 2.*ambiguous"),
-        ("t;u;y\n0;0,5;987\n1;0,5;1.002\n", "line 3.*ambiguous"),
         ("t,u,y\n0,1,900 mV\n1,0,950 mV\n2,0,1.1 V\n", "line 4"),
     ],
 )

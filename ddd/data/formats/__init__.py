@@ -100,14 +100,14 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
         if any(re.fullmatch(r"xl/workbook\w*\.xml", name) for name in archive.namelist()):
             return workbooks.choose_sheet(*workbooks.read_xlsx(raw), sheet)
         if "content.xml" in archive.namelist():
-            workbooks.check_ods(archive.read("content.xml"))
-            return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
+            workbooks.check_ods(content := archive.read("content.xml"))
+            return workbooks.parse_without_formats(raw, content, sheet)
         if any(name.endswith(".npy") for name in archive.namelist()):
             return matlab.parse_npz(archive)
         cause = "the file is a zip archive, but neither a workbook nor .npz."
         raise Fault.UNREADABLE.error(cause, "Unpack it.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        return workbooks.choose_sheet(*workbooks.read_xls_or_ods(raw), sheet)
+        return workbooks.parse_without_formats(raw, raw, sheet)
     if b"\x89HDF" in (raw[:4], raw[512:516]):
         return matlab.parse_hdf5(raw)
     version_4 = raw[:20].count(0) > 11 and re.match(rb"[A-Za-z]\w*\0", raw[20:100])
@@ -118,4 +118,9 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise Fault.UNREADABLE.error(f"the file is {kind}, and is not read.", text.SAVE_AS)
+    if re.match(
+        rb"(?is)\W*<(!doctype html|html|table|meta|head|\?xml.{0,999}<workbook)", raw[:2000]
+    ):
+        remedy = "Open it in a spreadsheet, and save it as .xlsx or CSV."
+        raise Fault.UNREADABLE.error("the file is HTML or XML, whatever its name says.", remedy)
     return None

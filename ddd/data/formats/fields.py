@@ -5,10 +5,10 @@ import re
 
 from ddd.data.cells import CLOCK, DATE
 from ddd.data.formats.layout import Row
-from ddd.data.names import has_role, is_unit
+from ddd.data.names import has_role, is_unit, loop_part, split_label
 
 _MARKER = re.compile(r"^\s*(#+|%+|//)(?![,;\t])\s*((columns|fields)\s*:\s*)?", re.I)
-_OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
+_OUTSIDE_BRACKETS = r"(?![^(\[]{0,100}[)\]])"
 #: Where a name may end in a header that is set with spaces, from the surest sign to the weakest.
 _BREAKS = (
     rf"\s*[,;]\s*{_OUTSIDE_BRACKETS}",
@@ -30,6 +30,12 @@ def split(line: str, sep: str) -> Row:
 def split_header(line: str, sep: str, data: Row, filled: list[int]) -> Row:
     """Split a line above the data so that it matches this row of data, if it can."""
     bare = _MARKER.sub("", line)
+    cells = [cell for cell in split(bare, sep) if cell]
+    if bare.startswith('"') and len(cells) < len(filled):
+        # Several names may share one pair of quotes.
+        for way in (re.split(gap, "  ".join(cells)) for gap in _BREAKS):
+            if len(way) == len(data) and any(map(_is_known, way)):
+                return way
     if sep != " " and sep in bare:
         return _aligned(split(bare, sep), sep, data, filled)
     bare = bare.strip()
@@ -37,7 +43,7 @@ def split_header(line: str, sep: str, data: Row, filled: list[int]) -> Row:
     ways += [[cell.strip('"') for cell in re.split(gap, bare)] for gap in _BREAKS]
     if sep != " ":
         # The line lacks the data's separator, so it is a header only if it holds known names.
-        ways = [way for way in ways if sum(map(has_role, way)) > 1]
+        ways = [way for way in ways if sum(map(_is_known, way)) > 1]
     elif not any(map(has_role, split(bare, " "))):
         # In a row of units, a leading % is one of them.
         ways += [split(line, " ")] if line.split()[0] == "%" else []
@@ -58,6 +64,10 @@ def split_header(line: str, sep: str, data: Row, filled: list[int]) -> Row:
     # A last column of remarks may be empty, or hold spaces.
     remarks = (way for way in ways if re.match("comment|note|remark", way[-1], re.I))
     return next((way for way in remarks if len(way) == filled[-1] + 2), [bare])
+
+
+def _is_known(label: str) -> bool:
+    return has_role(label) or bool(loop_part(split_label(label)[0])[1])
 
 
 def _aligned(row: Row, sep: str, data: Row, filled: list[int]) -> Row:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import Column, is_missing, is_value
+from ddd.data.cells import Column, is_missing, is_value, split_unit
 from ddd.data.kinds import Fault
 
 Row = list[str]
@@ -42,7 +42,12 @@ def find_body(
 
 def _find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, list[int]]:
     """A damaged row at the top counts as data, so that it is reported and not taken for a title."""
-    shapes = [tuple(i for i, cell in enumerate(row) if is_value(cell)) for row in rows]
+    # Any text after a number is its unit, if the cell above or below has it too.
+    units = [set(), *({(i, split_unit(c)[1]) for i, c in enumerate(row)} for row in rows), set()]
+    shapes = []
+    for row, before, own, after in zip(rows, units, units[1:], units[2:], strict=False):
+        repeated = {i for i, _ in own & (before | after)}
+        shapes.append(tuple(i for i, cell in enumerate(row) if is_value(cell, i in repeated)))
     runs = [list(run) for _, run in itertools.groupby(range(len(rows)), shapes.__getitem__)]
     runs = [run for run in runs if shapes[run[0]]]
     if not runs:

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddd.data.cells import DATE, Column, is_value, tidy
+from ddd._arrays import Array
+from ddd.data import quality
+from ddd.data.cells import DATE, Column, is_value, split_unit, tidy
 from ddd.data.columns import find_time
 from ddd.data.names import key, split_label
 from ddd.data.table import Table
@@ -23,6 +25,7 @@ _SAME_TIMES = 0.05
 
 def pivot(table: Table) -> Table:
     """Return the table with a column for each tag, or as it is if all share their times."""
+    table = replace(table, columns=quality.graded(table.columns))
     if len(table.columns) < 3 or (time := find_time(table.columns, [])) is None:
         return table
     return _from_pairs(table) or _from_rows(table, table.columns[time]) or table
@@ -46,15 +49,11 @@ def _from_rows(table: Table, clock: Column) -> Table | None:
         sure = tags in named and _VALUE.fullmatch(key(values[0].name))
         repeated = 1 < len(labels) < len(codes) and tags is not values[0]
         if repeated and (sure or interleaved or not pd.Index(clock.cells).is_unique):
-            cells, rows = values[0].cells, pd.Series(codes).groupby(codes).indices
-            for quality in (c for c in status if c.cells.dtype.kind == "O"):
-                # Beside a bad quality stands 0 or the last value, which was not measured.
-                bad = pd.Series(quality.cells).astype(str).str.match("bad", case=False, na=False)
-                cells = np.where(bad, np.nan, cells)
-            own = [
-                Column(*split_label(tidy(label)), cells[rows[i]], tag_rows=rows[i])
-                for i, label in enumerate(labels)
-            ]
+            rows = pd.Series(codes).groupby(codes).indices
+            own = []
+            for i, label in enumerate(labels):
+                name, unit = split_label(tidy(label))
+                own.append(replace(_part(values[0], rows[i], rows[i]), name=name, unit=unit))
             # With other columns of numbers, the file may be meant to be read as it stands.
             used = (tags, values[0]) if numeric == values else ()
             return replace(table, columns=(*(c for c in table.columns if c not in used), *own))
@@ -63,9 +62,10 @@ def _from_rows(table: Table, clock: Column) -> Table | None:
 
 def _from_pairs(table: Table) -> Table | None:
     """Read tags that stand side by side, each after its own dates. Their rows are stacked."""
-    clocks, tags = table.columns[::2], table.columns[1::2]
+    paired = [column for column in table.columns if not quality.is_grade(column)]
+    clocks, tags = paired[::2], paired[1::2]
     dated = all(re.match(DATE, tidy(clock.cells[0])) for clock in clocks)
-    if not dated or len(clocks) != len(tags) or any(tag.holds_moments for tag in tags):
+    if not dated or not 1 < len(clocks) == len(tags) or any(tag.holds_moments for tag in tags):
         return None
     # The first 19 characters hold the date and the whole seconds.
     texts = np.array([clock.cells.astype(str) for clock in clocks], "U19")
@@ -75,13 +75,22 @@ def _from_pairs(table: Table) -> Table | None:
     stamps = np.concatenate([clock.cells[~clock.empty] for clock in clocks])
     columns = []
     for i, (clock, tag) in enumerate(zip(clocks, tags, strict=True)):
-        own = replace(tag, cells=tag.cells[~clock.empty], tag_rows=np.flatnonzero(pair == i))
+        own = _part(tag, ~clock.empty, np.flatnonzero(pair == i))
         columns += [replace(clock, cells=stamps), own]
     lines = rows if table.lines is None else table.lines[rows]
     return replace(table, columns=tuple(columns), lines=lines)
 
 
+def _part(column: Column, which: Array, rows: Array) -> Column:
+    """Return some of the cells as a tag, which has these rows of the table."""
+    bad = None if column.bad is None else column.bad[which]
+    return replace(column, cells=column.cells[which], bad=bad, tag_rows=rows)
+
+
 def _holds_values(column: Column) -> bool:
     """Return whether any of some cells along the column is a number."""
     cells = column.cells[~column.empty]
-    return any(is_value(tidy(cell)) for cell in cells[:: len(cells) // 50 + 1])
+    texts = [tidy(cell) for cell in cells[:: len(cells) // 50 + 1]]
+    # Tags may begin with a number too, but then they are few, and differ in the text after it.
+    numbers, units = (set(part) for part in zip(*map(split_unit, texts or [""]), strict=True))
+    return any(is_value(text, len(units) == 1 or len(numbers) > len(units)) for text in texts)

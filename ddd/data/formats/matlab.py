@@ -13,13 +13,14 @@ import numpy as np
 
 from ddd.data.cells import Column
 from ddd.data.kinds import Fault
-from ddd.data.names import key
+from ddd.data.names import SECONDS, is_time, key
 from ddd.data.sizes import check_size
 from ddd.data.table import Table
 
 #: A matrix with more rows and columns than this is no record.
 _WIDEST = 256
 _STEP_NAMES = ("dt", "ts", "sampletime", "samplingtime")
+_UNIT_NAMES = ("timeunit", "timeunits")
 
 
 def parse_mat(raw: bytes) -> Table:
@@ -63,8 +64,10 @@ def parse_hdf5(raw: bytes) -> Table:
             return {k: content(node[k], depth + 1) for k in own if not k.startswith("#")}
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
             return None
-        if node.attrs.get("MATLAB_class") in (b"char", "char") or node.attrs.get("MATLAB_empty"):
+        if node.attrs.get("MATLAB_empty"):
             return ""
+        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+            return node[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
         if h5py.check_ref_dtype(node.dtype):
             return [content(node.file[ref], depth + 1) for ref in node[()].ravel()]
         # MATLAB stores by columns.
@@ -91,13 +94,19 @@ def npy(raw: bytes) -> Any:
 def parse_variables(variables: Mapping[str, Any]) -> Table:
     """Return one column for each vector, and one for each channel of a matrix."""
     columns, steps, skipped = [], set(), []
-    for name, value in _flatten("", variables):
+    flat = list(_flatten("", variables))
+    # A struct's TimeUnit holds for the time and the sampling time beside it.
+    stated = ((*name.rpartition(".")[::2], value) for name, value in flat)
+    units = {parent: str(text) for parent, leaf, text in stated if key(leaf) in _UNIT_NAMES}
+    for name, value in flat:
+        parent, _, leaf = name.rpartition(".")
+        unit = units.get(parent, "")
         array = np.squeeze(value) if type(value) in (np.ndarray, int, float) else np.array(None)
         if array.ndim == 0 and array.dtype.kind in "iuf":
-            if key(name.rpartition(".")[2]) in _STEP_NAMES:
-                steps.add(float(str(array)))
+            if key(leaf) in _STEP_NAMES and (scale := SECONDS.get(key(unit or "s"))):
+                steps.add(float(str(array)) * scale)
         elif array.ndim == 1 and array.size and array.dtype.kind in "biufcmMU":
-            columns.append(Column(name, "", array.copy(), name))
+            columns.append(Column(name, unit if is_time(leaf) else "", array.copy(), name))
         elif array.ndim == 2 and array.dtype.kind in "biufc" and 0 < min(array.shape) <= _WIDEST:
             channels = array.T if array.shape[0] >= array.shape[1] else array
             columns += [Column(f"{name}[{i}]", "", c.copy(), name) for i, c in enumerate(channels)]

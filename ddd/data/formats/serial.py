@@ -11,12 +11,18 @@ from ddd.data.table import Table
 
 _PAIR = re.compile(
     r"([^\W\d][^:=,;|\t\"]{0,60}?)\"? *[:=][ \t]*"
+    # A heading, such as "bed:" in "bed: temp=20", has no value.
+    r"(?:(?=\{|\"?[^\W\d]\w*\"?[:=])|"
     rf"((?:{MOMENT.pattern})(?![\w.:])|[^\s,;|}}]+(?:,\d+(?![\w.:=]))?)"
-    r"(?: ([^\s,;|\d:=]+)(?=[,;|\t]|\s*$| +[^\W\d]))?"
+    r"(?: ([^\s,;|\d:=]+)(?=[,;|\t]|\s*$| +[^\W\d]))?)"
 )
 #: A serial monitor may put its own clock, or a count of milliseconds, in front of each line.
-_STAMP = re.compile(rf"\s*\[?({MOMENT.pattern}|[\d.]+(?=[\s,;\]]))\]?")
+#: A program may begin with a word and its seconds, as in "Stats 5000.0:".
+_STAMP = re.compile(rf"\s*\[?({MOMENT.pattern}|[\d.]+(?=[\s,;\]]))\]?|[A-Za-z]+ (\d+\.\d+):")
 _FRONT = "column 0"
+
+#: A label, the heading that it stands under, and how often it has come there before in its line.
+Place = tuple[str, str, int]
 
 
 def is_serial(lines: list[str]) -> bool:
@@ -32,7 +38,12 @@ def is_serial(lines: list[str]) -> bool:
 
 def parse(lines: list[str], decimal: str) -> Table:
     """Return one column for each label. Messages among the samples are passed over."""
-    found = {number: _pairs(line) for number, line in enumerate(lines, 1)}
+    placed = [_pairs(line) for line in lines]
+    names = _names(collections.Counter(place for pairs in placed for place in pairs))
+    found = {
+        number: {names[place]: value for place, value in pairs.items() if place in names}
+        for number, pairs in enumerate(placed, 1)
+    }
     counts = collections.Counter(label for pairs in found.values() for label in pairs)
     # A label that comes once is a setting, or was cut short when the port was opened.
     labels = [label for label, count in counts.items() if count > 1][:100]
@@ -59,12 +70,38 @@ def parse(lines: list[str], decimal: str) -> Table:
     return Table(tuple(columns), np.array(list(rows)), "line", mark, decimal=decimal)
 
 
-def _pairs(line: str) -> dict[str, str]:
-    stamp = _STAMP.match(line)
-    pairs, position = ({_FRONT: stamp[1]}, stamp.end()) if stamp else ({}, 0)
+def _names(counts: collections.Counter[Place]) -> dict[Place, str]:
+    """Tell apart the places of a label that regularly has several."""
+    places = collections.defaultdict(list)
+    names: dict[Place, str] = {}
+    for place in counts:
+        places[place[0]].append(place)
+    for label, own in places.items():
+        most = max(map(counts.__getitem__, own))
+        usual = [place for place in own if 2 * counts[place] > most]
+        headed = len({heading for _, heading, _ in usual} - {""}) == len(usual)
+        if len(usual) == 1:
+            names |= dict.fromkeys(own, label)
+        elif headed:
+            names |= {place: f"{place[1]}.{label}" for place in usual}
+        else:
+            name, unit = split_label(label)
+            names |= {place: f"{name} {n} ({unit})" for n, place in enumerate(usual, 1)}
+    return names
+
+
+def _pairs(line: str) -> dict[Place, str]:
+    pairs, position, heading = {}, 0, ""
+    if stamp := _STAMP.match(line):
+        pairs[_FRONT if stamp[1] else "time", "", 0], position = stamp[1] or stamp[2], stamp.end()
+    seen: collections.Counter[tuple[str, str]] = collections.Counter()
     while match := _PAIR.search(line, position):
         label, value, word = match.groups("")
+        if not value:
+            heading, position = label, match.end()
+            continue
         # The word after a value is its unit, or else begins the next label.
-        pairs[label] = f"{value} {word}" if is_unit(word) else value
+        pairs[label, heading, seen[label, heading]] = f"{value} {word}" if is_unit(word) else value
+        seen[label, heading] += 1
         position = match.end() if is_unit(word) else match.end(2)
     return pairs

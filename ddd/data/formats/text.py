@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 
+from ddd import limits
 from ddd._arrays import Array
 from ddd.data.cells import MOMENT, decimal_mark, is_value
 from ddd.data.formats import layout, long, serial
@@ -15,8 +16,8 @@ from ddd.data.formats.fields import split, split_header
 from ddd.data.formats.layout import Row
 from ddd.data.kinds import Fault
 from ddd.data.names import has_role, is_unit
+from ddd.data.sizes import check_samples
 from ddd.data.table import Table
-from ddd.limits import MAX_DAMAGED
 
 #: In order of preference.
 _SEPARATORS = "\t;|, "
@@ -27,6 +28,9 @@ _MILLISECONDS = re.compile(r"(\d:\d\d:\d\d),(\d{3})(?=,|$)")
 _SEMICOLON = re.compile(r"(,\d\d?:\d\d:\d\d);(\d{3},)")
 #: The clock that a serial monitor or a terminal puts in front of each line.
 _MONITOR = re.compile(rf"^\[?({MOMENT.pattern})(?:\]| (-?>)) +(.*)")
+#: Programs separate with commas where the point is the decimal mark. That settles 80.006, but
+#: neither a comma in a number nor 1.200, the commonest size of a number with a thousands mark.
+_GROUPED = re.compile(r"[+-]?(\d+,\d+|\d\.\d{3})(\D.*)?")
 _MAX_LINE = 100_000
 SAVE_AS = "Save the data as CSV, .xlsx, .mat or .npz."
 
@@ -75,15 +79,13 @@ def parse(content: bytes | str, decimal: str) -> Table:
         doubt = f"line {body[0] + 1} is read as data, but may be a header that numbers the columns."
         Fault.LAYOUT.warn(doubt, "If so, remove it or write names there.")
 
-    mark = decimal or decimal_mark(cell for row in rows for cell in row)
-    # Programs separate with semicolons where the comma is the decimal mark.
-    if not mark and sep == ";" and any("," in lines[i] for i in body):
-        mark = ","
+    spread = {*body[: layout.HEAD], *body[:: len(body) // layout.HEAD + 1]}
+    mark = decimal or _mark([cell for i in spread for cell in split(lines[i], sep)], sep)
     numbers, data = np.array(body) + 1, [lines[i] for i in body]
     named = max([filled[-1], *(i for i, name in enumerate(header) if name)]) + 1
     data = _blank_broken(data, numbers, sep, filled[-1] + 1, max(named, usual))
     width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
-    cells = _cells(data, numbers, sep, decimal or ("," if mark == "," != sep else "."), width)
+    cells = _cells(data, numbers, sep, mark, width)
     columns = layout.label_columns(cells, header, units)
     unit = layout.stated_time_unit(above.values(), header)
     if not header and len(live) > layout.HEAD and any(cell[:1].isalpha() for cell in rows[-1]):
@@ -105,12 +107,19 @@ def _lines(text: str) -> list[str]:
     if _SEMICOLON.search(text[-1000:]):
         text = _SEMICOLON.sub(r"\1.\2", text)
     lines = text.split("\n")
+    if len(lines) > limits.MAX_SAMPLES:
+        ends = filter(None, lines[: layout.HEAD] + lines[-layout.HEAD :])
+        titles = sum(not any(map(is_value, re.split(r'[\s,;|"=]', line))) for line in ends)
+        check_samples(len(lines) - lines.count("") - titles, "the file")
     if all(map(_WRAPPED.fullmatch, text[-1000:].strip().split("\n")[-2:])):
         # A spreadsheet that took each row for one cell has saved it in quotes.
         lines = [line[1:-1] if _WRAPPED.fullmatch(line) else line for line in lines]
     if max(map(len, lines)) > _MAX_LINE:
         cause = f"a line is longer than {_MAX_LINE:,} characters."
         raise Fault.TOO_LARGE.error(cause, "Save one sample per row.")
+    # A title is cut where it is far longer than any header of the rows could be.
+    width = 2000 + 50 * statistics.median_high([len(line) for line in lines[-50:] if line] or [0])
+    lines[: layout.HEAD] = [line[:width] for line in lines[: layout.HEAD]]
     # A quoted cell may hold line breaks. Its lines are joined, and keep their numbers.
     odd = [i for i, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []
     for first, last in zip(odd[::2], odd[1::2], strict=False):
@@ -139,7 +148,7 @@ def _separator(lines: list[str]) -> str:
     unsplit = {}
     for sep in _SEPARATORS:
         rows = [split(line, sep) for line in lines]
-        others = [[cell for cell in row if not is_value(cell)] for row in rows]
+        others = [[cell for cell in row if not _is_whole_value(cell, sep)] for row in rows]
         unsplit[sep] = [
             sum(bool(re.fullmatch(r"[\d\WeE]+", cell)) for cell in rest)
             for row, rest in zip(rows, others, strict=True)
@@ -150,6 +159,19 @@ def _separator(lines: list[str]) -> str:
         return max(_SEPARATORS[:-1], key="".join(lines).count)
     common = [sep for sep in _SEPARATORS if 2 * len(unsplit[sep]) >= most]
     return min(common, key=lambda sep: statistics.median(unsplit[sep]))
+
+
+def _is_whole_value(cell: str, sep: str) -> bool:
+    # Between commas, "10 100" is more often two cells with decimal commas than one number.
+    return is_value(cell, any_unit=True) and not (sep == "," and re.fullmatch(r"[^:]*\d \d+", cell))
+
+
+def _mark(cells: list[str], sep: str) -> str:
+    """Return the decimal mark that these cells show, or ""."""
+    mark = decimal_mark(cells)
+    if not mark and sep == "," and not any(map(_GROUPED.fullmatch, cells)):
+        return "."
+    return mark
 
 
 def _has_comma_milliseconds(lines: list[str]) -> bool:
@@ -198,7 +220,7 @@ def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: 
             row = split(line, sep)
             if len(row) < least or len(row) > most and is_value(row[least]):
                 broken[i] = len(row)
-    if len(broken) > MAX_DAMAGED * len(lines):
+    if len(broken) > limits.MAX_DAMAGED * len(lines):
         i, count = next(iter(broken.items()))
         raise Fault.LAYOUT.error(
             f"line {numbers[i]} has {count} fields where {least if count < least else most} are "
@@ -223,7 +245,8 @@ def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) ->
                 sep=r"\s+" if sep == " " else sep,
                 usecols=range(width),
                 index_col=False,
-                decimal=mark,
+                # While the mark is open, numbers that have one must stay as text.
+                decimal=mark or "\x01",
                 # An empty cell may mean "unchanged", and must stay apart from NULL and the like.
                 keep_default_na=False,
                 na_values=[""],

@@ -5,6 +5,7 @@ import functools
 import io
 import re
 import warnings
+import zipfile
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,14 +21,27 @@ from ddd.data.table import Table
 from ddd.errors import DataError
 
 _EPOCH_1900, _EPOCH_1904 = datetime.datetime(1899, 12, 31), datetime.datetime(1904, 1, 1)
+#: Empty columns keep their positions only this far, so that a note at the edge costs no time.
+_WIDTH = 256
+#: The namespaces of "Strict Open XML", and the usual ones, which alone openpyxl knows.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+#: Signs of a number that is shown with a unit or in percent.
+_SHOWN = re.compile(
+    # In .xls, a FORMAT record with text after the digits, or an XF record with format 9 or 10.
+    rb'(?s)\x1e\x04.\0...\0[\0\1][#0,. \\\0General]{1,40}(%|["\\][\0 ]*[A-Za-z])'
+    rb"|\xe0\0\x14\0..[\t\n]\0[\0-\3]"
+    # In .ods, a number whose text does not end in a digit.
+    rb'|office:value="[^>]{0,200}><text:p>[^<]{0,50}[^\d<]<'
+)
 
 
 @dataclass
 class Sheet:
-    """The rows that hold anything, by their number, and the units that their formats show."""
+    """The cells that hold anything, and the units that their formats show, by row and column."""
 
-    rows: dict[int, list[Any]] = field(default_factory=dict)
-    units: dict[int, list[str]] = field(default_factory=dict)
+    rows: dict[int, dict[int, Any]] = field(default_factory=dict)
+    units: dict[int, dict[int, str]] = field(default_factory=dict)
 
 
 def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Table:
@@ -85,31 +99,46 @@ def parse_frame(frame: Any) -> Table:
 def read_xlsx(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
     """Return the sheets, and the titles of the hidden ones. A formula gives its stored value."""
     import openpyxl
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
 
     sheets, count = {}, 0
     with warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it drops, which hold no values.
         warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-        # openpyxl rounds times to milliseconds, and has no option against it. Without its list of
-        # the formats that show a time, it returns their serial numbers.
-        book._date_formats = set()
+        book = openpyxl.load_workbook(_not_strict(raw), read_only=True, data_only=True)
         for source in book.worksheets:
-            # Some programs state a wrong size, which would cut the sheet short.
-            source.reset_dimensions()
             sheet = sheets[source.title] = Sheet()
-            for number, row in enumerate(source.iter_rows(), 1):
+            # openpyxl's own rows round times to milliseconds, trust a size that may be wrong, and
+            # are filled up to the last cell that has a style. Its parser does none of that.
+            parser = WorkSheetParser(source._get_source(), source._shared_strings, data_only=True)
+            for number, row in parser.parse():
                 check_cells(count := count + len(row) + 1)
-                if any(tidy(cell.value) for cell in row):
-                    sheet.rows[number] = [_xlsx_cell(cell, book.epoch) for cell in row]
+                cells = {
+                    c["column"] - 1: ReadOnlyCell(source, **c) for c in row if tidy(c["value"])
+                }
+                if cells:
+                    sheet.rows[number] = {i: _xlsx_cell(c, book.epoch) for i, c in cells.items()}
                     if len(sheet.rows) <= layout.HEAD:
-                        sheet.units[number] = [_format_unit(cell.number_format) for cell in row]
+                        sheet.units[number] = {
+                            i: _shown(c.number_format)[1] for i, c in cells.items()
+                        }
         book.close()
     return sheets, [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
 
 
-def read_xls_or_ods(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
-    """Return the sheets, and the titles of the hidden ones."""
+def _not_strict(raw: bytes) -> io.BytesIO:
+    archive, usual = zipfile.ZipFile(io.BytesIO(raw)), io.BytesIO()
+    if not _STRICT.search(archive.read("_rels/.rels")):
+        return io.BytesIO(raw)
+    with zipfile.ZipFile(usual, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
+    return usual
+
+
+def parse_without_formats(raw: bytes, content: bytes, wanted: Any) -> Table:
+    """Return a table of .xls or .ods. `content` is the part of the file that has the formats."""
     import python_calamine as calamine
 
     try:
@@ -125,9 +154,11 @@ def read_xls_or_ods(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
         source = book.get_sheet_by_name(title)
         check_cells(count := count + (source.total_height + 1) * (source.total_width + 1))
         rows = enumerate(source.to_python(skip_empty_area=False), 1)
-        sheets[title] = Sheet({n: list(map(_plain, row)) for n, row in rows if any(map(tidy, row))})
+        filled = {n: {i: _plain(c) for i, c in enumerate(row) if tidy(c)} for n, row in rows}
+        sheets[title] = Sheet({number: row for number, row in filled.items() if row})
     visible = calamine.SheetVisibleEnum.Visible
-    return sheets, [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
+    hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
+    return replace(choose_sheet(sheets, hidden, wanted), lost_formats=bool(_SHOWN.search(content)))
 
 
 def check_ods(content: bytes) -> None:
@@ -145,8 +176,11 @@ def check_ods(content: bytes) -> None:
 
 
 def _xlsx_cell(cell: Any, epoch: datetime.datetime) -> Any:
-    if not (is_number(cell.value) and cell.is_date):
+    if not is_number(cell.value):
         return _plain(cell.value)
+    if not cell.is_date:
+        factor = _shown(cell.number_format)[0]
+        return cell.value if factor == 1 else float(f"{cell.value * factor:.15g}")
     if not abs(cell.value) < 1e6:
         return "#VALUE!"
     # Serial numbers are saved with 15 digits, which resolve a date of today to 10 µs.
@@ -168,15 +202,25 @@ def _plain(cell: Any) -> Any:
 
 
 @functools.lru_cache(256)
-def _format_unit(form: str | None) -> str:
-    """Return the unit that a number format such as `0.0 "ms"` prints after the number, or ""."""
-    literals = re.findall(r'"([^"]*)"|\\(.)', (form or "").partition(";")[0])
-    unit = "".join(map("".join, literals)).strip(" ()[]")
-    return unit if is_unit(unit) and unit != "-" and re.match(r"[#0]|General", form or "") else ""
+def _shown(form: str | None) -> tuple[float, str]:
+    """Return the factor by which a number format shows a number, and the unit that it prints.
+
+    >>> _shown('0.0 "ms"'), _shown("0%"), _shown('0"%"'), _shown('#,##0.0, "kW"')
+    ((1.0, 'ms'), (100.0, '%'), (1.0, '%'), (0.001, 'kW'))
+    """
+    form, literal = (form or "").partition(";")[0], r'"([^"]*)"|\\(.)|[_*].'
+    code = re.sub(literal, "", form)
+    thousands = re.search(r"[#0?](,+)(?![,.#0?])", code)
+    factor = 100.0 ** code.count("%") / 1000 ** (len(thousands[1]) if thousands else 0)
+    unit = "%" if "%" in code else "".join(map("".join, re.findall(literal, form))).strip(" ()[]-")
+    return factor, unit if re.match(r"[#0]|General", form) else ""
 
 
 def _table(sheet: Sheet, title: str) -> Table:
-    rows = sheet.rows
+    occupied = set().union(*sheet.rows.values())
+    kept = sorted(occupied.union(range(min(max(occupied, default=0), _WIDTH))))
+    check_cells(len(kept) * len(sheet.rows))
+    rows = {number: list(map(row.get, kept)) for number, row in sheet.rows.items()}
     numbers, place = list(rows), f"sheet {title!r}, row"
     head = [list(map(tidy, rows[number])) for number in numbers[: layout.HEAD]]
     body, filled = layout.find_body(
@@ -186,15 +230,12 @@ def _table(sheet: Sheet, title: str) -> Table:
     header, units = layout.find_header(head[:start], filled, lambda i: f"{place} {numbers[i]}")
     used = [i for row in [header, *head[start:]] for i, cell in enumerate(row) if cell]
     left, right = min(used), max(used) + 1
-    cells = [
-        np.array([rows[n][i] if i < len(rows[n]) else None for n in body], dtype=object)
-        for i in range(left, right)
-    ]
+    cells = [np.array([rows[n][i] for n in body], dtype=object) for i in range(left, right)]
     cells = [c.astype(float) if set(map(type, c)) <= {int, float} else c for c in cells]
     unit = layout.stated_time_unit(map(" ".join, head[:start]), header)
     columns = layout.label_columns(cells, header[left:], units[left:])
-    for row in [sheet.units.get(number, []) for number in body[:10]]:
-        shown = row[left:] + [""] * len(columns)
+    for row in [sheet.units.get(number, {}) for number in body[:10]]:
+        shown = [row.get(i, "") for i in kept[left:]]
         columns = tuple(replace(c, unit=c.unit or shown[i]) for i, c in enumerate(columns))
     mark = decimal_mark(cell for column in cells for cell in column[: layout.HEAD])
     return long.pivot(Table(columns, np.array(body), place, mark, unit, sheet=title))
