@@ -1,5 +1,6 @@
 """Persistency of excitation: what the inputs of a record can show, and at which frequencies."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -82,10 +83,12 @@ def unrelated(name: str, reason: str) -> DataError:
 
 
 def set_points(record: Trajectory) -> Iterator[str]:
-    """A doubt for each input that is a set point, by its name or by its values."""
+    """A doubt for each input that is an output's set point, by its name or by its values."""
     for name, u in zip(record.inputs, record.u.T, strict=True):
         logged = record.r is not None and any(np.array_equal(u, r) for r in record.r.T)
-        if logged or names.loop_part(name)[1] in names.SETPOINTS:
+        tag, word = names.loop_part(name)
+        outputs = zip(record.outputs, record.y.T, strict=True)
+        if logged or word in names.SETPOINTS and any(_same_loop(tag, u, *x) for x in outputs):
             yield Finding(
                 Flaw.SET_POINT_AS_INPUT,
                 f"the input {name!r} seems to be a set point. The plant is then the whole closed "
@@ -93,6 +96,15 @@ def set_points(record: Trajectory) -> Iterator[str]:
                 "To tune the loop itself, choose the controller's output as the input.",
                 input=name,
             )
+
+
+def _same_loop(tag: str, set_point: Array, output: str, y: Array) -> bool:
+    """Another loop's set point is a fine actuator. But TC1.SP and TT1.PV may be of one loop."""
+    own = names.loop_part(output)[0]
+    if names.key(tag) in ("", names.key(own), names.key(output)):
+        return True
+    numbered_alike = re.findall(r"\d+", own) in ([], re.findall(r"\d+", tag))
+    return numbered_alike and bool(np.median(np.abs(y - set_point)) < np.ptp(set_point))
 
 
 def ganged(records: Records, labels: Sequence[str], noise: float) -> Iterator[str]:
