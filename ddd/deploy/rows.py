@@ -88,7 +88,7 @@ def rows(loop: Loop, form: Form, digits: int) -> tuple[Row, ...]:
     derivative, weighted = isinstance(loop.controller, PID), is_weighted(loop.controller)
     shown = True, True, derivative, derivative, weighted, weighted and derivative
     found = []
-    for i, j in np.argwhere(coefficients(loop).any(axis=0)).tolist() or [(0, 0)]:
+    for i, j in np.argwhere(coefficients(loop).any(axis=0)).tolist() or [[0, 0]]:
         exact, settings, lacking, action = gains(loop, i, j), None, None, None
         if exact.p or exact.i:
             action = Action.REVERSE if (exact.p or exact.i) > 0 else Action.DIRECT
