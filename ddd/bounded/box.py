@@ -58,41 +58,45 @@ def inequalities(
     sizes = np.abs(s) @ np.abs(terms) + 2 * bound * np.abs(terms[: nu + 1]).sum(axis=0)
     sizes = (2 * nu + 4) * sizes + len(s) * np.abs(residuals)
     right = (1 + MARGIN) * right + np.finfo(float).eps * np.abs(multipliers).T @ sizes
-    mismatch = (1 + MARGIN) * np.abs(left[:, 1:] - _sides(p.shape[1]))
+    mismatch = (1 + MARGIN) * np.abs(left[:, 1:] - np.kron([[1], [-1]], np.eye(p.shape[1])))
     return right[:, 0] - left[:, 0], right[:, 1:] + mismatch
 
 
 def box(equations: Equations, fit: Fit, p: Array, bound: float) -> tuple[Array, Array]:
     """The least and the greatest x of any plant that explains the record within the bound."""
-    theta, sides = fit.theta, _sides(p.shape[1])
+    theta, sides = fit.theta, np.kron([[1], [-1]], np.eye(p.shape[1]))
     columns, starts = equations.filtered(theta, equations.signals @ p)
 
     def proved(weights: Array) -> tuple[Array, Array]:
         return inequalities(equations, theta, p, bound, equations.multipliers(theta, weights))
 
-    # The weights of least squares spread over all samples, which keeps K small.
+    # The weights of least squares spread over all samples. Those of a linear program pick the few
+    # that bind. It must leave room for the term in K, or it would buy a small β with a large K.
     spread = proved(columns @ sides.T / len(columns))
-    beta, k = (np.maximum(*np.split(x, 2)) for x in spread)
-    kappa = np.abs(np.linalg.eigvals(k)).max() if np.isfinite(k).all() else np.inf
-    if not kappa < 1:
-        raise Unbounded(kappa)
-    # A positive w with β + K·w < w proves κ < 1 and |x| ≤ w, however it was computed.
-    reach = 1.001 * np.linalg.solve(np.eye(len(k)) - k, beta)
-    if not ((reach > 0) & ((1 + MARGIN) * (beta + k @ reach) < reach)).all():
-        raise Unbounded(1.0)
-    # Those of a linear program pick the few samples that bind, which keeps β small. It
-    # leaves room for the term in K, or it would pick large weights for a small gain in β.
+    room = 1 + min(_radius(spread[1]), 4) - np.append(fit.noise, -fit.noise) / bound
     rows = sparse.block_array([[columns, starts], [-columns, -starts]], format="csr")
-    room = 1 + kappa / 2 - np.append(fit.noise, -fit.noise) / bound
     goals = np.pad(sides, ((0, 0), (0, starts.shape[1])))
     duals = np.transpose([maximise(goal, rows, room)[1] for goal in goals])
     picked = proved(np.subtract(*np.split(duals, 2)))
+
+    beta, k = min(spread, picked, key=lambda pair: _radius(pair[1]))
+    if not _radius(k) < 1:
+        raise Unbounded(_radius(k))
+    # A positive w with β + K·w < w proves κ < 1 and |x| ≤ w, however it was computed.
+    beta, k = _larger_side(np.abs(beta)), _larger_side(k)
+    reach = 1.001 * np.linalg.solve(np.eye(len(k)) - k, beta)
+    if not ((reach > 0) & ((1 + MARGIN) * (beta + k @ reach) < reach)).all():
+        raise Unbounded(1.0)
     for _ in range(_ROUNDS):
         limits = np.fmin(*(beta + k @ reach for beta, k in (spread, picked)))
-        reach = np.maximum(*np.split(limits, 2))
+        reach = _larger_side(limits)
     high, low = np.split(limits, 2)
     return -low, high
 
 
-def _sides(count: int) -> Array:
-    return np.vstack([np.eye(count), -np.eye(count)])
+def _larger_side(rows: Array) -> Array:
+    return np.maximum(*np.split(rows, 2))
+
+
+def _radius(k: Array) -> float:
+    return np.abs(np.linalg.eigvals(_larger_side(k))).max() if np.isfinite(k).all() else np.inf

@@ -48,8 +48,11 @@ class Equations:
         for piece in np.split(columns, self.starts):
             with_starts = np.hstack([np.eye(len(piece), self.nu + 1), piece])
             free, forced = np.hsplit(self._solved(theta, with_starts), [self.nu + 1])
-            bases.append(np.linalg.qr(free).Q)
-            parts.append(forced - bases[-1] @ (bases[-1].T @ forced))
+            bases.append(basis := np.linalg.qr(free).Q)
+            # For a slow plant the first projection cancels most digits, and a second repairs that.
+            for _ in range(2):
+                forced = forced - basis @ (basis.T @ forced)
+            parts.append(forced)
         return np.vstack(parts), sparse.block_diag(bases, format="csr")
 
     def multipliers(self, theta: Array, weights: Array) -> Array:
