@@ -42,12 +42,13 @@ def tightness(seeds: int) -> Iterator[str]:
 
 
 def attacked(seeds: int) -> Iterator[str]:
+    """The gap is the distance from the true level to the proved one."""
     yield (
-        "| noise | proved | refused | true over proved: median "
-        "| worst found over proved: median | least | most |\n" + "| --- " * 7 + "|"
+        "| noise | proved | no proof | worst found over proved: least | median | most "
+        "| median share of the gap found |\n" + "| --- " * 7 + "|"
     )
     for k, noise in enumerate(attacks.NOISES):
-        truths, shares = [], []
+        ratios, shares = [], []
         for seed in range(k * seeds, (k + 1) * seeds):
             case, channel = attacks.hostile_case(seed, noise), ("e", "u", "z", "load")[seed % 4]
             controller = attacks.cautious_pi(case.theta)
@@ -56,12 +57,15 @@ def attacked(seeds: int) -> Iterator[str]:
             except ddd.DataError:
                 continue
             proved = bounded.worst_level(plants, controller, channel)[1]
-            truths.append(attacks.level(case.theta, controller, channel) / proved)
-            shares.append(attacks.worst_consistent(case, controller, channel) / proved)
-            require(shares[-1] <= 1, f"the proof is broken: {noise} noise, seed {seed}")
-        refused = seeds - len(shares)
-        figures = " | ".join(f"{f(shares):.6f}" for f in (np.median, min, max))
-        yield f"| {noise} | {len(shares)} | {refused} | {np.median(truths):.6f} | {figures} |"
+            if np.isfinite(proved):
+                true = attacks.level(case.theta, controller, channel)
+                found = attacks.worst_consistent(case, controller, channel)
+                require(found <= proved, f"the proof is broken: {noise} noise, seed {seed}")
+                ratios.append(found / proved)
+                shares.append((found - true) / (proved - true))
+        figures = " | ".join(f"{f(ratios):.6f}" for f in (min, np.median, max))
+        counts = f"{len(ratios)} | {seeds - len(ratios)}"
+        yield f"| {noise} | {counts} | {figures} | {np.median(shares):.0%} |"
 
 
 TABLES = {"tightness": (tightness, 5), "attacks": (attacked, 40)}
