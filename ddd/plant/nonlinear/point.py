@@ -1,0 +1,97 @@
+"""The plant at an operating point: the linear part, times how it differs there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ddd.data.trajectory import Trajectory
+from ddd.errors import Finding
+from ddd.plant.kinds import Flaw
+from ddd.plant.model import Model, Rows
+from ddd.plant.nearest_lag import Process
+from ddd.plant.nonlinear.region import Region, regions
+from ddd.plant.nonlinear.regression import Fit
+from ddd.plant.nonlinear.shapes import Local
+from ddd.plant.polynomials import joined, padded, product
+from ddd.plant.uncertainty import MODELS
+
+# A region with under this share of the highest gain is at a stop, or in a dead band.
+_FLAT = 0.02
+# A figure is worth a mention if it varies by this share.
+_VARIES = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The likeliest difference from a linear part whose main lag is 1/`rate`, and sampled ones."""
+
+    region: Region
+    rate: float
+    nominal: Local
+    sampled: Sequence[Local]
+
+    def applied(self, model: Model) -> Model:
+        return _Local(model, self)
+
+
+@dataclass(frozen=True, eq=False)
+class _Local(Model):
+    model: Model
+    point: Point
+
+    def polynomials(self, step: float) -> Rows:
+        return self._times(self.model.polynomials(step), [self.point.nominal], step)
+
+    def sampled(self, count: int, step: float) -> Rows:
+        own = [self.point.sampled[i % MODELS] for i in range(count)]
+        return self._times(self.model.sampled(count, step), own, step)
+
+    def _times(self, rows: Rows, differences: Sequence[Local], step: float) -> Rows:
+        filters = zip(*(one.filter(self.point.rate, step) for one in differences), strict=True)
+        [(num, den)], (top, bottom) = rows, (joined([x[None] for x in xs]) for xs in filters)
+        num, den = product(num, top[:, None]), product(den, bottom)
+        length = max(num.shape[-1], den.shape[-1])
+        return [(padded(num, length), padded(den, length))]
+
+
+def points(fit: Fit, data: Sequence[Trajectory]) -> tuple[list[Point], list[str]]:
+    """The operating points, and a doubt for each region that is too flat to be one."""
+    shape, rng = fit.shape, np.random.default_rng(0)
+    if not shape.locals:
+        return [], []
+    thetas = rng.multivariate_normal(shape.theta, fit.covariance, MODELS, check_valid="ignore")
+    draws = np.array([replace(shape, theta=theta).locals for theta in thetas])
+    found, (gains, *_) = list(regions(shape, data)), np.transpose(shape.locals)
+    # The linear part's own uncertainty covers the gain in the regions where the log dwells.
+    shares = [1 + sum(map(np.sum, x.samples)) if x else 1 for x in found]
+    draws[..., 0] /= np.exp(np.average(np.log(draws[..., 0] / gains), 1, shares))[:, None]
+    result: list[Point] = []
+    doubts: list[str] = []
+    for region, local, own in zip(found, shape.locals, draws.swapaxes(0, 1), strict=True):
+        if region and local.gain > _FLAT * gains.max():
+            result.append(Point(region, shape.rate, local, [Local(*x) for x in own]))
+        elif region:
+            cause = f"the output hardly answers at {region}: something is at a stop or saturated."
+            remedy = "The gains are not for that range. Keep the loop out of it."
+            doubts.append(Finding(Flaw.SATURATED, cause, remedy))
+    return result, doubts
+
+
+def variation(found: Sequence[tuple[Region, Process]], record: Trajectory) -> str:
+    """In words, how the plant differs between its operating points."""
+    places, phrases = [], []
+    for region, _ in found:
+        name, ends = record.inputs, region.inputs
+        if region.by == "output":
+            name, ends = record.outputs, region.outputs
+        middle = f"at {name[0]} {np.mean(ends):.3g}"
+        places.append(f"for {region}" if region.by == "direction" else middle)
+    names = ["slope"] if any(x.integrating for _, x in found) else ["gain", "time_constant"]
+    for figure in [*names, "dead_time"]:
+        values = np.array([getattr(process, figure) for _, process in found])
+        i, j = sorted([np.abs(values).argmin(), np.abs(values).argmax()])
+        if np.ptp(values) > _VARIES * np.abs(values).min():
+            span = f"from {values[i]:.3g} {places[i]} to {values[j]:.3g} {places[j]}"
+            phrases.append(f"the {figure.replace('_', ' ')} runs {span}")
+    return f"{len(found)} operating points: {'; '.join(phrases) or 'the lags differ'}"

@@ -1,0 +1,252 @@
+"""The joint fit of a nonlinearity and a simple linear part, under coloured noise.
+
+The linear part is e^(−L·s)/((s + a)·(1 + T·s + ρ·T²·s²)), with a free initial state and any load
+steps. It serves only to judge the nonlinearity: the plant's model is estimated afterwards.
+"""
+
+import cmath
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.signal import lfilter
+
+from ddd._arrays import Array
+from ddd._runtime import progress
+from ddd.lti.tolerances import TINY
+from ddd.plant.nonlinear.shapes import LINEAR, OutputCurve, Shape
+from ddd.plant.process_model.noise import Spectra
+from ddd.plant.process_model.scan import scan
+from ddd.plant.records import unknown_start
+
+# The linear part's parameters are a, T, ρ and L, in blocks, then the moment of each load step.
+RATE, SECOND, THIRD, DELAY, LOADS = range(5)
+# A start is good enough once a step cuts its squared error by less than this share.
+_ROUGHLY = 0.1
+_STEPS, _DAMPINGS = 12, np.geomspace(0.3, 1e9, 40)
+# The most load steps, and the moments at which each is tried.
+_MOST_LOADS, _MOMENTS = 3, 60
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`score` is −2·log of the evidence, and `covariance` that of the shape's parameters."""
+
+    shape: Shape
+    linear: Array
+    weights: Array
+    score: float = math.inf
+    covariance: Array = field(default_factory=lambda: np.eye(0))
+
+
+class Regression:
+    """Pieces of a log, averaged over `block` samples. A reading lasts for `hold` samples.
+
+    A piece has three rows: the input, the output, and what a linear model predicts.
+    """
+
+    def __init__(self, pieces: Sequence[Array], block: int, hold: float) -> None:
+        whole = (x[:, : x.shape[1] // block * block] for x in pieces)
+        averages = [x.reshape(3, -1, block).mean(axis=2) for x in whole]
+        self._pieces, self.block = [x[:2] for x in averages], block
+        self.inputs, self.outputs, self._predicted = np.hstack(averages)
+        self._lags = scan([(u[None], y - y[0]) for u, y in self._pieces])
+        delay = min(lag.dead_time for lag in self._lags[:5])
+        self._firsts = [unknown_start(u[:, None], y[:, None], delay) for u, y in self._pieces]
+        lengths = [len(y) for _, y in self._pieces]
+        self._spans, self._length = [*itertools.pairwise(np.cumsum([0, *lengths]))], max(lengths)
+        self._offsets = np.repeat(np.eye(len(lengths)), lengths, axis=1)
+        top = math.pi * min(block / hold, 1)
+        self._noise = Spectra(np.subtract(lengths, self._firsts).tolist(), top)
+        self._target = self._components(self.outputs) / np.ptp(self.outputs)
+        self.size, self.white = self._noise.size, np.ones(self._noise.size)
+        self._lowest = np.array([1e-3 / self._length, 0.05, 0.02, 0])
+        self._highest = np.array([5, self._length, 10, self._length / 2])
+        # A valve is slow to simulate, and stays the same throughout a fit.
+        self._driven = functools.lru_cache(1)(self._drive)
+
+    def start(self) -> Fit:
+        """A linear plant by least squares, from the likeliest of the lags that fit about equally.
+
+        The one that fits best may answer a whole step late.
+        """
+        starts = [np.array([1 / lag.time_constant, 0.3, 0.2, lag.dead_time]) for lag in self._lags]
+        left = np.array([self._left(Fit(LINEAR, x, self.white)) for x in starts])
+        close = left.std(axis=1) < 2 * left.std(axis=1).min()
+        rate, _, rho, delay = starts[np.where(close, self._noise.misfit(left), np.inf).argmin()]
+        second = 0.3 + min(0.4 * delay, 0.3 / rate)
+        linear = np.array([rate, second, rho, max(delay - second, 0)])
+        return self.settled(Fit(LINEAR, linear, self.white))
+
+    def score_of_model(self, linear: Array) -> float:
+        """The score of the model that came with the pieces. It may be richer than a fit here."""
+        table = self._components(np.vstack([self._predicted, self._nuisances(linear)]))
+        return float(self._noise.misfit(self._target - _gains(table, self._target) @ table))
+
+    def settled(self, fit: Fit) -> Fit:
+        """Rough least squares with this fit's weights. It has no score."""
+        for _ in range(_STEPS):
+            fit, gained = self._step(fit)
+            if gained < _ROUGHLY * self.size:
+                break
+        return fit
+
+    def refined(self, fit: Fit, goal: float = math.inf) -> Fit:
+        """The fit under its own noise model. It gives up if five more steps would miss the goal."""
+        fit = self._scored(fit)
+        for _ in range(_STEPS):
+            fit, gained = self._step(fit)
+            fit = self._scored(fit)
+            if gained < max(1, (fit.score - goal) / 5):
+                break
+        return fit
+
+    def with_loads(self, fit: Fit) -> Fit:
+        """The fit with as many load steps as improve its score."""
+        moments = np.linspace(0, len(self.inputs), _MOMENTS + 2)[1:-1]
+        for _ in range(_MOST_LOADS):
+            loads = self._answers(self._loads(moments), fit.linear)
+            moment = moments[self._errors(loads, self._columns(fit), self.white).argmin()]
+            start = self.settled(Fit(fit.shape, np.append(fit.linear, moment), self.white))
+            if (found := self.refined(start, fit.score)).score >= fit.score:
+                break
+            fit = found
+        return fit
+
+    def error(self, fit: Fit, weights: Array | None = None) -> float:
+        """The share of the output's variance that a fit leaves, plain or with these weights."""
+        weights = self.white if weights is None else weights
+        left = self._left(replace(fit, weights=weights)) * weights
+        return float(left @ left / (self._target @ self._target))
+
+    def errors(self, valves: Shape, linear: Array, weights: Array) -> Array:
+        """The squared error with each of several valves."""
+        answers = self._answers(self._driven(valves), linear)
+        return self._errors(answers, self._nuisances(linear), weights)
+
+    def crossover(self, fit: Fit) -> float:
+        """Where the phase lag is 135°, which is about where a tuned loop has its peak."""
+        omega = np.geomspace(1 / self._length, np.pi / 2, 200)
+        den = np.polyval(_denominator(fit.linear)[::-1], np.exp(-1j * omega))
+        lag = np.unwrap(np.angle(den)) + omega * (fit.linear[DELAY] + 1)
+        return float(np.interp(0.75 * np.pi, np.maximum.accumulate(lag), omega)) / self.block
+
+    def _step(self, fit: Fit) -> tuple[Fit, float]:
+        """One Gauss-Newton step within a trust region, and by how much it lowers the misfit."""
+        progress("looking for a nonlinearity")
+        weights, count, theta = fit.weights, len(fit.linear), fit.shape.theta
+        moves, root = np.eye(count + len(theta)), np.linalg.inv(np.linalg.cholesky(fit.shape.prior))
+        columns = self._columns(fit := self._moved(fit, 0 * moves[0]))
+        table = self._components(columns) * weights
+        gains = _gains(table, self._target * weights)
+        left = self._target - gains @ table / weights
+        deviation = math.sqrt(self._noise.variance(left, weights))
+        nudged = np.array([gains @ self._columns(self._moved(fit, 1e-3 * x)) for x in moves])
+        slopes = 1e3 * self._components(nudged - gains @ columns) * weights / deviation
+        # The gains follow the parameters, which takes their columns out of the slopes.
+        slopes = np.hstack([slopes - _gains(table, slopes.T).T @ table, moves[:, count:] @ root.T])
+        error = np.append(left * weights / deviation, -root @ theta)
+        values, vectors = np.linalg.eigh(slopes @ slopes.T)
+        covariance = (vectors / (np.abs(values) + 0.1) @ vectors.T)[count:, count:]
+        steps = slopes @ error @ vectors / (np.abs(values) + _DAMPINGS[:, None]) @ vectors.T
+        for radius in (1, 0.3, 0.1):
+            trial = self._moved(fit, steps[np.argmax(np.abs(steps).max(axis=1) <= radius)])
+            after = np.append(self._left(trial) * weights / deviation, root @ trial.shape.theta)
+            if (gained := error @ error - after @ after) > 0:
+                return replace(trial, covariance=covariance), gained
+        return replace(fit, covariance=covariance), 0.0
+
+    def _moved(self, fit: Fit, x: Array) -> Fit:
+        """A move of 1 is about as far as the prediction stays linear in a parameter."""
+        (rate, second, _, delay), shape = fit.linear[:LOADS], fit.shape
+        linear = fit.linear + x[: len(fit.linear)] * (1 + second + min(0.2 / rate, 0.3 * delay))
+        linear[:DELAY] = fit.linear[:DELAY] * np.exp(x[:DELAY])
+        linear[:LOADS] = np.minimum(np.maximum(linear[:LOADS], self._lowest), self._highest)
+        if len(shape.theta):
+            theta = shape.theta + x[len(linear) :]
+            shape = replace(shape, theta=theta, rate=linear[RATE] / self.block)
+        return Fit(shape, linear, fit.weights)
+
+    def _scored(self, fit: Fit) -> Fit:
+        """With the noise model that suits it, and Laplace's approximation of the evidence."""
+        left, theta, prior = self._left(fit), fit.shape.theta, fit.shape.prior
+        charge = theta @ np.linalg.solve(prior, theta) + np.linalg.slogdet(prior)[1]
+        charge -= np.linalg.slogdet(fit.covariance)[1]
+        # A load step has a size, and a moment that counts twice since it was searched for.
+        charge += math.log(self.size) * (3 * len(fit.linear[LOADS:]) + fit.shape.searched)
+        score = float(self._noise.misfit(left) + charge)
+        return replace(fit, weights=self._noise.weights(left), score=score)
+
+    def _left(self, fit: Fit) -> Array:
+        """The components of the residuals, with the best gain and initial states."""
+        table = self._components(self._columns(fit))
+        return self._target - _gains(table * fit.weights, self._target * fit.weights) @ table
+
+    def _errors(self, rivals: Array, shared: Array, weights: Array) -> Array:
+        """The squared error that each of the `rivals` leaves, beside the `shared` signals."""
+        table = self._components(shared) * weights
+        basis = linalg.orth(table.T / (np.linalg.norm(table, axis=1) + TINY))
+        x, y = self._components(rivals) * weights, self._target * weights
+        y -= basis @ (y @ basis)
+        energy = np.einsum("ij,ij->i", x, x) * (1 + 1e-10) - np.sum((x @ basis) ** 2, axis=1)
+        return y @ y - (x @ y) ** 2 / (energy + TINY)
+
+    def _columns(self, fit: Fit) -> Array:
+        """The signals whose weighted sum is the prediction."""
+        answer = self._answers(self._driven(fit.shape), fit.linear)
+        columns = np.vstack([answer, self._nuisances(fit.linear)])
+        if isinstance(fit.shape, OutputCurve):
+            # The curve acts on the level, so the initial state and the offsets go through it too.
+            table = np.vstack([columns, self._offsets])
+            columns[0] = fit.shape.measured(_gains(table, fit.shape.outputs(self.outputs)) @ table)
+        return columns
+
+    def _drive(self, shape: Shape) -> Array:
+        return np.concatenate([shape.inputs(u, self.block) for u, _ in self._pieces], axis=-1)
+
+    def _nuisances(self, linear: Array) -> Array:
+        """Two free motions of each piece, and the answers to the load steps."""
+        impulse = lfilter([1.0], _denominator(linear), np.eye(1, self._length)[0] + 1e-30)
+        motion = np.concatenate([impulse[: stop - start] for start, stop in self._spans])
+        own = [self._offsets * motion, self._offsets * motion.cumsum()]
+        if len(linear) > LOADS:
+            own.append(self._answers(self._loads(linear[LOADS:]), linear))
+        return np.vstack(own)
+
+    def _loads(self, moments: Array) -> Array:
+        return np.clip(np.arange(len(self.inputs)) - moments[:, None], 0, 1)
+
+    def _answers(self, inputs: Array, linear: Array) -> Array:
+        """The linear part's answer from rest, piece by piece."""
+        (whole, part), answers = divmod(linear[DELAY], 1), np.zeros(inputs.shape)
+        for start, stop in self._spans:
+            late = min(start + int(whole), stop - 1)
+            # Not zero, since a decay into denormal numbers slows the arithmetic a hundredfold.
+            moves = inputs[..., start : start + stop - late] - inputs[..., start, None] + 1e-30
+            answers[..., late:stop] = lfilter([0, 1 - part, part], _denominator(linear), moves)
+        return answers
+
+    def _components(self, signals: Array) -> Array:
+        spans = enumerate(zip(self._firsts, self._spans, strict=True))
+        parts = [
+            self._noise.components(i, signals[..., a + skip : b]) for i, (skip, (a, b)) in spans
+        ]
+        return np.concatenate(parts, axis=-1)
+
+
+def _denominator(linear: Array) -> list[float]:
+    rate, second, rho = linear[:DELAY].tolist()
+    root, main = cmath.sqrt(1 - 4 * rho), math.exp(-rate)
+    one, two = (cmath.exp((x - 1) / (2 * rho * second)) for x in (root, -root))
+    total, product = (one + two).real, (one * two).real
+    return [1, -total - main, product + total * main, -product * main]
+
+
+def _gains(rows: Array, target: Array) -> Array:
+    """Least squares by the normal equations, which are quicker and precise enough."""
+    gram = rows @ rows.T
+    return np.linalg.solve(gram + np.diag(1e-11 * gram.diagonal() + TINY), rows @ target)
