@@ -9,15 +9,7 @@ from matplotlib.lines import Line2D
 
 from ddd._arrays import Array
 from ddd.analysis.wording import band_name
-from ddd.display.style import (
-    INK,
-    LINES,
-    common,
-    labelled,
-    legible,
-    logarithmic,
-    plain,
-)
+from ddd.display.style import INK, LINES, common, labelled, legible, logarithmic, plain
 from ddd.plant.confidence import band
 from ddd.plant.system import System
 

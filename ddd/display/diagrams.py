@@ -1,7 +1,5 @@
 """The block diagrams of the feedback loop."""
 
-from typing import Any
-
 from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 
 from ddd.display.style import BLUE, INK, Figure, new_figure
@@ -42,15 +40,6 @@ def loop_diagram(*, interchanged: bool = False) -> Figure:
     ):
         wire((start, 0), (end, 0))
         label(end - 0.65, 0.35, signal)
-    # Plots call the plant's output y, and the paper's formulas call it z.
-    beside_z: dict[str, Any] = {
-        "transform": axes.transData,
-        "va": "center",
-        "fontsize": 14,
-        "color": INK,
-    }
-    if not interchanged:
-        figure.text(10.17, 0.33, "$= y$", **beside_z)
     wire((9.5, 0), (9.5, -1.5), (1.7, -1.5), (1.7, -0.2))
     label(1.3, -0.55, "-")
     return figure

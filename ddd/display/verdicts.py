@@ -1,8 +1,10 @@
 """The figures of verdicts and designs: step responses, and magnitudes against their bounds."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -20,6 +22,7 @@ from ddd.plant.plant import require_same_dt
 # A layout lists the rows of panels. "r z" is the signal z after a step of the set point, "d z" the
 # same after a load step, and "gain e" the magnitude of the channel e.
 _Layout = list[list[str]]
+_KEY_COLUMNS = 4
 
 
 @calculation
@@ -41,7 +44,7 @@ def verdict_figure(
 def design_figure(design: Design) -> Figure:
     """The same for a design, with its gains and always with its load response."""
     name = subscripted(plain(design.gains)).replace("tf =", "$t_f$ =")
-    # The legend has room for the gains of one PID, but not for matrices or taps.
+    # The title has room for the gains of one PID, but not for matrices or taps.
     name = (
         name
         if all(map(np.isscalar, design.parameters.values()))
@@ -66,7 +69,12 @@ def _figure(verdicts: Sequence[Verdict], names: Sequence[str], layout: _Layout) 
     verdict = verdicts[0]
     cases = [(loop, one.confidence) for one in verdicts for loop in one.loops]
     specs = [spec for spec in verdict.specs if isinstance(spec, GainBound | Dissipative)]
-    key_height, (rows, columns) = 0.33 + 0.21 * len(cases), (len(layout), len(layout[0]))
+    key = _key(verdicts, names, bounded=bool(specs))
+    title = _title(verdict, names[0]) if len(verdicts) == 1 else ""
+    rows, columns = len(layout), len(layout[0])
+    # In inches, above the panels.
+    title_height = 0.3 if title else 0.05
+    key_height = title_height + 0.1 + 0.21 * math.ceil(len(key) / _KEY_COLUMNS)
     size = (5.0 + 2.0 * columns, 0.2 + 2.6 * rows + key_height)
     figure, grid = new_figure(rows, columns, size=size)
     figure.subplots_adjust(top=1 - (0.34 + key_height) / size[1], hspace=0.46)
@@ -79,22 +87,10 @@ def _figure(verdicts: Sequence[Verdict], names: Sequence[str], layout: _Layout) 
     for source, group in panels.items():
         draw_steps(group, cases, source, verdict.horizon)
     lettered(grid.flat)
-    handles: list[Line2D | Patch] = [
-        Line2D([], [], **loop_line(k, x)) for k, (x, _) in enumerate(cases)
-    ]
-    captions = [
-        _caption(one, i, name, len(verdicts) > 1)
-        for one, name in zip(verdicts, names, strict=True)
-        for i in range(len(one.loops))
-    ]
-    style = {"fontsize": 9, "frameon": False, "handlelength": 3, "borderaxespad": 0.2}
-    figure.legend(handles, captions, loc="upper left", **style)
-    key: dict[str, Line2D | Patch] = {"bound": Line2D([], [], **BOUND)} if specs else {}
-    for one in verdicts:
-        if not one.exact:
-            key[band_name(one.confidence)] = Patch(color=GREY, alpha=0.3, linewidth=0)
-    below = 0, 1 - (key_height - 0.3) / size[1]
-    figure.legend(key.values(), key, loc="upper left", bbox_to_anchor=below, ncols=3, **style)
+    figure.suptitle(title, y=1 - 0.08 / size[1], fontsize=10)
+    style = {"fontsize": 9, "frameon": False, "handlelength": 3, "ncols": _KEY_COLUMNS}
+    below_title = 0.5, 1 - title_height / size[1]
+    figure.legend(key, key.values(), loc="upper center", bbox_to_anchor=below_title, **style)
     return figure
 
 
@@ -116,16 +112,32 @@ def _names(verdicts: Sequence[Verdict], labels: Sequence[str] | None) -> Sequenc
     return names
 
 
-def _caption(verdict: Verdict, index: int, name: str, compared: bool) -> str:
-    loop, several = verdict.loops[index], len(verdict.loops) > 1
-    who = ", ".join(filter(None, [name * (compared or not index), f"plant {index + 1}" * several]))
-    if index:
-        return who + ("" if loop.stable else ": UNSTABLE")
+def _title(verdict: Verdict, name: str) -> str:
     text = f"{verdict.outcome()}, level {verdict.with_bad_end(verdict.level, verdict.interval[1])}"
     if verdict.peaks:
         text = f"{verdict.outcome()}, {verdict.level_summary()}"
     if not verdict.stable:
         text += f", {verdict.stability_text()}"
-    if several:
-        return f"{who} (over all {len(verdict.loops)} plants: {text})"
-    return f"{who}: {text}" if who else text
+    return f"{name}: {text}" if name else text
+
+
+def _key(verdicts: Sequence[Verdict], names: Sequence[str], bounded: bool) -> dict[Artist, str]:
+    """The legend. Compared verdicts share no title, so one that fails is marked here."""
+    key: dict[Artist, str] = {}
+    compared = len(verdicts) > 1
+    for verdict, name in zip(verdicts, names, strict=True):
+        for i, loop in enumerate(verdict.loops):
+            words = [name] if compared else []
+            if len(verdict.loops) > 1:
+                words.append(f"plant {i + 1}")
+            label = ", ".join(words) or "loop"
+            if not loop.stable:
+                label += " (UNSTABLE)"
+            elif compared and not verdict.holds:
+                label += " (not verified)"
+            key[Line2D([], [], **loop_line(len(key), loop))] = label
+    if bounded:
+        key[Line2D([], [], **BOUND)] = "bound"
+    for confidence in sorted({one.confidence for one in verdicts if not one.exact}):
+        key[Patch(color=GREY, alpha=0.3, linewidth=0)] = band_name(confidence)
+    return key

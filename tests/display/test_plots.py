@@ -86,11 +86,18 @@ def test_an_unstable_loop_is_named_and_does_not_flatten_the_others(plant):
     good, bad = (ddd.verify(plant, ddd.PI(*gains), SPECS, 108) for gains in (GAINS, (0, 50)))
     figure = verdict_figure(good, bad, labels=["_$new$", "old"])
     text = words(figure)
-    assert r"_\$new\$: holds over 108 samples, level 0.862" in text
-    assert "old: does not hold" in text and "UNSTABLE" in text
+    assert {r"_\$new\$", "old (UNSTABLE)"} <= set(text.splitlines())
     assert np.abs(figure.axes[0].get_ylim()).max() < 4
     assert figure.axes[0].lines[-1].get_xdata() == [54, 54]
     assert len(figure.axes[2].lines) == 2  # the stable loop and the bound
+
+
+def test_one_verdict_is_the_title_and_a_comparison_marks_the_one_that_fails(plant):
+    good, bad = (ddd.verify(plant, ddd.PI(*gains), SPECS, 108) for gains in (GAINS, (0.5, 0.01)))
+    assert good.plot().get_suptitle() == "holds over 108 samples, level 0.862"
+    assert bad.plot().get_suptitle().startswith("does not hold")
+    (legend,) = verdict_figure(good, bad, labels=["new", "old"]).legends
+    assert [x.get_text() for x in legend.get_texts()] == ["new", "old (not verified)", "bound"]
 
 
 def test_each_plant_of_a_list_has_its_curve():
@@ -196,7 +203,7 @@ def test_the_noise_slider_redraws_with_an_interval_that_follows_the_noise(monkey
     monkeypatch.delenv("DDD_FIGURES", raising=False)
     source = (Path(__file__).parents[2] / "notebooks" / "07_noisy_data.py").read_text("utf-8")
     cells, variables = source.split("\n# %%\n"), {}
-    exec(cells[1] + next(cell for cell in cells if "panel = " in cell), variables)
+    exec(cells[0] + cells[1] + next(cell for cell in cells if "panel = " in cell), variables)
     panel = variables["panel"]
     pictures = {panel.png}
     for name, value in [("noise", 0.01), ("noise", 50), ("record", 3)]:
