@@ -40,12 +40,8 @@ def is_well_posed(data: Trajectory, nu: int, a: ArrayLike) -> bool:
 def loop_matrix(a: ArrayLike, channel: str = "z") -> Array:
     """Return M(a) of (6) and (10), which maps a trajectory of the plant to one of the loop.
 
-    Parameters
-    ----------
-    a
-        The L - nu samples of the controller's impulse response.
-    channel
-        The signal that is paired with the reference r: "z", "e" or "u".
+    `a` has the L - nu samples of the controller's impulse response, and `channel` is the signal
+    that is paired with the reference r: "z", "e" or "u".
 
     Examples
     --------
@@ -71,13 +67,7 @@ def closed_loop_basis(
     """Return the two halves of (6): references from rest, and the channel's response to each.
 
     The pair takes the place of N_u and N_y in `dissipativity_matrix`, `l2_gain` and the indices.
-
-    Parameters
-    ----------
-    a
-        At least L - nu samples of the controller's impulse response, or a number for a gain.
-    channel
-        "z", "e" or "u".
+    `a` and `channel` are as for `loop_matrix`, but `a` may be longer, or a number for a gain.
 
     Examples
     --------
@@ -103,12 +93,7 @@ def closed_loop_response(
 ) -> Array:
     """Return a channel's response to the reference r, by solving the top half of (6) for beta.
 
-    Parameters
-    ----------
-    a, channel
-        As for `closed_loop_basis`.
-    r
-        The L - nu samples of the reference, or a number for a step of that height.
+    `r` has L - nu samples, or is the height of a step. The rest is as for `closed_loop_basis`.
 
     Examples
     --------

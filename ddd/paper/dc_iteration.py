@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ddd._arrays import Array
 from ddd.errors import SpecError
-from ddd.paper._checks import count, real
+from ddd.paper._checks import real
 from ddd.paper.synthesis import QMI
 from ddd.paper.willems import SIGNIFICANT, peak
 
@@ -48,7 +48,7 @@ class Synthesis:
 
 
 def synthesize(
-    qmis: Sequence[QMI], start: ArrayLike | None = None, *, max_solves: int | None = None
+    qmis: Sequence[QMI], start: ArrayLike | None = None, *, max_solves: float = np.inf
 ) -> Synthesis:
     """Look for parameters near `start`, by default zero, for which every Q(p) <= 0.
 
@@ -77,8 +77,7 @@ def synthesize(
     def result(reason: str, feasible: bool = False) -> Synthesis:
         return Synthesis(history[-1], feasible, reason, tuple(history))
 
-    solves_left = np.inf if max_solves is None else count(max_solves, "max_solves")
-    cuts, objectives = list[Array](), [np.inf, np.inf]
+    cuts, objectives, solves = list[Array](), [np.inf, np.inf], 0
     while len(cuts) < _CUTS:
         x = history[-1] / scale
         lifted = np.outer([1, *x], [1, *x])
@@ -87,9 +86,9 @@ def synthesize(
         if objectives[-1] > (1 - _STALLED) * objectives[-2]:
             return result("stalled at a local solution")
         for _ in range(_ROUNDS):
-            if solves_left == 0:
+            if solves >= max_solves:
                 return result("reached the limit on solves")
-            solves_left -= 1
+            solves += 1
             cuts += violated
             if (solution := _minimise(cuts, x, lifted)) is None:
                 return result("the solver found no solution of the lifted LMI")

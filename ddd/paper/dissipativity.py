@@ -46,12 +46,8 @@ class WorstCase:
 def supply_matrix(supply: SupplyRate, horizon: int, *, weight: ArrayLike | None = None) -> Array:
     """Return Pi_L of Section 3.2, which sums the supply rate over `horizon` samples.
 
-    Parameters
-    ----------
-    supply
-        Any object with the matrices `Q`, `S` and `R`, such as a `ddd.Supply`.
-    weight
-        The impulse response of a filter on each output, as in (14), or a number.
+    `supply` is any object with the matrices `Q`, `S` and `R`, such as a `ddd.Supply`. `weight` is
+    the impulse response of a filter on each output, as in (14), or a number.
 
     Examples
     --------

@@ -13,12 +13,7 @@ from ddd.paper._checks import count, dense, real
 def hankel(x: ArrayLike, depth: int) -> Array:
     """Return H_L(x) of Section 2, whose columns are all the windows of L samples.
 
-    Parameters
-    ----------
-    x
-        A sequence, (N,) or (N, q).
-    depth
-        L. The result is q·L by N - L + 1, and a column holds one sample after the other.
+    x is (N,) or (N, q). The result is q·L by N - L + 1, with one sample below the other.
 
     Examples
     --------
@@ -40,11 +35,6 @@ def hankel(x: ArrayLike, depth: int) -> Array:
 
 def toeplitz(x: ArrayLike) -> Array:
     """Return T_L(x) of Section 2, which filters a signal by the impulse response x from rest.
-
-    Parameters
-    ----------
-    x
-        The L samples of the impulse response.
 
     Examples
     --------

@@ -148,3 +148,11 @@ def test_misuse_is_named(qmis):
         paper.synthesize(qmis, [0, 0, 0])
     with pytest.raises(ddd.SpecError, match="NaN"):
         paper.synthesize(qmis, [0, np.nan])
+
+
+def test_the_limit_on_solves_is_kept_and_is_no_verdict(qmis, monkeypatch):
+    calls, solve = [], cvxpy.Problem.solve
+    monkeypatch.setattr(cvxpy.Problem, "solve", lambda *x, **y: calls.append(solve(*x, **y)))
+    found = paper.synthesize(qmis, max_solves=3)
+    assert (len(calls), found.feasible, found.reason) == (3, False, "reached the limit on solves")
+    assert paper.synthesize(qmis, max_solves=40).feasible
