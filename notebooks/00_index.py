@@ -7,8 +7,8 @@
 #
 # **If you are reading the paper,** *Data-Driven Controller Design via Finite-Horizon
 # Dissipativity* by Wieler, Berberich, Koch and Allgöwer, start at
-# [notebook 1][1]. Notebooks 1 to 4 follow it section by section, and
-# 5 to 7 go past its limits.
+# [notebook 1][1]. Notebooks 1 to 4 follow it section by section.
+# Notebook 5 leads from there to the rest of `ddd`, and the others go past the paper's limits.
 #
 # | notebook | answers | in the paper |
 # | :-- | :-- | :-- |
@@ -16,14 +16,15 @@
 # | [2. Open-loop dissipativity][2] | What are the plant's gain and passivity? | Section 3.2 |
 # | [3. Closed-loop verification][3] | Will a given controller do? | Section 4 |
 # | [4. PI synthesis][4] | Which gains meet a specification? | Sections 5, 6 |
-# | [5. Beyond the horizon][5] | What happens after the guarantee ends? | |
+# | [5. Beyond the horizon][5] | What is the short way, and what follows the horizon? | |
 # | [6. Several inputs, several plants][6] | Can one controller serve them all? | |
 # | [7. Noisy data][7] | What is left of the guarantee with noise? | |
 # | [8. Your plant][8] | Which gains does my own log give? | |
 # | [9. Rejecting loads][9] | Which PI recovers best from a load (`ddd.tune`)? | |
 #
 # Each notebook opens with its stored results, and its sliders appear once you run it. Cells that
-# only draw are folded to one line. Click that line to see the code.
+# only draw are folded to one line. Click that line to see the code. For look-up, there is
+# [the paper's index of results](../docs/paper.md) and [the interface](../docs/interface.md).
 #
 # [1]: 01_willems_representation.ipynb
 # [2]: 02_open_loop_dissipativity.ipynb

@@ -5,8 +5,26 @@
 #
 # Notebooks 1 to 4 work through *Data-Driven Controller Design via Finite-Horizon Dissipativity*
 # by Wieler, Berberich, Koch and Allgöwer. This one covers Sections 2 and 3.1. Numbers in brackets
-# are the paper's equations. `ddd.paper` holds them as dense matrices, and the rest of `ddd` is
-# the short way to the same answers.
+# are the paper's equations, and `ddd.paper` holds them as dense matrices.
+#
+# ## Notation
+#
+# | symbol | meaning | in the code |
+# | :-- | :-- | :-- |
+# | $u$, $y$ | the plant's recorded input and output | `data.u`, `data.y` |
+# | $N$, $T_s$ | the number of samples, and the sampling time | `len(data)`, `data.dt` |
+# | $n$, $\nu$ | the plant's unknown order, and our bound on it | `nu` |
+# | $L$, $L - \nu$ | a window's length, and the horizon of a claim | `L` or `depth`, `horizon` |
+# | $H_L(x)$ | the Hankel matrix of depth $L$ | `paper.hankel` |
+# | $T(x)$ | the lower triangular Toeplitz matrix | `paper.toeplitz` |
+# | $\Pi$; $Q$, $S$, $R$ | a supply rate and its blocks | `ddd.Supply` |
+# | $V$ | the combinations of windows that start at rest | `paper.zero_state_kernel` |
+# | $N_u$, $N_y$ | their inputs and outputs over the horizon | `paper.zero_state_basis` |
+# | $r$, $e$, $u$, $z$ | the loop's reference, error, input and output | `"e"`, `"u"`, `"z"` |
+# | $a$, $p$ | the controller's impulse response, and its parameters | `a`, `p` |
+# | $M(a)$ | the map from the plant's trajectories to the loop's | `paper.loop_matrix` |
+# | $Q(p)$ | the matrix of the design inequality | `paper.qmi` |
+# | $X \succeq 0$ | no eigenvalue of $X$ is negative | `paper.is_semidefinite` |
 
 # %% tags=["hide-input"]
 # Import ddd, its plotting helpers, and python-control for the true model.
@@ -139,11 +157,12 @@ for name, u in inputs.items():
 # %% [markdown]
 # ## Willems' lemma
 #
-# Let $u$ be exciting of order $L + n$. Then $(\bar u, \bar y)$, of length $L$, is a trajectory of
-# the plant exactly when some $\alpha$ solves (Theorem 3)
-#
-# $$\begin{pmatrix} H_L(u) \\ H_L(y) \end{pmatrix} \alpha
-#   = \begin{pmatrix} \bar u \\ \bar y \end{pmatrix}. \qquad (1)$$
+# > **Theorem 3.** Take a record of a linear, time-invariant plant of order $n$, with an input that
+# > is exciting of order $L + n$. The plant can produce a pair $(\bar u, \bar y)$ of $L$ samples
+# > exactly when that pair is a combination of the record's windows, so that some $\alpha$ solves
+# >
+# > $$\begin{pmatrix} H_L(u) \\ H_L(y) \end{pmatrix} \alpha
+# >   = \begin{pmatrix} \bar u \\ \bar y \end{pmatrix}. \qquad (1)$$
 #
 # A trajectory is fixed by $L$ inputs and $n$ initial states, so the stacked matrix should have
 # rank $L + n$. The paper takes $L = 110$.
@@ -270,39 +289,11 @@ panel = explore(
 panel
 
 # %% [markdown]
-# ## The short way
-#
-# A depth of $\nu + 1$ already says everything. The stacked matrix then has 6 rows and rank 5, and
-# the one row vector that annihilates it is the plant's difference equation.
-
-# %%
-shallow = np.vstack([paper.hankel(data.u, 3), paper.hankel(data.y, 3)])
-law = np.linalg.svd(shallow)[0][:, -1]
-on_u, on_y = np.split(law / law[-1], 2)
-print("numerator  ", (-on_u[::-1]).round(8) + 0)
-print("denominator", on_y[::-1].round(8))
-print("true model ", control.tf(tanks).den[0][0].round(8))
-
-# %% [markdown]
-# So exact data determine the plant, and `ddd.Plant` is that representation. It finds $\nu$ by
-# itself, and $L$ no longer limits it: 223 samples predict 5,000, and give the frequency response.
-
-# %%
-plant = ddd.Plant(data)
-plant
-
-# %%
-omega = np.geomspace(1e-3, 6, 200)
-true_response = tanks(np.exp(1j * omega * tanks.dt))
-print(f"fit to 5,000 new samples: {plant.fit(experiment(5000, seed=2)):.4f}%")
-print("frequency response agrees:", np.allclose(plant.frequency_response(omega), true_response))
-
-# %% [markdown]
 # ## What we saw
 #
 # - The windows of one exciting record span all trajectories of length $L$: the stacked Hankel
 #   matrix has rank $L + n$, which is 112 in the paper's example.
 # - With $\nu \ge n$ initial samples in place of a state, the record simulates the plant exactly.
-# - Without noise, the record is as good as a model, for any length of time.
+# - Too small a $\nu$ or too short a record gives a wrong prediction.
 #
 # [Notebook 2](02_open_loop_dissipativity.ipynb) asks a question of all these trajectories at once.

@@ -44,8 +44,10 @@ horizon = L - nu
 #   \begin{pmatrix} u_k \\ y_k \end{pmatrix} \ge 0,
 #   \qquad \Pi = \begin{pmatrix} Q & S \\ S^\top & R \end{pmatrix}. \qquad (3)$$
 #
-# Shorter sums need no check of their own, because a trajectory can wait at rest and start late
-# (Proposition 5). The supply rate $\Pi$ chooses the property:
+# > **Proposition 5.** If (3) holds for every trajectory from rest, so does each shorter sum.
+#
+# The reason is that a trajectory can wait at rest and start late. The supply rate $\Pi$ chooses the
+# property:
 #
 # | property | $Q$ | $S$ | $R$ | in `ddd` |
 # | --- | --- | --- | --- | --- |
@@ -81,9 +83,10 @@ print("V is", V.shape)
 # $$\Pi_L = \begin{pmatrix} I_L \otimes Q & I_L \otimes S \\ I_L \otimes S^\top & I_L \otimes R
 #   \end{pmatrix}.$$
 #
-# So the plant is dissipative over $L - \nu$ samples exactly when (Theorem 6)
-#
-# $$V^\top H_L(u, y)^\top\, \Pi_L\, H_L(u, y)\, V \succeq 0. \qquad (5)$$
+# > **Theorem 6.** Take a record whose input is exciting of order $L + n$, and a $\nu$ with
+# > $n \le \nu < L$. The plant is dissipative for $\Pi$ over $L - \nu$ samples exactly when
+# >
+# > $$V^\top H_L(u, y)^\top\, \Pi_L\, H_L(u, y)\, V \succeq 0. \qquad (5)$$
 
 # %%
 for gamma in (2.63, 2.64):
@@ -222,7 +225,8 @@ for seed in (1, 2, 3):
 #
 # For the gain, push early and let the tanks fill. Against passivity, oscillate so that the output
 # lags into the opposite sign. Here is the plant with the feedthrough of 0.6, for which all three
-# figures are finite. Each input has unit energy.
+# figures are finite. Each input has unit energy. The thin lines come from the record, and the
+# thick, pale ones under them from the true model.
 
 # %% tags=["hide-input"]
 # Draw the worst trajectories that the record finds, over those of the true model.
@@ -283,40 +287,6 @@ panel = explore(
     feedthrough=slider(0.0, 0.0, 1.0, step=0.05),
 )
 panel
-
-# %% [markdown]
-# ## The short way
-#
-# With $g$ for the plant's impulse response, exact data obey $N_y = T(g)\,N_u$. So (5) is a
-# statement about one Toeplitz matrix, and the gain is simply its norm.
-
-# %%
-plant = ddd.Plant(data)
-T_g = paper.toeplitz(plant.impulse_response(horizon))
-print("N_y = T(g) N_u:", np.allclose(n_y, T_g @ n_u))
-print(f"norm of T(g): {np.linalg.norm(T_g, 2):.7f}")
-
-# %% [markdown]
-# `ddd` works from that form. Its `horizon` is the paper's $L - \nu$, and each result carries the
-# worst input as `.witness`.
-
-# %%
-print(ddd.l2_gain(plant, horizon=108))
-print(ddd.input_passivity(plant, horizon=108))
-print(ddd.output_passivity(ddd.Plant(with_feedthrough), horizon=108))
-print(ddd.dissipativity(plant, ddd.Supply.sector(-1, 3), horizon=108))
-
-witness = ddd.l2_gain(plant, horizon=108).witness
-print(f"overlap of the two worst inputs: {abs(witness.u[:, 0] @ gain.u):.6f}")
-
-# %% [markdown]
-# The record's length no longer limits the horizon. Leave it out, and the answer is for all time.
-
-# %%
-print(ddd.l2_gain(plant, horizon=1000))
-print(ddd.l2_gain(plant))
-print(ddd.input_passivity(plant))
-print(f"static gain of the true model: {tanks.dcgain():.6f}")
 
 # %% [markdown]
 # ## What we saw

@@ -29,8 +29,7 @@ horizon = L - nu
 publish(loop_diagram(), "loop")
 
 # %% [markdown]
-# The loop's output is the plant's output $y$, and every plot calls it that. The paper's formulas
-# write $z$ for it, to tell it from the recorded $y$, and `"z"` is the channel's name in the code.
+# As in the paper, $z$ is the plant's output in the loop, and $y$ its output in the record.
 #
 # The controller enters through its impulse response $a$: first $k_p$, then $k_i T_s$ for ever.
 
@@ -46,10 +45,12 @@ a[:5]
 # %% [markdown]
 # ## Is the loop well posed?
 #
-# The signals in the loop are determined unless the two direct feedthroughs give $1 + D D_c = 0$
-# (Proposition 8). $D_c$ is $a_0$. $D$ comes from the data, as the first output over the first
-# input of a trajectory from rest. The tanks have none, so any controller will do. With a
-# feedthrough of 0.5 added to the record, a direct gain of −2 will not.
+# > **Proposition 8.** Let $D$ and $D_c$ be the direct feedthroughs of plant and controller. The
+# > reference and the states determine all signals in the loop exactly when $1 + D D_c \ne 0$.
+#
+# $D_c$ is $a_0$. $D$ comes from the data, as the first output over the first input of a trajectory
+# from rest. The tanks have none, so any controller will do. With a feedthrough of 0.5 added to the
+# record, a direct gain of −2 will not.
 
 # %%
 with_feedthrough = ddd.Trajectory(data.u, data.y + 0.5 * data.u, data.dt)
@@ -71,11 +72,15 @@ publish(loop_diagram(interchanged=True), "loop_interchanged")
 # %% [markdown]
 # Now read any trajectory of the plant from rest as the pair $(e, w)$. The controller makes
 # $z = T(a)\,w$ of it, and the reference that would have caused it is $r = e + z$. No equation is
-# solved, and all trajectories of the loop are (Proposition 9)
+# solved.
 #
-# $$\begin{pmatrix} r \\ z \end{pmatrix}
-#   = \underbrace{\begin{pmatrix} I & T(a) \\ 0 & T(a) \end{pmatrix}}_{M(a)}
-#     J\, H_L(u, y)\, V \beta. \qquad (6)$$
+# > **Proposition 9.** Take a well-posed loop, a record whose input is exciting of order $L + n$,
+# > and a $\nu$ with $n \le \nu < L$. The loop can produce a pair $(r, z)$ of $L - \nu$ samples from
+# > rest exactly when some $\beta$ gives
+# >
+# > $$\begin{pmatrix} r \\ z \end{pmatrix}
+# >   = \underbrace{\begin{pmatrix} I & T(a) \\ 0 & T(a) \end{pmatrix}}_{M(a)}
+# >     J\, H_L(u, y)\, V \beta. \qquad (6)$$
 #
 # $V$ starts the trajectories at rest, and $J$ drops their $\nu$ leading zeros. That leaves the
 # $N_u$ and $N_y$ of notebook 2:
@@ -90,7 +95,7 @@ publish(loop_diagram(interchanged=True), "loop_interchanged")
 #   M_u(a) = \begin{pmatrix} I & T(a) \\ T(a) & 0 \end{pmatrix}. \qquad (10)$$
 #
 # For a step response, solve the top half of (6) for $\beta$ and read off the bottom half. The
-# true model, in python-control, is the check.
+# true model, in python-control, is the check: its thick, pale line lies under the record's.
 
 # %%
 H = np.vstack([paper.hankel(data.u, L), paper.hankel(data.y, L)])
@@ -114,7 +119,7 @@ for channel in "zeu":
 
 # %% tags=["hide-input"]
 # Draw the three step responses.
-names = {"z": "Output $y$", "e": "Error $e$", "u": "Input $u$"}
+names = {"z": "Output $z$", "e": "Error $e$", "u": "Input $u$"}
 canvas, row = new_figure(1, 3, size=(10, 3.2))
 canvas.subplots_adjust(wspace=0.22)
 lettered(row)
@@ -142,15 +147,17 @@ show(responses)
 # %% [markdown]
 # ## The verification theorem
 #
-# Put (6) into the sum of the supply rate, as notebook 2 did for the plant. The channel is
-# dissipative over $L - \nu$ samples exactly when (Theorem 11)
+# Put (6) into the sum of the supply rate, as notebook 2 did for the plant.
 #
-# $$\begin{pmatrix} N_u \\ N_y \end{pmatrix}^{\!\top} M(a)^\top\, \Pi_{L-\nu}\, M(a)
-#   \begin{pmatrix} N_u \\ N_y \end{pmatrix} \succeq 0. \qquad (11)$$
+# > **Theorem 11.** Under the assumptions of Proposition 9, a channel of the loop is dissipative for
+# > $\Pi$ over $L - \nu$ samples exactly when, with that channel's $M(a)$,
+# >
+# > $$\begin{pmatrix} N_u \\ N_y \end{pmatrix}^{\!\top} M(a)^\top\, \Pi_{L-\nu}\, M(a)
+# >   \begin{pmatrix} N_u \\ N_y \end{pmatrix} \succeq 0. \qquad (11)$$
+#
+# For each channel we will try one gain bound that is too tight and one that is not.
 #
 # > **A slip in the paper.** Theorem 11 prints the horizon as $L - v$, for $L - \nu$.
-#
-# For each channel we try one gain bound that is too tight and one that is not.
 
 # %%
 for channel, bounds in {"z": (0.63, 0.64), "e": (1.14, 1.15), "u": (0.24, 0.25)}.items():
@@ -219,42 +226,6 @@ panel = explore(
     ki=slider(0.0084, 0.001, 0.3, log=True),
 )
 panel
-
-# %% [markdown]
-# ## The short way
-#
-# A `Loop` gives each channel as a system, for the same functions as a plant.
-
-# %%
-plant, controller = ddd.Plant(data), ddd.PI(kp=0.1551, ki=0.0084)
-loop = ddd.Loop(plant, controller)
-for channel in "zeu":
-    finite, infinite = (ddd.l2_gain(loop.channel(channel), h).value for h in (108, np.inf))
-    print(f"r -> {channel}: {finite:.7f} over 108 samples, {infinite:.5f} for all time")
-
-# %% [markdown]
-# `verify` checks a list of specifications, on any channels and with any supply rates. Each has a
-# level, which is at most 1 where it is met. Here we ask for a sensitivity below 1.3, a control
-# gain below 0.3, and a passive way from the reference to the control input.
-
-# %%
-specs = [
-    ddd.GainBound("e", 1 / 1.3),
-    ddd.GainBound("u", 1 / 0.3),
-    ddd.Dissipative("u", ddd.Supply.passivity()),
-]
-ddd.verify(plant, controller, specs, horizon=108)
-
-# %% [markdown]
-# A bound of 1.2 on the sensitivity also holds over 108 samples, but it does not last, and `verify`
-# warns of that. Without `horizon`, the verdict is for all time and includes stability.
-
-# %%
-tighter = ddd.GainBound("e", 1 / 1.2)
-with warnings.catch_warnings(record=True) as caught:
-    print("over 108 samples:", ddd.verify(plant, controller, tighter, horizon=108).holds)
-print("warning:", caught[0].message)
-print("for all time:", ddd.verify(plant, controller, tighter).holds)
 
 # %% [markdown]
 # ## What we saw

@@ -6,7 +6,8 @@
 # The records are simulated: 223 samples of the two tanks, with white noise on the output. The
 # noise is given as a fraction of the output's standard deviation.
 
-# %%
+# %% tags=["hide-input"]
+# Import ddd, its plotting helpers, and python-control for the true model.
 import warnings
 
 import control
@@ -29,6 +30,7 @@ from ddd.display.style import (
     publish,
 )
 
+# %%
 tanks = ddd.examples.two_tank
 L, nu = 110, 2
 horizon = L - nu
@@ -172,7 +174,7 @@ panel
 #
 # That can be counted. Here are 40 records with 10% noise, of which about two should miss.
 # `make calibrate` runs the full study, with more plants, more records and drift, and
-# [docs/noise.md](../docs/noise.md) holds its table.
+# [Measurements](../docs/measured.md#error-rates) holds its table.
 
 # %%
 gains = [ddd.l2_gain(ddd.Plant(tanks.record(223, seed, 0.1)), horizon) for seed in range(40)]

@@ -9,12 +9,13 @@
 # condition, and compares `ddd.tune` with two hand rules. All records are simulated.
 
 # %% tags=["hide-input"]
-# Import ddd and the true processes.
+# Import ddd, its plotting helpers, and python-control for the true processes.
+import itertools
 import math
-import sys
-from pathlib import Path
 
+import control
 import numpy as np
+from scipy import optimize, signal
 
 import ddd
 from ddd.display.sliders import explore, slider, wiped
@@ -29,18 +30,30 @@ from ddd.display.style import (
     subscripted,
 )
 
-# The true processes are part of the benchmarks, in the folder above the notebooks.
-sys.path.append(
-    str(next(x for x in (Path.cwd(), Path.cwd().parent) if (x / "benchmarks").is_dir()))
-)
-from benchmarks.processes import BATCH, TrueLoop, amigo, fitted_lag, simc
 
 # %%
-process = BATCH["P1 T=20"]  # a lag of 20 s with a dead time of 1 s
-plant = ddd.Plant(process.log("exact"))
+def process(lags, dead_time=1.0, dt=0.125):
+    """A sampled process of unit gain, with these time constants and a dead time, in seconds."""
+    continuous = math.prod(control.tf(1, [lag, 1]) for lag in lags)
+    return continuous.sample(dt) * control.tf(1, [1] + [0] * round(dead_time / dt), dt)
+
+
+def response(G, u):
+    (num,), (den,) = G.num[0], G.den[0]
+    return signal.lfilter(np.pad(num, (len(den) - len(num), 0)), den, u)
+
+
+def exact_plant(G):
+    u = np.random.default_rng(0).uniform(-1, 1, 400)
+    return ddd.Plant(ddd.Trajectory(u, response(G, u), G.dt))
+
+
+plant = exact_plant(process(lags=[20]))
 
 # %% [markdown]
 # ## Mixed sensitivity cancels the slow pole
+#
+# The process is a lag of $T = 20$ s with a dead time of $L = 1$ s.
 #
 # Mixed sensitivity bounds $S = 1/(1 + GK)$ and $KS$. Both describe the answer to a set point. For
 # the lag $G = e^{-Ls}/(Ts + 1)$, a PI with $T_i = T$ puts its zero on the plant's pole, and leaves
@@ -192,19 +205,67 @@ publish(noisy.plot(), "tuned")
 # %% [markdown]
 # ## Beside SIMC and AMIGO
 #
-# An engineer would fit a lag with dead time to a bump test, and apply a rule. Here every sixth
-# process of a standard batch is logged with three steps and 1% noise. The rules and `tune` get the
-# same log, and each PI is then run on the true process. `make batch` does this for all 133.
+# An engineer would fit a lag with dead time to a bump test, and apply a rule: Skogestad's SIMC, or
+# Åström and Hägglund's AMIGO.
+
 
 # %%
+def fitted_lag(log):
+    """Gain, time constant and dead time by least squares. The hold adds half a sample of delay."""
+
+    def predicted(time, gain, lag, dead_time):
+        pole, late = math.exp(-log.dt / lag), np.interp(time - dead_time, time, log.u[:, 0])
+        return gain * signal.lfilter([0, 1 - pole], [1, -pole], late)
+
+    start = 1, log.time[-1] / 20, 1
+    fit = optimize.curve_fit(predicted, log.time, log.y[:, 0], start, bounds=(1e-3, np.inf))[0]
+    return fit + [0, 0, log.dt / 2]
+
+
+def simc(gain, lag, delay):
+    kp = lag / (2 * gain * delay)
+    return ddd.PI(kp, kp / min(lag, 8 * delay))
+
+
+def amigo(gain, lag, delay):
+    kp = (0.15 + (0.35 - delay * lag / (delay + lag) ** 2) * lag / delay) / gain
+    reset = 0.35 * delay + 13 * delay * lag**2 / (lag**2 + 12 * delay * lag + 7 * delay**2)
+    return ddd.PI(kp, kp / reset)
+
+
+# %% [markdown]
+# Here 15 processes, with one to three lags and a dead time of 1 s, are each logged with three steps
+# and 1% noise. The rules and `tune` get the same log, and each PI is then run on the true process.
+# The yardstick is the PI that `tune` finds from exact data. `make batch` does the like for
+# [133 standard processes](../docs/measured.md#tuning).
+
+
+# %%
+def bump_test(G, hold, seed):
+    u = np.repeat([0.0, 5.0, -5.0, 0.0], [hold // 4, hold, hold, hold])
+    y = response(G, u)
+    noise = 0.01 * np.ptp(y) * np.random.default_rng(seed).standard_normal(len(y))
+    return ddd.Trajectory(u, y + noise, G.dt)
+
+
+def true_peak_and_iae(G, pi):
+    K = control.tf([pi.kp, pi.ki * G.dt - pi.kp], [1, -1], G.dt)
+    around = (G * K)(np.exp(1j * np.geomspace(1e-4, np.pi, 2000)))
+    peak = np.abs([1 / (1 + around), around / (1 + around)]).max()
+    return peak, G.dt * np.abs(response(control.feedback(G, K), np.ones(5000))).sum()
+
+
 results = {"tune": [], "SIMC": [], "AMIGO": []}
-for seed, true in enumerate(list(BATCH.values())[::6]):
-    log = true.log("steps", seed)
-    lag = *fitted_lag(log), log.dt
-    design = ddd.tune(ddd.Plant(log), effort=math.inf)
-    for name, controller in zip(results, [design.controller, simc(*lag), amigo(*lag)], strict=True):
-        loop = TrueLoop.of(true, controller)
-        results[name].append((loop.peak, loop.load_iae / true.best_pi["load_iae"]))
+shapes = [(1,), (1, 0.2), (1, 0.5, 0.5)]
+for seed, (slowest, shape) in enumerate(itertools.product([0.5, 1, 3, 10, 30], shapes)):
+    lags = slowest * np.array(shape)
+    G = process(lags, dt=0.125 if lags.sum() < 15 else 0.5)
+    log = bump_test(G, round(4 * (1 + lags.sum()) / G.dt), seed)
+    best = true_peak_and_iae(G, ddd.tune(exact_plant(G)).controller)[1]
+    design, lag = ddd.tune(ddd.Plant(log), effort=math.inf), fitted_lag(log)
+    for name, pi in zip(results, [design.controller, simc(*lag), amigo(*lag)], strict=True):
+        peak, iae = true_peak_and_iae(G, pi)
+        results[name].append((peak, iae / best))
 
 print("        median IAE over the best   highest peak")
 for name, points in results.items():
@@ -228,6 +289,6 @@ publish(figure, "load_batch")
 # - Mixed sensitivity cancels the plant's slow pole, so a load decays as slowly as in open loop.
 # - The load channel is affine in the gains, like the paper's channels. So the same conditions
 #   verify it, and the same branch and bound proves that no PI does much better.
-# - A rule gives whatever robustness it happens to give: SIMC is often less robust than intended,
+# - A rule gives whatever robustness it happens to give: SIMC falls on either side of the limit,
 #   and AMIGO buys its safety with a slower loop. `tune` lands near the peak that was asked for,
 #   and near the best IAE there.

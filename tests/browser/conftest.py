@@ -58,8 +58,8 @@ class Lab:
     def open(self, name):
         """Open a notebook, alone in its workspace, and wait for its kernel."""
         workspace = secrets.token_hex(4)
-        url = f"{self.server.url}lab/workspaces/{workspace}/tree/{name}?token={self.server.token}"
-        self.page.goto(url)
+        url = f"{self.server.url}lab/workspaces/{workspace}/tree/notebooks/{name}"
+        self.page.goto(f"{url}?token={self.server.token}")
         expect(self.notebook.locator(".jp-Cell").first).to_be_visible()
         expect(self.page.locator("#jupyterlab-splash")).to_have_count(0)
         self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.ready")
@@ -106,9 +106,11 @@ class Lab:
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    """JupyterLab as `make lab` starts it, but on a copy of notebooks/ and with private settings."""
+    """JupyterLab as `make lab` starts it, but on a copy of its folders, with private settings."""
     home = tmp_path_factory.mktemp("jupyter")
-    folder = shutil.copytree(ROOT / "notebooks", home / "notebooks")
+    checkout = home / "checkout"
+    for name in ("notebooks", "docs", "figures"):
+        shutil.copytree(ROOT / name, checkout / name)
     for name, values in SETTINGS.items():
         path = home / "JUPYTERLAB_SETTINGS_DIR" / "@jupyterlab" / f"{name}.jupyterlab-settings"
         path.parent.mkdir(parents=True)
@@ -124,18 +126,18 @@ def server(tmp_path_factory):
         f"--config={ROOT / 'tools' / 'lab_config.py'}",
         "--ip=127.0.0.1",
         "--no-browser",
-        "--allow-root",
         "--expose-app-in-browser",
         # These three would otherwise ask the internet for extensions, updates and news.
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.news_url=None",
         "--ServerApp.port=0",
-        folder,
     ]
     log = home / "server.log"
     with log.open("w") as stream:
-        process = subprocess.Popen(command, env=env, stdout=stream, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(
+            command, cwd=checkout, env=env, stdout=stream, stderr=subprocess.STDOUT
+        )
     try:
         deadline = time.monotonic() + PATIENCE
         while "is running at" not in log.read_text():
@@ -145,7 +147,7 @@ def server(tmp_path_factory):
         info = json.loads(
             (home / "JUPYTER_RUNTIME_DIR" / f"jpserver-{process.pid}.json").read_text()
         )
-        yield Server(info["url"], token, folder)
+        yield Server(info["url"], token, checkout / "notebooks")
     finally:
         process.terminate()
         try:

@@ -1,4 +1,4 @@
-"""The paper's four notebooks, as a reader meets them in JupyterLab."""
+"""The index and notebooks 1 to 5, as a reader meets them in JupyterLab."""
 
 import re
 from functools import partial
@@ -18,7 +18,7 @@ NOTEBOOKS = {
 # The same for each of its further panels.
 FURTHER = dict.fromkeys(NOTEBOOKS, {}) | {
     "02_open_loop_dissipativity": {"crossing": ("γ", 2.7)},
-    "04_pi_synthesis": {"walk": ("start: kp", 0.4), "optimum": ("effort", 1)},
+    "04_pi_synthesis": {"walk": ("start: kp", 0.4)},
 }
 
 
@@ -34,7 +34,9 @@ def moved(lab, picture, move):
 def test_the_lab_opens_on_the_index_which_leads_to_every_notebook(lab):
     lab.page.goto(f"{lab.server.url}?token={lab.server.token}")
     expect(lab.notebook.locator("h1")).to_contain_text("Controllers from one measured trajectory")
-    for path in (ROOT / "notebooks").glob("0[1-9]*.ipynb"):
+    for path in (ROOT / "notebooks").glob("*.ipynb"):
+        if path.stem == "00_index":
+            continue
         expect(lab.notebook.locator(f"table a[href*='{path.name}']")).to_have_count(1)
     lab.screenshot("00_index")
     lab.notebook.get_by_role("link", name="notebook 1", exact=True).click()
@@ -71,8 +73,9 @@ def test_the_sliders_redraw_exactly_one_figure(lab, name):
     assert len(set(seen)) == len(seen)
     lab.screenshot(f"{name}-moved", of=panel)
 
+    excited = 112 if name == "04_pi_synthesis" else 125
     for label, end, cause in (
-        ("L", 130, "exciting of order 125"),
+        ("L", 130, f"exciting of order {excited}"),
         ("ν", 1, "below the lag 2"),
         ("L", 2, "below the lag 2"),
     ):
@@ -93,3 +96,22 @@ def test_the_sliders_redraw_exactly_one_figure(lab, name):
         lab.screenshot(f"{name}-{variable}", of=other)
     expect(outputs).to_have_count(1)
     expect(figures).to_have_count(stored)
+
+
+def test_the_sliders_of_notebook_5_redraw(lab):
+    lab.open("05_beyond_the_horizon.ipynb")
+    expect(lab.notebook.locator(".jp-CodeCell").first).not_to_contain_text("import warnings")
+    lab.run_all()
+    expect(lab.panels).to_have_count(2)
+    expect(lab.notebook.locator("mjx-merror")).to_have_count(0)
+    for variable, setting in {"optimum": ("effort", 1), "panel": ("horizon L − ν", 40)}.items():
+        cell = lab.notebook.locator(".jp-CodeCell", has_text=f"{variable} = explore(")
+        moved(lab, cell.locator("img:visible"), partial(lab.type_value, cell, *setting))
+        lab.screenshot(f"05_beyond_the_horizon-{variable}", of=cell)
+
+
+def test_a_link_to_the_manual_opens_the_page(lab):
+    lab.open("07_noisy_data.ipynb")
+    lab.notebook.get_by_role("link", name="Measurements").click()
+    expect(lab.page.locator(".jp-MarkdownViewer h1")).to_contain_text("Measurements")
+    lab.screenshot("manual")

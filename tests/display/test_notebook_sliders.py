@@ -1,4 +1,4 @@
-"""The slider panels of the paper's four notebooks, driven as a browser would drive them."""
+"""The slider panels of notebooks 1 to 5, driven as a browser would drive them."""
 
 import functools
 import re
@@ -17,6 +17,7 @@ WILLEMS, OPEN_LOOP, CLOSED_LOOP, SYNTHESIS = NAMES = (
     "03_closed_loop_verification",
     "04_pi_synthesis",
 )
+HORIZON = "05_beyond_the_horizon"
 MOVES = {
     WILLEMS: {"depth": 40, "nu": 5, "seed": 7},
     OPEN_LOOP: {"depth": 40, "nu": 5, "feedthrough": 0.5},
@@ -199,16 +200,36 @@ def true_level(kp, ki, horizon, bandwidth=0.03, peak=2, effort=0.3):
 
 
 @pytest.mark.filterwarnings("ignore::ddd.HorizonWarning")
-@pytest.mark.parametrize(("bandwidth", "feasible"), [(0.02, True), (0.05, True), (0.2, False)])
-def test_the_designed_gains_have_the_stated_level_on_the_true_model(bandwidth, feasible):
+@pytest.mark.parametrize("bandwidth", [0.02, 0.05])
+def test_the_designed_gains_have_the_stated_level_on_the_true_model(bandwidth):
     figure = drawn(SYNTHESIS, depth=92, bandwidth=bandwidth, peak=1.5, effort=0.5)
     kp, ki = gains_in(title := figure.get_suptitle())
     level = true_level(kp, ki, 90, bandwidth, 1.5, 0.5)
     assert last_number(title) == pytest.approx(level, rel=2e-3)
     # The title rounds the gains, and Algorithm 1 ends on the edge of the feasible set.
-    assert (": feasible" in title) == (level <= 1.001) == feasible
+    assert ": feasible" in title and level <= 1.001
     step = matrix(true_channels(kp, ki)[0], 90).sum(axis=1)
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), step, atol=1e-3)
+
+
+def test_a_failed_design_shows_no_gains():
+    title = drawn(SYNTHESIS, depth=92, bandwidth=0.2).get_suptitle()
+    assert title.startswith("No gains found") and "k_p" not in title
+    assert last_number(title) == pytest.approx(true_level(0.1551, 0.0084, 90, 0.2), rel=2e-3)
+
+
+def test_the_design_starts_on_the_papers_record_and_follows_each_slider():
+    assert run(SYNTHESIS)[1]["samples"] == 223
+    moves = [{}, {"depth": 80}, {"bandwidth": 0.033}, {"peak": 1.4}, {"effort": 0.33}]
+    gains = {tuple(gains_in(drawn(SYNTHESIS, **move).get_suptitle())) for move in moves}
+    assert len(gains) == len(moves)
+
+
+def test_the_map_behind_the_iterates_has_the_true_level():
+    variables = run(SYNTHESIS)[0]
+    (kp, ki), levels = variables["mesh"], variables["levels"]
+    for i, j in [(12, 50), (33, 43), (50, 20), (70, 70)]:
+        assert levels[j, i] == pytest.approx(true_level(kp[i], ki[j], 108), rel=0.01)
 
 
 @pytest.mark.filterwarnings("ignore::ddd.DataWarning")
@@ -233,6 +254,15 @@ def test_the_iterates_lead_from_the_chosen_start_to_the_edge(start):
 
 @pytest.mark.parametrize("end", [-1e9, 1e9])
 def test_the_panel_of_the_best_pi_draws_at_its_ends(end):
-    optimum = run(SYNTHESIS)[0]["optimum"]
+    optimum = run(HORIZON)[0]["optimum"]
     optimum.set(**dict.fromkeys(optimum.sliders, end))
     assert optimum.png and optimum.message == ""
+
+
+@pytest.mark.parametrize(("horizon", "lasts"), [(10, False), (60, False), (108, True), (600, True)])
+def test_the_horizon_slider_gives_the_true_level_and_says_whether_it_lasts(horizon, lasts):
+    title = drawn(HORIZON, horizon=horizon).get_suptitle()
+    kp, ki = map(float, re.findall(r"\$ = (\S+)[,.] ", title))
+    stated = float(re.search(r"Level (\S+) over", title)[1])
+    assert stated == pytest.approx(true_level(kp, ki, horizon), rel=5e-3)
+    assert title.endswith(": met") == lasts

@@ -108,3 +108,29 @@ for path in {list(homes.values())}:
     print(path)
 """
     assert "ddd.data.reader.load" in printed_by(code).split()
+
+
+def test_the_papers_notebooks_load_only_the_thin_helper():
+    notebooks = [str(x) for x in sorted(PACKAGE.parent.glob("notebooks/0[1-4]_*.py"))]
+    code = f"""
+import contextlib, runpy, sys
+with contextlib.redirect_stdout(None):
+    for notebook in {notebooks}:
+        runpy.run_path(notebook)
+for name, module in sys.modules.items():
+    if name.partition(".")[0] == "ddd":
+        print(module.__file__)
+"""
+    files = [Path(line) for line in printed_by(code).splitlines()] + [PACKAGE / "__init__.pyi"]
+    names = {file.relative_to(PACKAGE).as_posix() for file in files}
+    assert len(notebooks) == 4 and "paper/dc_iteration.py" in names
+    toolbox = ("plant/", "design/", "deploy/", "workbench/", "data/")
+    assert {x for x in names if x.startswith(toolbox)} == {"data/__init__.py", "data/trajectory.py"}
+    assert sum(len(file.read_bytes().splitlines()) for file in files) < 3500
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.parent.glob("notebooks/*.py")), ids=lambda x: x.stem
+)
+def test_a_notebook_needs_nothing_else_from_the_checkout(path):
+    assert not {name.partition(".")[0] for name in imports(path)} & {"benchmarks", "tests", "tools"}
