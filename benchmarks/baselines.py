@@ -1,4 +1,4 @@
-"""The two ways of tuning a PI that `speed` measures ddd against."""
+"""The ways of tuning a PI that `speed` measures ddd against."""
 
 import warnings
 
@@ -13,23 +13,11 @@ from ddd import paper
 
 def published_dc(data: ddd.Trajectory, specs: list[ddd.GainBound], horizon: int) -> np.ndarray:
     """The first feasible (kp, ki) from zero, by full-size LMIs in the Hankel basis and CVXOPT."""
-    nu, basis = 2, paper.pi_basis(horizon, data.dt)
     # Aiming a little inside lets the iteration end, instead of approaching the edge for ever.
-    supply = ddd.Supply.gain(1 - 1e-3)
-    qmis = []
-    for spec in specs:
-        weight = _weight(spec, data.dt)
-        num, den = weight.num[0][0], weight.den[0][0]
-        response = signal.lfilter(num, den, np.eye(horizon)[0])
-        qmis.append(
-            [
-                paper.qmi(data, horizon + nu, nu, basis, x, spec.channel, weight=response)
-                for x in (supply, ddd.Supply.gain(1))
-            ]
-        )
+    inside, qmis = (_qmis(data, specs, horizon, bound) for bound in (1 - 1e-3, 1))
     lifted, p = cp.Variable((3, 3), PSD=True), np.zeros(2)
     constraints = [lifted[0, 0] == 1]
-    for q, _ in qmis:
+    for q in inside:
         lmi = q.q0 + sum(lifted[0, i + 1] * q.qi[i] for i in range(2))
         lmi += sum(lifted[i + 1, j + 1] * q.qij[i, j] for i in range(2) for j in range(i, 2))
         constraints.append(lmi / np.abs(q.q0).max() << 0)
@@ -37,9 +25,17 @@ def published_dc(data: ddd.Trajectory, specs: list[ddd.GainBound], horizon: int)
         cost = cp.trace(lifted[1:, 1:]) - 2 * p @ lifted[0, 1:]
         cp.Problem(cp.Minimize(cost), constraints).solve("CVXOPT")
         p = lifted.value[0, 1:]
-        if all(paper.is_semidefinite(-q(p)) for _, q in qmis):
+        if all(paper.is_semidefinite(-q(p)) for q in qmis):
             return p
     raise RuntimeError("the published algorithm found no feasible point")
+
+
+def dc_by_cuts(data: ddd.Trajectory, specs: list[ddd.GainBound], horizon: int) -> np.ndarray:
+    """The same by `paper.synthesize`, which gives its solver cuts in place of the full LMIs."""
+    found = paper.synthesize(_qmis(data, specs, horizon, bound=1))
+    if not found.feasible:
+        raise RuntimeError(f"paper.synthesize found no feasible point: {found.reason}")
+    return found.p
 
 
 def nelder_mead(
@@ -60,6 +56,18 @@ def nelder_mead(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return optimize.minimize(level, start, method="Nelder-Mead").fun
+
+
+def _qmis(
+    data: ddd.Trajectory, specs: list[ddd.GainBound], horizon: int, bound: float
+) -> list[paper.QMI]:
+    nu, basis, supply = 2, paper.pi_basis(horizon, data.dt), ddd.Supply.gain(bound)
+    qmis = []
+    for spec in specs:
+        weight = _weight(spec, data.dt)
+        response = signal.lfilter(weight.num[0][0], weight.den[0][0], np.eye(horizon)[0])
+        qmis.append(paper.qmi(data, horizon + nu, nu, basis, supply, spec.channel, weight=response))
+    return qmis
 
 
 def _weight(spec: ddd.GainBound, dt: float) -> ct.TransferFunction:
