@@ -8,7 +8,7 @@ import math
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +16,13 @@ import numpy as np
 import ddd
 from benchmarks import studies
 from benchmarks.field_logs import MISLEADING, SOUND
+from benchmarks.historian_logs import HISTORIAN
 from benchmarks.processes import Process, TrueLoop, best_pi
 from tests import truth
 
 COUNT = 50
 TWO_BY_TWO = "two_by_two"
-CASES = [*SOUND, *MISLEADING, TWO_BY_TWO]
+CASES = [*SOUND, *MISLEADING, TWO_BY_TWO, *HISTORIAN]
 # The best PI for a longer dead time is found at this many samples in it, where it is within 1%.
 _SAMPLES_IN_DEAD_TIME = 60
 
@@ -38,6 +39,8 @@ class Outcome:
     ratio: float = math.inf
     peak: float = 0.0
     covered: bool = False
+    # Of a historian's log: whether the true dead time spans a row or more.
+    resolved: bool = False
 
 
 def measure(case: str, seed: int) -> Outcome:
@@ -46,21 +49,35 @@ def measure(case: str, seed: int) -> Outcome:
         example = ddd.examples.four_tanks
         low, high = ddd.l2_gain(ddd.Plant(example.record(500, seed, noise=0.1)), 108).interval
         return Outcome(case, seed, covered=low <= truth.gain(truth.model(example), 108) <= high)
-    data, process = SOUND[case](rng) if case in SOUND else (MISLEADING[case][0](rng), None)
     with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
-        try:
-            plant = ddd.Plant(data)
-            if process is None and plant.doubts:
-                return Outcome(case, seed, " ".join(plant.doubts))
-            design = ddd.tune(plant, effort=math.inf)
-        except ddd.DataError as error:
-            return Outcome(case, seed, str(error))
+        if case in MISLEADING:
+            return _tuned(Outcome(case, seed), MISLEADING[case][0](rng))
+        data, process = (SOUND | HISTORIAN)[case](rng)
+        if case in SOUND:
+            return _tuned(Outcome(case, seed), data, process)
+        outcome = Outcome(case, seed, resolved=process.delay >= process.dt)
+        # Every third controller runs faster than the log.
+        dt = process.dt / 4 if seed % 3 == 2 else process.dt
+        return _tuned(outcome, data, process.at(dt), dt if dt < process.dt else None)
+
+
+def _tuned(
+    outcome: Outcome, data: ddd.Trajectory, process: Process | None = None, dt: float | None = None
+) -> Outcome:
+    try:
+        plant = ddd.Plant(data, dt=dt)
+        if process is None and plant.doubts:
+            return replace(outcome, said=" ".join(plant.doubts))
+        design = ddd.tune(plant, effort=math.inf)
+    except ddd.DataError as error:
+        return replace(outcome, said=str(error))
     said, feasible = " ".join(design.verdict.doubts), design.status == "feasible"
+    outcome = replace(outcome, said=said, feasible=feasible)
     if process is None or not feasible:
-        return Outcome(case, seed, said, feasible)
+        return outcome
     loop, at_log = (TrueLoop.of(x, design.controller) for x in (process.at(plant.dt), process))
     peak = max(loop.peak, float(at_log.magnitudes[:2].max()))
-    return Outcome(case, seed, said, True, loop.load_iae / _least_iae(process), peak)
+    return replace(outcome, ratio=loop.load_iae / _least_iae(process), peak=peak)
 
 
 def _least_iae(process: Process) -> float:
@@ -71,6 +88,10 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
     """The lines of the tables, and the aims that were missed."""
     sound = ["sound log|records|feasible|median IAE / best|peak over 1.7|unstable|false alarms"]
     misleading, rest, missed = ['misleading log|records|"Verified"|cause named'], [], []
+    stored = [
+        'stored log|records|feasible|"Verified"|of those, peak over 1.75|highest peak|'
+        "dead time of a row or more|of those, within 1.5 of the best IAE"
+    ]
     for case in CASES:
         if not (own := [x for x in outcomes if x.case == case]):
             continue
@@ -87,6 +108,18 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
                 "a feasible loop is unstable": not unstable,
                 "over 5% false alarms": alarms <= 0.05 * count,
             }
+        elif case in HISTORIAN:
+            feasible, peak = sum(x.feasible for x in own), max(x.peak for x in own)
+            verified = [x.peak for x in own if x.feasible and not x.said]
+            ratios = [x.ratio for x in own if x.resolved]
+            high, good = sum(x > 1.75 for x in verified), sum(x <= 1.5 for x in ratios)
+            cells = [name, count, feasible, len(verified), high, f"{peak:.2f}", len(ratios), good]
+            stored.append("|".join(map(str, cells)))
+            aims = {
+                "over 2% are verified with a peak over 1.75": high <= 0.02 * count,
+                "a feasible loop is unstable": math.isfinite(peak),
+                "under 80% are within 1.5 of the best IAE": good >= 0.8 * len(ratios),
+            }
         elif case in MISLEADING:
             verified = sum(x.feasible and not x.said for x in own)
             named = sum(MISLEADING[case][1] in x.said for x in own)
@@ -99,7 +132,7 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
             ]
             aims = {"coverage below 90%": covered >= 0.9 * count}
         missed += [f"{name}: {fault}" for fault, met in aims.items() if not met]
-    return [*_table(sound), *_table(misleading), *rest], missed
+    return [*_table(sound), *_table(stored), *_table(misleading), *rest], missed
 
 
 def _table(rows: list[str]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from benchmarks.processes import BATCH, Array, Process
 Log = tuple[ddd.Trajectory, Process]
 
 
-def _pick(rng: Generator, suits: Callable[[Process], bool] = lambda _: True) -> Process:
+def pick(rng: Generator, suits: Callable[[Process], bool] = lambda _: True) -> Process:
     suitable = [process for process in BATCH.values() if suits(process)]
     return suitable[rng.integers(len(suitable))]
 
@@ -31,7 +31,7 @@ def _bumps(process: Process, rng: Generator, noise: float = 0.01) -> tuple[Array
     return u, y + noise * np.ptp(y) * rng.standard_normal(len(y))
 
 
-def _closed(
+def closed_loop(
     process: Process, law: Callable[[int, float], float], load: Array, noise: Array
 ) -> Array:
     """The inputs and measurements under a control law, with a load at the process's input."""
@@ -44,7 +44,7 @@ def _closed(
     return log.T
 
 
-def _pi(process: Process, r: Array, limit: float = np.inf) -> Callable[[int, float], float]:
+def cautious_pi(process: Process, r: Array, limit: float = np.inf) -> Callable[[int, float], float]:
     """A cautious PI, whose integral stops while the input is at its limit."""
     kp, ki, integral = 0.5 * process.best_pi["kp"], 0.3 * process.best_pi["ki"], 0.0
 
@@ -64,7 +64,9 @@ def _set_points(process: Process) -> Array:
 def in_automatic(process: Process, rng: Generator, limit: float = np.inf, load: float = 0) -> Array:
     r = _set_points(process)
     step = load * (np.arange(len(r)) > rng.uniform(0.15, 0.9) * len(r))
-    return _closed(process, _pi(process, r, limit), step, 0.01 * rng.standard_normal(len(r)))
+    return closed_loop(
+        process, cautious_pi(process, r, limit), step, 0.01 * rng.standard_normal(len(r))
+    )
 
 
 def _under_relay(process: Process, rng: Generator, swing: float) -> Log:
@@ -80,19 +82,19 @@ def _under_relay(process: Process, rng: Generator, swing: float) -> Log:
 
     day = np.sin(2 * np.pi * (np.arange(samples) / rng.uniform(700, 1100) + rng.random()))
     load = rng.uniform(-0.2, 0.2) + swing * day
-    u, y = _closed(process, law, load, 0.02 * size * rng.standard_normal(samples))[:, 500:]
+    u, y = closed_loop(process, law, load, 0.02 * size * rng.standard_normal(samples))[:, 500:]
     quantum = size / 25
     return ddd.Trajectory(50 + 50 * u, 50 * quantum * np.round(y / quantum), process.dt), process
 
 
 def long_dead_time(rng: Generator) -> Log:
-    process = _pick(rng, lambda x: x.delay > 5 * x.dt and x.hold < 200)
+    process = pick(rng, lambda x: x.delay > 5 * x.dt and x.hold < 200)
     process = process.at(process.delay / 10 ** rng.uniform(1.9, 3.3))
     return ddd.Trajectory(*_bumps(process, rng), process.dt), process
 
 
 def slow_sensor(rng: Generator) -> Log:
-    process, hold = _pick(rng), int(rng.integers(4, 13))
+    process, hold = pick(rng), int(rng.integers(4, 13))
     process = process.at(process.dt / 5)
     u, y = _bumps(process, rng)
     read = np.maximum(np.arange(len(y)) - (np.arange(len(y)) + rng.integers(hold)) % hold, 0)
@@ -101,7 +103,7 @@ def slow_sensor(rng: Generator) -> Log:
 
 
 def cut_short_step(rng: Generator) -> Log:
-    process = _pick(rng, _slow)
+    process = pick(rng, _slow)
     u = np.repeat([0.0, 5.0], [40, round(process.hold * rng.uniform(0.25, 0.4))])
     y = process.simulate(u)
     return ddd.Trajectory(
@@ -110,15 +112,15 @@ def cut_short_step(rng: Generator) -> Log:
 
 
 def relay(rng: Generator) -> Log:
-    return _under_relay(_pick(rng), rng, swing=0.0)
+    return _under_relay(pick(rng), rng, swing=0.0)
 
 
 def relay_with_swing(rng: Generator) -> Log:
-    return _under_relay(_pick(rng, _slow), rng, swing=0.4)
+    return _under_relay(pick(rng, _slow), rng, swing=0.4)
 
 
 def saturation(rng: Generator) -> Log:
-    process = _pick(rng)
+    process = pick(rng)
     largest = np.abs(in_automatic(process, rng)[0]).max()
     u, y = in_automatic(process, rng, limit=rng.uniform(0.4, 0.8) * largest)
     return ddd.Trajectory(u, y, process.dt), process
@@ -126,14 +128,14 @@ def saturation(rng: Generator) -> Log:
 
 def load_step(rng: Generator) -> Log:
     """The load moves the input about half as far as the set point does."""
-    process = _pick(rng)
+    process = pick(rng)
     load = rng.choice([-0.5, 0.5]) * np.abs(in_automatic(process, rng)[0]).max()
     return ddd.Trajectory(*in_automatic(process, rng, load=load), process.dt), process
 
 
 def compression(rng: Generator) -> Log:
     """A historian holds the value within a band, or draws lines that stay within one."""
-    process = _pick(rng)
+    process = pick(rng)
     process = process.at(process.dt / 2)
     u, y = _bumps(process, rng, noise=0.002)
     band, lines, kept = rng.uniform(0.004, 0.01) * np.ptp(y), rng.random() < 0.5, [0]
@@ -149,17 +151,17 @@ def compression(rng: Generator) -> Log:
 
 
 def swapped_in_manual(rng: Generator) -> ddd.Trajectory:
-    process = _pick(rng)
+    process = pick(rng)
     return ddd.Trajectory(*_bumps(process, rng)[::-1], process.dt)
 
 
 def swapped_in_automatic(rng: Generator) -> ddd.Trajectory:
-    process = _pick(rng)
+    process = pick(rng)
     return ddd.Trajectory(*in_automatic(process, rng)[::-1], process.dt)
 
 
 def set_point_as_input(rng: Generator) -> ddd.Trajectory:
-    process = _pick(rng)
+    process = pick(rng)
     r, y = _set_points(process), in_automatic(process, rng)[1]
     if rng.random() < 0.5:
         return ddd.Trajectory(r, y, process.dt, r=r)
@@ -167,7 +169,7 @@ def set_point_as_input(rng: Generator) -> ddd.Trajectory:
 
 
 def ganged_inputs(rng: Generator) -> ddd.Trajectory:
-    process, first = _pick(rng), np.repeat(rng.choice([-1.0, 1.0], 40), 15)
+    process, first = pick(rng), np.repeat(rng.choice([-1.0, 1.0], 40), 15)
     second = 0.8 * first + 10 ** rng.uniform(-3, -1.5) * rng.standard_normal(len(first))
     y = process.simulate(2 * first - 1.5 * 0.8 * first)
     noisy = y + 10 ** rng.uniform(-2, -1) * y.std() * rng.standard_normal(len(y))
@@ -176,11 +178,11 @@ def ganged_inputs(rng: Generator) -> ddd.Trajectory:
 
 def constant_set_point(rng: Generator) -> ddd.Trajectory:
     """A loop that fights a wandering load, in a log that was rounded, averaged or thinned."""
-    process, kind, step = _pick(rng), rng.integers(3), int(rng.integers(3, 30))
+    process, kind, step = pick(rng), rng.integers(3), int(rng.integers(3, 30))
     samples = 1000 * (step if kind else 2)
     load = np.convolve(rng.standard_normal(samples), 0.99 ** np.arange(500))[:samples]
     noise = 10 ** rng.uniform(-2, 0) / process.best_pi["kp"] * rng.standard_normal(samples)
-    log = _closed(process, _pi(process, np.zeros(samples)), load, noise)
+    log = closed_loop(process, cautious_pi(process, np.zeros(samples)), load, noise)
     if not kind:
         quantum = log.std(axis=1, keepdims=True) * rng.uniform(0.1, 1.0, (2, 1))
         return ddd.Trajectory(*(quantum * np.round(log / quantum)), process.dt)

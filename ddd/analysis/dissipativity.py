@@ -197,7 +197,9 @@ def _worst(
     horizon, confidence = checked_horizon(horizon), checked(confidence)
     worst = worst_case.supremum(system.nominal, ratio, horizon)
     ends = interval(
-        worst, over_sampled_models(system, ratio, horizon, worst, confidence), confidence
+        worst,
+        over_sampled_models(system.outside_a_loop, ratio, horizon, worst, confidence),
+        confidence,
     )
     return read(worst), {
         "interval": tuple(sorted(map(read, ends))),

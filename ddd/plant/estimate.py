@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ddd.data.trajectory import Trajectory
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 from ddd.limits import MAX_LAG
+from ddd.lti.tolerances import MARGIN
 from ddd.plant import exact
 from ddd.plant.box_jenkins import model as box_jenkins
 from ddd.plant.box_jenkins.model import BoxJenkins
 from ddd.plant.box_jenkins.selection import MAX_DEAD_TIME
 from ddd.plant.comparison import beats
 from ddd.plant.diagnostics import feedback, inputs
+from ddd.plant.kinds import Flaw
 from ddd.plant.model import EVIDENCE, Model, round_step
 from ddd.plant.process_model import identify as process_model
 from ddd.plant.process_model import load_steps
 from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.scan import scan_paths
-from ddd.plant.records import RICH, Records, lag_too_short, liveliest
+from ddd.plant.records import RICH, Records, lag_too_short, most_excited, too_few_samples
 
 # The order of excitation that a noisy record needs.
 _EXCITATION = 10
@@ -37,27 +40,31 @@ _BLURRED, _LOST = 1e-5, 1e-3
 # The shares of a noise-free output that a process model may leave, to replace a blurred plant and
 # to show that the input has an effect after all.
 _REPRODUCED, _CLOSE = 1e-4, 1e-2
-_OVERSAMPLED = (
-    "the record is sampled so much faster than the plant moves that rounding hides its dynamics. "
-    "Keep every tenth sample with data[::10], and hold the input for ten samples at a time."
+_LEAVE_OUT = "To let the record decide, leave integrating out.", {"integrating": None}
+_SETTLES = Finding(
+    Flaw.INTEGRATING,
+    "the plant was said to integrate, but its output settles within the log.",
+    "Check that in manual: after a step, an integrating plant never comes to rest.",
+    *_LEAVE_OUT,
 )
 
 
 def best_model(
-    records: Records, rested: Records, max_lag: int, first: Trajectory
+    records: Records, rested: Records, max_lag: int, first: Trajectory, integrating: bool | None
 ) -> tuple[Model, Records, list[str]]:
-    """The model, the records as they were cut for it, and any doubt about its digits.
+    """The model, the records as they were cut for it, and any doubts about it.
 
     `rested` are the same records with a longer rest before an opening step, and `first` has the
     names.
     """
     found, names = exact.behaviour(rested), [*first.inputs, *first.outputs]
+    _check_integrating(integrating, records, found)
     # A controller's equation holds exactly but for a step of the set point, which the Hankel matrix
     # misses near the ends of a record. Such a record shows the plant after all.
     if found is None or (
         feedback.like_an_inverse(found.minimal, exact=True) and found.error(records) > _CLOSE
     ):
-        return *_from_noisy(records, max_lag, names), []
+        return _from_noisy(records, max_lag, names, integrating)
     # One more than the equation has coefficients: any plant's answer to a ramp looks static.
     order, needed = inputs.excitation_order(rested.u), min(RICH, 2 * found.lag(1) + 2)
     if order < needed:
@@ -76,13 +83,30 @@ def best_model(
     if max_lag < found.lag(1):
         raise lag_too_short(max_lag, found.lag(1))
     if found.rounding > _LOST:
-        raise DataError(_OVERSAMPLED)
+        raise DataError(_oversampled())
     feedback.rule_out_inverse(records, found.minimal, exact=True)
-    doubt = f"gains may be off by {100 * found.rounding:.1g}% or more: {_OVERSAMPLED}"
-    return found, records, [doubt] * (found.rounding > _BLURRED)
+    if found.rounding > _BLURRED:
+        return (
+            found,
+            records,
+            [_oversampled(f"gains may be off by {100 * found.rounding:.1g}% or more: ")],
+        )
+    return found, records, []
 
 
-def _from_noisy(records: Records, max_lag: int, names: Sequence[str]) -> tuple[Model, Records]:
+def _oversampled(effect: str = "") -> Finding:
+    return Finding(
+        Flaw.OVERSAMPLED,
+        f"{effect}the record is sampled so much faster than the plant moves that rounding hides "
+        "its dynamics.",
+        "Keep every tenth sample, and hold the input for ten samples at a time.",
+        "That is data[::10].",
+    )
+
+
+def _from_noisy(
+    records: Records, max_lag: int, names: Sequence[str], integrating: bool | None
+) -> tuple[Model, Records, list[str]]:
     """`names` are those of the inputs, then those of the outputs."""
     _require_enough(records)
     m = records.shape[1]
@@ -92,22 +116,41 @@ def _from_noisy(records: Records, max_lag: int, names: Sequence[str]) -> tuple[M
         feedback.rule_out_regulation(records, model)
         if model is None:
             raise _noise_alone(records, names[1])
-        return model, cut
+        free = process_model.realigned(process)
+        if isinstance(model, BoxJenkins) and free is not process and beats(free, model, cut):
+            model = free
+        if isinstance(model, BoxJenkins) and not integrating:
+            return model, cut, []
+        known = free if integrating is None else process_model.constrained(free, integrating)
+        return known, cut, [_SETTLES] if process_model.contradicts(free, known) else []
     found = _several_loops(records, max_lag)
     for name, evidence in zip(names[m:], found.evidence, strict=True):
         if evidence < EVIDENCE:
             raise _noise_alone(records, name)
     feedback.rule_out_inverse(records, found.system(found.block), exact=False)
-    return found, records
+    return found, records, []
+
+
+def _check_integrating(given: Any, records: Records, found: exact.Behaviour | None) -> None:
+    if given is None:
+        return
+    if not isinstance(given, bool | np.bool_) or records.shape != (1, 1):
+        raise DataError(
+            f"integrating = {given!r:.60} cannot be used. Give True, False or None, and for a "
+            "plant with several inputs or outputs leave it out."
+        )
+    if found is not None and given != (np.abs(found.minimal.poles - 1) < MARGIN).any():
+        cause = f"the exact record shows a plant that does {'not ' if given else ''}integrate."
+        raise DataError(Finding(Flaw.INTEGRATING, cause, "", *_LEAVE_OUT))
 
 
 def _require_enough(records: Records) -> None:
     m = records.shape[1]
     needed, longest = 15 * (m + 1), max(map(len, records.u))
-    if records.samples < needed or longest < 12:
-        raise DataError(
-            f"too few samples: {records.samples} fit no plant exactly, and noisy data need at "
-            f"least {needed}, with 12 or more in one record. Log a longer run."
+    if records.samples < needed or longest < RICH:
+        raise too_few_samples(
+            f"{records.samples} fit no plant exactly, and noisy data need at least {needed}, with "
+            f"{RICH} or more in one record"
         )
     order = inputs.excitation_order(records.u)
     if order < min(_EXCITATION, longest // (m + 2)):
@@ -156,7 +199,7 @@ def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
     """Box-Jenkins models at the log's rate, or at a slower one if the log needs that."""
     coarse = 1 if records.broadband else math.ceil(records.samples / _SCANNED)
     blocks = records.averaged(coarse)
-    paths = [x for i in range(records.shape[0]) for x in scan_paths(liveliest(blocks.pieces(i)))]
+    paths = [x for i in range(records.shape[0]) for x in scan_paths(most_excited(blocks.pieces(i)))]
     if max_lag < MAX_LAG or not paths:
         return box_jenkins.identify(records, 1, max_lag)
     candidates = []

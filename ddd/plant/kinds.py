@@ -29,6 +29,7 @@ class Flaw(Kind):
     SATURATED = auto()
     OUTLIERS = auto()
     RECORDS_DISAGREE = auto()
+    INTEGRATING = auto()
     # Timing.
     LOGGED_TOO_SLOWLY = auto()
     # The actuator.

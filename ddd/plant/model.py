@@ -69,6 +69,11 @@ class Model:
         """For this long, the outputs of a record may answer to inputs from before it."""
         return (self.lag(self.block) + 2 * (self.block > 1)) * self.block
 
+    @property
+    def answers_at_once(self) -> bool:
+        """Whether an output moves in the same row as its input."""
+        return self.block == 1 and any(num[..., 0].any() for num, _ in self.polynomials(1))
+
     def polynomials(self, step: float) -> Rows:
         """The nominal model, as a stack of one."""
         raise NotImplementedError
@@ -76,6 +81,14 @@ class Model:
     def sampled(self, count: int, step: float) -> Rows:
         """The models that the record leaves plausible, the same on every call."""
         raise NotImplementedError
+
+    def delayed(self, delay: float, step: float) -> Rows:
+        """The nominal model, with this much more dead time than the log shows."""
+        return _interpolated(self.polynomials(step), np.array([delay / step]))
+
+    def sampled_delayed(self, delays: Array, step: float) -> Rows:
+        """One sampled model for each of these further dead times."""
+        return _interpolated(self.sampled(len(delays), step), delays / step)
 
     def refitted(self, records: Records) -> "Model | None":
         """The same kind of model for other records, unless they are too short for it."""
@@ -121,6 +134,13 @@ def round_step(least: float) -> int:
 def realised(rows: Rows) -> StateSpace:
     """The first model of a stack."""
     return balanced(stacked([from_polynomials(num[0], den[0]) for num, den in rows]))
+
+
+def _interpolated(rows: Rows, delays: Array) -> Rows:
+    """Each model later by its own number of samples. A part of one is interpolated linearly."""
+    taps = np.maximum(1 - np.abs(np.arange(math.ceil(delays.max()) + 1) - delays[:, None]), 0)
+    nums = [product(num, taps[:, None]) for num, _ in rows]
+    return [(num, padded(den, num.shape[-1])) for num, (_, den) in zip(nums, rows, strict=True)]
 
 
 def resampled(rows: Rows, ratio: float) -> Rows:

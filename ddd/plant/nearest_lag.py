@@ -9,11 +9,14 @@ from scipy.signal import lfilter
 from ddd._arrays import Array, significant
 from ddd.lti.tolerances import MARGIN, TINY
 from ddd.plant.confidence import band
-from ddd.plant.polynomials import roots
+from ddd.plant.model import Rows
+from ddd.plant.polynomials import padded, roots
 
 # The fit covers the step response from and to these shares of its final value.
 _FROM, _TO = 0.1, 0.95
 _LONGEST = 1_000_000
+# A lag that outlasts its log counts as known while the ends of its interval are within this factor.
+_VAGUE = 1.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +42,8 @@ class Process:
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     gain_unit: str = ""
     time_unit: str = "s"
+    # The length of the longest noisy record.
+    duration: float = math.inf
 
     @property
     def integrating(self) -> bool:
@@ -47,19 +52,30 @@ class Process:
     def __repr__(self) -> str:
         if not math.isfinite(self.dead_time):
             return "no lag with dead time is near this plant"
-        units = {"gain": self.gain_unit, "time_constant": self.time_unit}
+        per_time = f"{self.gain_unit} per {self.time_unit}".strip()
+        slope, dead_time = self._text("slope", per_time), self._text("dead_time", self.time_unit)
+        least, most = self.intervals.get("slope", (self.slope, self.slope))
+        shortest, longest = self.intervals.get("time_constant", (self.time_constant,) * 2)
+        if least < 0 < most:
+            return f"the log does not show which way the plant answers: {slope}"
         if self.integrating:
-            units = {"slope": f"{self.gain_unit} per {self.time_unit}".strip()}
-        parts = []
-        for name, unit in (units | {"dead_time": self.time_unit}).items():
-            ends = self.intervals.get(name, ())
-            # The ends get further digits until they differ.
-            digits = next((n for n in (3, 4) if len({_number(x, n) for x in ends}) > 1), 5)
-            value = _number(getattr(self, name), digits if ends else 3)
-            text = f"{name.replace('_', ' ')} {value} {unit}".rstrip()
-            between = " to ".join(_number(x, digits) for x in ends)
-            parts.append(f"{text} ({between})" if ends else text)
-        return "integrating, " * self.integrating + ", ".join(parts)
+            return f"integrating, {slope}, {dead_time}"
+        if -math.inf < shortest <= longest < 0:
+            doubling = _number(-math.log(2) * self.time_constant, 3)
+            return f"unstable, {slope}, doubling time {doubling} {self.time_unit}, {dead_time}"
+        if shortest < 0 or longest > max(self.duration, _VAGUE * shortest):
+            return f"{slope}, {dead_time}; the lag is longer than the log can show"
+        gain, lag = self._text("gain", self.gain_unit), self._text("time_constant", self.time_unit)
+        return f"{gain}, {lag}, {dead_time}"
+
+    def _text(self, name: str, unit: str) -> str:
+        ends = self.intervals.get(name, ())
+        # The ends get further digits until they differ.
+        digits = next((n for n in (3, 4) if len({_number(x, n) for x in ends}) > 1), 5)
+        value = _number(getattr(self, name), digits if ends else 3)
+        text = f"{name.replace('_', ' ')} {value} {unit}".rstrip()
+        between = " to ".join(_number(x, digits) for x in ends)
+        return f"{text} ({between})" if ends else text
 
 
 def nearest_lag(
@@ -67,23 +83,49 @@ def nearest_lag(
     sampled: tuple[Array, Array] | None,
     dt: float,
     units: tuple[str, str],
+    duration: float,
 ) -> Process:
     """From num (models, 1, n) and den (models, n). `units` names those of the gain and of time."""
     num, den = nominal[0][0, 0], nominal[1][0]
+    length, scale = _response_length(den), np.array([1, dt, dt, 1 / dt])
+    values = _fitted(num, den, length) * scale
+    gain, time_constant = values[:2].tolist()
+    if time_constant < 0 and den.sum() > 0:
+        # Without a growing mode, that is a response which overshoots or turns back.
+        return Process(gain, math.nan, math.nan, math.nan, {}, *units)
+    if sampled is None:
+        return Process(*values.tolist(), {}, *units)
+    models = zip(*sampled, strict=True)
+    others = np.array([_fitted(b[0], a, length + len(a)) for b, a in models]) * scale
+    others = np.vstack([values, others[np.isfinite(others[:, 2])]])
+    # From a lag, the way to a growing mode leads through an integrator, and not through zero.
+    beyond = others[:, 1] * time_constant < 0
+    others[beyond, :2] = np.copysign(math.inf, values[:2])
+    low, high = band(others, 0.95)
+    ends = zip(np.fmin(low, values).tolist(), np.fmax(high, values).tolist(), strict=True)
+    intervals = dict(zip(("gain", "time_constant", "dead_time", "slope"), ends, strict=True))
+    return Process(*values.tolist(), intervals, *units, duration)
+
+
+def fastest_path(rows: Rows) -> tuple[float, float]:
+    """The least dead time of the nearest lags, in samples, and that lag's slope.
+
+    Each output counts with the input that moves it most.
+    """
+    found = []
+    for (nums,), (den,) in rows:
+        length = _response_length(den)
+        steps = lfilter([1.0], den, padded(nums, length).cumsum(axis=1))
+        found.append(_fitted(nums[np.abs(steps).max(axis=1).argmax()], den, length)[2:])
+    dead_time, slope = min(np.nan_to_num(found).tolist())
+    return dead_time, slope
+
+
+def _response_length(den: Array) -> int:
     rates = np.abs(np.log(np.abs(roots(np.trim_zeros(den, "b"))) + TINY))
     # Beside an integrator, the response must run on until the lags no longer bend it.
     times = [(4 if rates.min() > MARGIN else 30) / rate for rate in rates if rate > MARGIN]
-    length = int(min(len(num) + 20 + sum(times), _LONGEST))
-    scale = np.array([1, dt, dt, 1 / dt])
-    values, intervals = _fitted(num, den, length) * scale, {}
-    if sampled is not None:
-        models = zip(*sampled, strict=True)
-        others = np.array([_fitted(b[0], a, length + len(a)) for b, a in models]) * scale
-        low, high = band(others, 0.95)
-        ends = zip(np.fmin(low, values).tolist(), np.fmax(high, values).tolist(), strict=True)
-        intervals = dict(zip(("gain", "time_constant", "dead_time", "slope"), ends, strict=True))
-    gain, time_constant, dead_time, slope = values.tolist()
-    return Process(gain, time_constant, dead_time, slope, intervals, *units)
+    return int(min(len(den) + 20 + sum(times), _LONGEST))
 
 
 def _fitted(num: Array, den: Array, length: int) -> Array:

@@ -1,6 +1,7 @@
 """`Plant`: what one or several records say about the system that produced them."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,7 @@ from ddd.plant.nearest_lag import Process, nearest_lag
 from ddd.plant.prediction import predict
 from ddd.plant.records import gather, measured_stretches, normalise, require_alike, same_dt
 from ddd.plant.system import System
+from ddd.plant.timing import Timing, timing_of
 from ddd.plant.uncertainty import MODELS, SampledModels, model_count
 
 if TYPE_CHECKING:
@@ -64,6 +66,8 @@ class Plant(System, Summarised):
     noise_bound
         The most by which an output sample is off. With it, gains and levels are proved for every
         plant of lag `nu` that explains the record.
+    integrating
+        Whether a single loop integrates its input, as a level does. `None` lets the record decide.
 
     Attributes
     ----------
@@ -102,6 +106,7 @@ class Plant(System, Summarised):
         input_before: Any = None,
         input_range: Any = None,
         noise_bound: float | None = None,
+        integrating: bool | None = None,
     ) -> None:
         self.data = gather(data)
         first, bound = self.data[0], _checked_bound(nu)
@@ -119,7 +124,9 @@ class Plant(System, Summarised):
             self._model = BoundedModel(self.consistent, records)
         else:
             try:
-                self._model, records, doubts = estimate.best_model(records, rested, bound, first)
+                self._model, records, doubts = estimate.best_model(
+                    records, rested, bound, first, integrating
+                )
             except DataError:
                 if cause := gross_outliers(self.data, outputs=True):
                     raise DataError(cause) from None
@@ -131,9 +138,13 @@ class Plant(System, Summarised):
         self.dt = (
             asked if asked and same_dt(asked, self._step * first.dt) else self._step * first.dt
         )
-        self._unit_model = self._model.system(self._step)
+        self._timing = Timing()
+        if not self.exact and self.consistent is None:
+            self._timing = timing_of(self.data, self._model, records.broadband)
+        self._timed = self._timing.applied(self._model)
+        self._unit_model = self._timed.system(self._step)
         self.nominal = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
-        self.nu = self._model.lag(self._step) if nu is None or self._step != 1 else bound
+        self.nu = self._timed.lag(self._step) if nu is None or self._step != 1 else bound
         self._sampled: dict[int, SampledModels] = {}
         self.operating_points: tuple[Plant, ...] = ()
         self.region: Any = None
@@ -211,12 +222,21 @@ class Plant(System, Summarised):
                 f"plant has (outputs, inputs) = {self.shape}. Look at plant.bode() instead."
             )
         unit = quotient(self.data[0].output_units[0], self.data[0].input_units[0])
-        step = self._model.finest_step
-        [nominal] = self._in_units(self._model.polynomials(step))
+        model, step = self._timing.without_tolerance().applied(self._model), self._model.finest_step
+        [nominal] = self._in_units(model.polynomials(step))
         sampled = None
         if not self.exact and self.consistent is None:
-            sampled = self._in_units(self._model.sampled(MODELS, step))[0]
-        return nearest_lag(nominal, sampled, step * self.data[0].dt, (unit, self.time_unit))
+            sampled = self._in_units(model.sampled(MODELS, step))[0]
+        dt, longest = self.data[0].dt, max(map(len, self.data))
+        return nearest_lag(nominal, sampled, step * dt, (unit, self.time_unit), longest * dt)
+
+    @cached_property
+    def outside_a_loop(self) -> "Plant":
+        if self._timing.shortest == self._timing.longest:
+            return self
+        plant = copy(self)
+        plant._timed, plant._sampled = self._timing.without_doubt().applied(self._model), {}
+        return plant
 
     @cached_property
     def noise(self) -> Array:
@@ -290,7 +310,7 @@ class Plant(System, Summarised):
             raise SpecError(not_covered("dissipativity, passivity or any other statistical claim"))
         count = MODELS if confidence == 1 else model_count(confidence)
         if count not in self._sampled:
-            rows = self._in_units(self._model.sampled(count, self._step))
+            rows = self._in_units(self._timed.sampled(count, self._step))
             self._sampled[count] = SampledModels(rows)
         return self._sampled[count]
 
@@ -310,8 +330,10 @@ class Plant(System, Summarised):
         low, high = self.excited_band
         records, z = self._records, np.exp(1j * self.dt * np.array([omega]))
         nominal = self._unit_model.response(z)[0]
-        sampled = self.sampled_responses(z, 0.95)[:, 0] * records.u_scale / records.y_scale[:, None]
+        sampled = self.outside_a_loop.sampled_responses(z, 0.95)[:, 0]
+        sampled = sampled * records.u_scale / records.y_scale[:, None]
         doubt = np.quantile(largest_gain(sampled - nominal), 0.95) / largest_gain(nominal)
+        too_slow = self._timing.doubt_at(omega, self.data[0].dt, self.time_unit)
         if omega < low / 4:
             reason = "it is too short for so slow a loop"
         elif omega > high and not inputs.stepped(records.u):
@@ -319,12 +341,12 @@ class Plant(System, Summarised):
         elif not doubt <= _VAGUE:
             reason = f"it leaves the plant's answer to them uncertain by {doubt:.0%}"
         else:
-            return None
+            return too_slow
         return Finding(
             Flaw.CROSSOVER_NOT_SHOWN,
             f"this loop's corrections take about {duration(1 / omega, self.time_unit)}, and the "
             f"record says little about such moves: {reason}.",
-            step_test(self),
+            f"{step_test(self)} {too_slow.remedy}" if too_slow else step_test(self),
             f"Or apply ddd.excitation(samples, bandwidth={3 * omega:.2g}, dt={self.data[0].dt:g}).",
             crossover=omega,
         )
@@ -389,6 +411,10 @@ class Plant(System, Summarised):
             f"{self.order} with a delay of {self.dead_time} "
             f"sample{'s' * (self.dead_time != 1)}, {self._stability()}",
         ]
+        if self.shape == (1, 1) and self.order > 1:
+            lines += ["margins follow from this model, which is richer than the figures above"]
+        if self._timing.longest > self._timing.tolerated:
+            lines += [self._timing.summary(first.dt, unit)]
         if self._step != 1:
             lines += [
                 f"the log has dt = {first.dt:g} {unit}; controllers are for {self.dt:g} {unit}"

@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ddd._arrays import Array, is_number, true_runs
 from ddd.data.trajectory import Trajectory
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 from ddd.limits import MAX_LAG
 from ddd.lti.tolerances import MARGIN, TINY
+from ddd.plant.kinds import Flaw
 
 Piece = tuple[Array, Array]  # inputs (m, N) and one output (N,)
 
@@ -33,9 +35,6 @@ _CORNER = 6
 _JUMP = 0.15
 # An input that stays within this share of its range is held, apart from the noise of its logger.
 STILL = 0.03
-_BEGINS_AT_STEP = (
-    " If the log begins at a step, give the input's value before it: Plant(data, input_before=...)."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +80,9 @@ class Records:
         A slow sensor repeats its reading, and a historian holds it or draws a line to the next.
         """
         y = max(self.y, key=len)[:, output]
-        changes = np.flatnonzero(np.diff(y))
-        held = float(np.median(np.diff(changes))) if len(changes) > 3 else 1.0
-        return min(max(held, _straight(y)), max(len(y) / _READINGS, 1.0))
+        spans = np.diff(np.flatnonzero(np.diff(y)))
+        held = float(np.median(spans)) if len(spans) > 2 else 1.0
+        return min(max(held, _slowest_rate(y), _straight(y)), max(len(y) / _READINGS, 1.0))
 
     def split(self, piece: int, sample: int) -> "Records":
         """The records with one piece cut in two, each with a state and offset of its own."""
@@ -103,12 +102,24 @@ class Records:
 
     def searched(self) -> list[tuple[Array, Array]]:
         """Inputs and outputs of the stretches on which models are compared."""
-        pieces = liveliest([(u.T, y) for u, y in zip(self.u, self.y, strict=True)])
+        pieces = most_excited([(u.T, y) for u, y in zip(self.u, self.y, strict=True)])
         return [(u.T, y) for u, y in pieces]
 
     def averaged(self, block: int) -> "Records":
         pairs = [block_averages(u, y, block) for u, y in zip(self.u, self.y, strict=True)]
         return replace(self, u=[u for u, _ in pairs], y=[y for _, y in pairs])
+
+
+def _slowest_rate(y: Array) -> float:
+    """The longest span at which a stretch of readings is held, in a log whose rate changes."""
+    changes = np.flatnonzero(np.diff(y))
+    if len(changes) <= RICH:
+        return 1.0
+    spans = sliding_window_view(np.diff(changes), RICH)
+    sizes = sliding_window_view(np.diff(y)[changes[1:]], RICH)
+    # A rounded ramp also changes at regular spans, but always by the same amount.
+    regular = (np.ptp(spans, axis=1) == 0) & (np.ptp(sizes, axis=1) > MARGIN)
+    return float(spans[regular, 0].max(initial=1))
 
 
 def _straight(y: Array) -> float:
@@ -126,6 +137,11 @@ def _straight(y: Array) -> float:
         span = math.ceil(1.4 * span)
     # Half of a line lies over a quarter of its length from both ends.
     return 1.0 if span == 1 else 2.0 * span
+
+
+def advanced(u: Array, rows: int) -> Array:
+    """The signal so many rows earlier. Its last value stands in for those after the record."""
+    return u[np.minimum(np.arange(len(u)) + rows, len(u) - 1)]
 
 
 def block_averages(u: Array, y: Array, block: int) -> tuple[Array, Array]:
@@ -167,7 +183,7 @@ def cut(pieces: Sequence[Piece]) -> list[Piece]:
     return parts
 
 
-def liveliest(pieces: Sequence[Piece]) -> Sequence[Piece]:
+def most_excited(pieces: Sequence[Piece]) -> Sequence[Piece]:
     """All of a record of moderate size. Of a larger one, the stretches whose inputs move most."""
     if sum(len(y) for _, y in pieces) <= _SEARCHED and len(pieces) <= _SEARCHED_PIECES:
         return pieces
@@ -226,10 +242,9 @@ def _measured(
                 pieces.append((first, u, y))
         offset += len(record)
     if not pieces:
-        raise DataError(
-            f"the record has no {RICH} samples in a row without a gap. Use one with fewer gaps, or "
-            "read it with a longer dt."
-        )
+        cause = f"the record has no {RICH} samples in a row without a gap."
+        remedy = "Use one with fewer gaps, or read it with a longer dt."
+        raise DataError(Finding(Flaw.TOO_MANY_GAPS, cause, remedy))
     return pieces
 
 
@@ -247,7 +262,7 @@ def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 
     """With `input_before`, so many samples at `rest` go before each record."""
     firsts, inputs, outputs = zip(*_measured(data, input_before, rest), strict=True)
     if (longest := max(map(len, outputs)) - rest * (input_before is not None)) < 3:
-        raise DataError(f"too few samples: no plant can be told from {longest}. Log a longer run.")
+        raise too_few_samples(f"no plant can be told from {longest}")
     scaled, scales, rounding = [], [], 0.0
     for kind, names, signals in (
         ("input", data[0].inputs, inputs),
@@ -258,12 +273,7 @@ def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 
         size = np.max([np.abs(x[0]) for x in signals], axis=0)
         for name, flat in zip(names, scale <= 1e-14 * size, strict=True):
             if flat:
-                raise DataError(
-                    f"the {kind} {name!r} never changes, so the record shows no excitation or "
-                    "response. Check the columns, or log a run in which the input moves: a step "
-                    "after a few samples at rest, or better ddd.excitation(...)."
-                    + (_BEGINS_AT_STEP if kind == "input" else "")
-                )
+                raise _never_changes(kind, name)
         scaled.append([x / scale for x in moves])
         scales.append(scale)
         rounding = max(rounding, float(np.finfo(float).eps * (size / scale).max()))
@@ -313,8 +323,26 @@ def starts_at_rest(u: Array) -> Array:
     return (first == 0) | (np.ptp(u[1 : 2 * RICH], axis=0) <= STILL * first)
 
 
-def lag_too_short(nu: int, lag: int) -> DataError:
-    remedy = f"Give nu = {lag} or more, or leave it out." if lag <= MAX_LAG else "Leave it out."
+def too_few_samples(reason: str) -> DataError:
     return DataError(
-        f"nu = {nu} is too small: the data show a lag of {lag}, dead time included. {remedy}"
+        Finding(Flaw.TOO_FEW_SAMPLES, f"too few samples: {reason}.", "Log a longer run.")
     )
+
+
+def lag_too_short(nu: int, lag: int) -> DataError:
+    cause = f"nu = {nu} is too small: the data show a lag of {lag}, dead time included."
+    remedy = f"Give nu = {lag} or more, or leave it out." if lag <= MAX_LAG else "Leave it out."
+    return DataError(Finding(Flaw.LAG_TOO_SHORT, cause, remedy, options={"nu": None}))
+
+
+def _never_changes(kind: str, name: str) -> DataError:
+    cause = f"the {kind} {name!r} never changes, so the record shows no excitation or response."
+    remedy = "Check the columns, or log a run in which the input steps after a few samples at rest."
+    in_python, options = "Better still is ddd.excitation(...).", {}
+    if kind == "input":
+        remedy += " If the log begins at a step, give the input's value before it."
+        in_python, options = (
+            f"That is Plant(data, input_before=...). {in_python}",
+            {"input_before": None},
+        )
+    return DataError(Finding(Flaw.NEVER_CHANGES, cause, remedy, in_python, options))

@@ -33,6 +33,11 @@ class System:
         """The numbers of outputs and of inputs."""
         return self.nominal.shape
 
+    @property
+    def outside_a_loop(self) -> "System":
+        """The system without any doubt about when a controller would act on it."""
+        return self
+
     def sampled_systems(self, confidence: float) -> StateSpace:
         """A stack of the systems that a noisy record leaves plausible, the same on every call."""
         raise NotImplementedError

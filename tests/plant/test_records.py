@@ -26,7 +26,7 @@ def test_thermal_pi(thermal):
     design = ddd.synthesize(thermal, ddd.PI(), task(0.05, 4), horizon=300)
     assert design.status == "feasible" and design.stable
     assert design.level == pytest.approx(0.6, rel=0.1)
-    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.1}, rel=0.1)
+    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.095}, rel=0.1)
 
 
 def test_motor_gain(records):

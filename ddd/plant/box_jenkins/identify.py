@@ -9,7 +9,7 @@ from ddd.plant.box_jenkins import initial
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
 from ddd.plant.model import EVIDENCE
-from ddd.plant.records import Piece, cut, liveliest, starts_at_rest
+from ddd.plant.records import Piece, cut, most_excited, starts_at_rest
 
 # What a free initial state, and then any dead time, can gain by fitting noise.
 _CHANCE = 20.0
@@ -17,7 +17,7 @@ _CHANCE = 20.0
 
 def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
     """Select the orders. Also return by how much the best beats "the input has no effect"."""
-    sample = liveliest(pieces)
+    sample = most_excited(pieces)
     # A controller's instant answer to the noise looks like feedthrough, and fits better than the
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
     earliest = [int(fed_back) for fed_back in initial.feedback(sample)]

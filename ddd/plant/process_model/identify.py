@@ -14,7 +14,7 @@ from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.scan import Lag, scan
 from ddd.plant.process_model.starts import with_second_lag, with_third_lag, with_zero
 from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form
-from ddd.plant.records import Piece, Records, liveliest
+from ddd.plant.records import Piece, Records, advanced, most_excited
 
 # A log is averaged down to about this many samples, as far as its dynamics allow.
 _SAMPLES = 700
@@ -33,13 +33,15 @@ _DEGREES = (0, 6, 10, 15, 22, 32, 48)
 _CLOSE, _ROOM = 0.08, 30.0
 # A zero that is slower than this share of the record, with a pole beside it, imitates drift.
 _SLOW_ZERO = 1 / 6
+# In rows: an input can be seen up to one late, and then be up to one older than the output.
+_MOST_ADVANCE = 2
 
 
 def scanned(records: Records) -> tuple[int, list[Piece], list[Lag]]:
     """The longest blocks that resolve the response, the record averaged over them, and its scan."""
     block = 1 if records.broadband else _odd(records.samples / _SAMPLES)
     while True:
-        pieces = list(liveliest(records.averaged(block).pieces(0)))
+        pieces = list(most_excited(records.averaged(block).pieces(0)))
         lags = scan(pieces)
         room = max(lags[0].time_constant / _BLOCKS_IN_LAG, lags[0].dead_time / _BLOCKS_IN_DEAD_TIME)
         if block == 1 or room >= 1:
@@ -63,6 +65,42 @@ def identify(records: Records, block: int, pieces: list[Piece], lags: list[Lag])
     return ProcessModel(block, likelihood, _simplified(likelihood, best, block), fits)
 
 
+def realigned(model: ProcessModel) -> ProcessModel:
+    """The model for earlier inputs, if the output begins to answer before they are logged."""
+    best, own = model.best, model.likelihood
+    if model.block > 1 or best.theta[DELAY] >= 1 or model.advance == _MOST_ADVANCE:
+        return model
+    likelihood = replace(own, pieces=[(advanced(u.T, 1).T, y) for u, y in own.pieces])
+
+    def later(fit: Fit, form: Form) -> Fit:
+        return likelihood.fit(form, fit.theta + np.outer([0.1, 0.5, 0.9], np.eye(4)[DELAY]))
+
+    # Without a zero, which could copy a controller's instant answer to the noise.
+    first = later(best, best.form._replace(zero=False))
+    if first.theta[DELAY] >= 1 or likelihood.score(first) > own.score(best) - EVIDENCE:
+        return model
+    fits = [later(fit, fit.form) for fit in model.fits]
+    best = _simplified(likelihood, min(fits, key=likelihood.score), 1)
+    return realigned(ProcessModel(1, likelihood, best, fits, model.advance + 1))
+
+
+def constrained(model: ProcessModel, integrating: bool) -> ProcessModel:
+    """The model for a plant that is known to integrate, or known not to."""
+    likelihood = replace(model.likelihood, integrating=integrating)
+    fits = _refitted(likelihood, model.fits)
+    best = _simplified(likelihood, min(fits, key=likelihood.score), model.block)
+    return replace(model, likelihood=likelihood, best=best, fits=fits)
+
+
+def contradicts(free: ProcessModel, known: ProcessModel) -> bool:
+    """Whether a lag that settles within the record fits plainly better than the given kind."""
+    return _settles(free.likelihood, free.best) and known.best.misfit > free.best.misfit + EVIDENCE
+
+
+def _settles(likelihood: Likelihood, fit: Fit) -> bool:
+    return bool(fit.theta[RATE] * likelihood.length >= 3)
+
+
 def _simplified(likelihood: Likelihood, best: Fit, block: int) -> Fit:
     """The fit with an integrator, and with whole samples of dead time, where the record allows."""
     held: list[int] = []
@@ -70,7 +108,7 @@ def _simplified(likelihood: Likelihood, best: Fit, block: int) -> Fit:
         theta = best.theta.copy()
         theta[parameter] = round(theta[DELAY] * block) / block if parameter == DELAY else 0.0
         # Only a pole that is slow for the record can be mistaken for an integrator.
-        if parameter == DELAY or best.theta[RATE] * likelihood.length < 3:
+        if parameter == DELAY or not _settles(likelihood, best):
             plain = likelihood.fit(best.form, theta[None], [*held, parameter])
             if plain.misfit < best.misfit + _PLAIN:
                 best, held = plain, [*held, parameter]

@@ -64,6 +64,7 @@ class Likelihood:
     A piece that is `at_rest` starts in equilibrium. Any other gets a free initial state, and its
     first `skip` outputs are left out, since they answer to inputs from before the record.
     A polynomial of degree `trend` is left out. `ceiling` bounds the noise spectrum.
+    `integrating` is what the user knows of the plant.
     """
 
     pieces: Sequence[Piece]
@@ -72,6 +73,7 @@ class Likelihood:
     top: float
     trend: int = 0
     ceiling: float = math.inf
+    integrating: bool | None = None
 
     def __post_init__(self) -> None:
         pieces, pairs = self.pieces, zip(self.pieces, self.at_rest, strict=True)
@@ -89,6 +91,11 @@ class Likelihood:
         self.length = max(len(y) for _, y in pieces)
         self.lowest = np.array([0.0, _FASTEST, 0.005, 0.0])
         self.highest = np.array([1 / _FASTEST, self.length, MAX_THIRD, 0.9 * self.length])
+        if self.integrating:
+            self.highest[RATE] = 0.0
+        elif self.integrating is not None:
+            # No record tells a still slower lag from this one.
+            self.lowest[RATE] = 0.01 / self.length
 
     def solve(
         self, form: Form, theta: Array, weights: Array, deviations: Array | None = None
@@ -146,7 +153,7 @@ class Likelihood:
 
     def allowed(self, form: Form, theta: Array) -> Array:
         inside = (theta >= self.lowest) & (theta <= self.highest)
-        return inside[:, form.parameters].all(axis=1) & _stable(form, theta)
+        return inside[:, form.parameters].all(axis=1) & _admissible(form, theta)
 
     def _sizes(self, theta: Array) -> Array:
         """How far each parameter must move to change the response plainly."""
@@ -204,7 +211,7 @@ class Likelihood:
         trials = np.repeat(theta[None], len(along), axis=0)
         trials[:, free] += along @ vectors.T * scale
         trials = trials.clip(self.lowest, self.highest)
-        trials[~_stable(at.form, trials)] = theta
+        trials[~_admissible(at.form, trials)] = theta
         steps = (trials - theta)[:, free]
         return trials, ((2 * pull - steps @ at.information) * steps).sum(axis=1)
 
@@ -260,9 +267,11 @@ def resting(pieces: Sequence[Piece], possible: bool) -> list[bool]:
     return [bool((few or needed) and starts_at_rest(u.T).all()) for u, _ in pieces]
 
 
-def _stable(form: Form, theta: Array) -> Array:
-    """Routh's test, which only a third pole can fail."""
-    return (form.poles < 3) | (theta[:, RATE] * theta[:, SECOND] * theta[:, THIRD] < 0.9)
+def _admissible(form: Form, theta: Array) -> Array:
+    """Stable by Routh's test, and with no oscillation so fast that the rows show only its alias."""
+    a0, a2, rho = theta[:, RATE], theta[:, SECOND], theta[:, THIRD]
+    stable = (form.poles < 3) | (a0 * a2 * rho < 0.9)
+    return stable & ((form.poles < 2) | (4 * a0 * a2 - 1 < (2 * math.pi * a2) ** 2))
 
 
 def projected(signals: Array, nuisances: Array, weights: Array) -> Array:

@@ -16,7 +16,7 @@ from ddd.plant.polynomials import joined
 from ddd.plant.process_model import posterior
 from ddd.plant.process_model.likelihood import Fit, Likelihood, resting
 from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form, sampled
-from ddd.plant.records import Records, liveliest
+from ddd.plant.records import Records, advanced, most_excited
 from ddd.plant.uncertainty import MODELS
 
 # A plant stays at the log's rate up to this dead time, in samples, and while its second lag is no
@@ -27,12 +27,16 @@ _STEPS_IN_LAG = 100
 
 @dataclass(frozen=True, eq=False)
 class ProcessModel(Model):
-    """The nominal model `best`, and one fit of each form. Their time unit is a block."""
+    """The nominal model `best`, and one fit of each form. Their time unit is a block.
+
+    They were fitted to inputs that come `advance` rows earlier than in the log.
+    """
 
     block: int
     likelihood: Likelihood
     best: Fit
     fits: Sequence[Fit]
+    advance: int = 0
     _samples: dict[int, list[tuple[Form, Array, Array]]] = field(default_factory=dict, init=False)
     method = "process model"
 
@@ -88,36 +92,61 @@ class ProcessModel(Model):
             - 2 * math.log1p(best.theta[DELAY])
         )
 
+    @property
+    def answers_at_once(self) -> bool:
+        return self.advance > 0
+
     def polynomials(self, step: float) -> Rows:
-        best = self.best
-        return [_delayed(best.form, best.theta[None], best.gains[None], step / self.block)]
+        return self.delayed(self.advance, step)
 
     def sampled(self, count: int, step: float) -> Rows:
-        parts = [_delayed(*part, step / self.block) for part in self._sample(count)]
+        return self.sampled_delayed(np.full(count, self.advance), step)
+
+    def delayed(self, delay: float, step: float) -> Rows:
+        theta, gains = self._later(self.best.theta[None], np.array([delay])), self.best.gains[None]
+        return [_polynomials(self.best.form, theta, gains, step / self.block)]
+
+    def sampled_delayed(self, delays: Array, step: float) -> Rows:
+        order, parts = np.random.default_rng(0).permutation(len(delays)), []
+        left = delays[order.argsort()]
+        for form, theta, gains in self._sample(len(delays)):
+            own, left = np.split(left, [len(theta)])
+            parts.append(_polynomials(form, self._later(theta, own), gains, step / self.block))
         num, den = (joined(stack) for stack in zip(*parts, strict=True))
-        order = np.random.default_rng(0).permutation(count)
         return [(num[order], den[order])]
+
+    def predict(self, u: Array, y: Array) -> Array:
+        return super().predict(advanced(u, self.advance), y)
 
     @cached_property
     def predictor(self) -> tuple[StateSpace, int]:
         whole = math.floor(self.best.theta[DELAY])
         theta = self.best.theta - whole * np.eye(4)[DELAY]
-        return realised([_delayed(self.best.form, theta[None], self.best.gains[None], 1.0)]), whole
+        return realised(
+            [_polynomials(self.best.form, theta[None], self.best.gains[None], 1.0)]
+        ), whole
 
     def refitted(self, records: Records) -> Model | None:
-        pieces, own = list(liveliest(records.averaged(self.block).pieces(0))), self.likelihood
+        records = replace(records, u=[advanced(u, self.advance) for u in records.u])
+        pieces, own = list(most_excited(records.averaged(self.block).pieces(0))), self.likelihood
         likelihood = replace(own, pieces=pieces, at_rest=resting(pieces, any(own.at_rest)))
         return replace(self, best=likelihood.fit(self.best.form, self.best.theta[None]))
 
+    def _later(self, theta: Array, delays: Array) -> Array:
+        """The parameters with so many rows more dead time than the log shows."""
+        later = theta.copy()
+        later[:, DELAY] = np.maximum(theta[:, DELAY] + (delays - self.advance) / self.block, 0.0)
+        return later
+
     def _sample(self, count: int) -> list[tuple[Form, Array, Array]]:
         if count not in self._samples:
-            integrating = not self.best.theta[RATE]
+            integrating = self.likelihood.integrating is None and not self.best.theta[RATE]
             found = posterior.sample(self.likelihood, self.fits, count, integrating)
             self._samples[count] = list(found)
         return self._samples[count]
 
 
-def _delayed(form: Form, theta: Array, gains: Array, step: float) -> tuple[Array, Array]:
+def _polynomials(form: Form, theta: Array, gains: Array, step: float) -> tuple[Array, Array]:
     """num (models, 1, n) and den (models, n), with the dead time as leading zeros."""
     whole, parts, short = sampled(form, theta, step)
     taps = parts.shape[-1]

@@ -147,7 +147,9 @@ def sample(
         return fit.misfit - 2 * math.log(_ZERO_ODDS) * fit.form.zero
 
     close = [fit for fit in fits if cost(fit) < min(map(cost, fits)) + _HOPELESS]
-    posteriors = [Posterior(likelihood, fit, reach) for fit in close]
+    posteriors = [
+        Posterior(likelihood, fit, reach, int(bool(likelihood.integrating))) for fit in close
+    ]
     evidence = [posterior.adapt(rng) for posterior in posteriors]
     # Lags alone would all lie to one side of an integrator, and drag the other times with them.
     for fit, own in list(zip(close, evidence, strict=True)) if integrating else ():
