@@ -16,8 +16,8 @@ from ddd.data.names import is_unit
 
 
 def _number(mark: str, group: str) -> str:
-    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)"
-    return rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?"
+    return rf"[+-]?(?:{grouped}|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?)"
 
 
 _STYLES = {".": re.compile(_number(".", ",")), ",": re.compile(_number(",", "."))}
@@ -31,6 +31,7 @@ _WITH_UNIT = re.compile(
 _MANY_OPEN = 20
 #: A column with more than this share of empty cells has times of its own. Fewer were lost.
 _SPARSE = 1 / 3
+_TYPED = (int, float, np.integer, np.floating)
 _SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 #: What programs, spreadsheets and historians write in place of a value.
 _MISSING = re.compile(
@@ -156,10 +157,14 @@ def decimal_mark(cells: Iterable[Any]) -> str:
         for text in texts
         if "." in text or "," in text
     )
-    for mark, other in (".,", ",."):
-        if fits[mark] > max(10 * fits[other], int(fits[".,"] > _MANY_OPEN)):
-            return mark
-    return ""
+    return _settled(fits["."], fits[","], fits[".,"])
+
+
+def _settled(point: int, comma: int, either: int) -> str:
+    """Return the decimal mark, from how many numbers can be read with only one or with either."""
+    if max(point, comma) <= max(10 * min(point, comma), int(either > _MANY_OPEN)):
+        return ""
+    return "." if point > comma else ","
 
 
 def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array | None]:
@@ -174,7 +179,7 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array
         return np.where(np.isfinite(cells), cells.astype(float), np.nan), "", None
     if cells.dtype.kind not in "OU":
         raise CellError(0, "is not a real number.", "Choose another column.")
-    typed = np.array([isinstance(c, int | float | np.integer | np.floating) for c in cells], bool)
+    typed = np.array([isinstance(cell, _TYPED) for cell in cells], bool)
     parts = [split_unit(tidy(cell)) for cell in np.where(typed, "", cells)]
     units = collections.Counter(unit for text, unit in parts if text[-1:].isdigit())
     unit = max(sorted(units), key=units.__getitem__, default="")
@@ -185,7 +190,8 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array
 
     def reading(mark: str) -> Array:
         fits, plain = _STYLES[mark].fullmatch, _PLAIN[mark]
-        values = np.array([float(t.translate(plain)) if fits(t) else np.nan for t in texts])
+        distinct = {t: float(t.translate(plain)) if fits(t) else np.nan for t in set(texts)}
+        values = np.array(list(map(distinct.get, texts)))
         values[typed] = cells[typed]
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -195,7 +201,8 @@ def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array
     differ = np.flatnonzero((point > comma) | (point < comma))
     if not len(differ):
         return min(point, comma, key=lambda values: np.isnan(values).sum()), unit, None
-    if mark := decimal_mark(texts) or mark:
+    only_point, only_comma = np.isnan(comma) > np.isnan(point), np.isnan(point) > np.isnan(comma)
+    if mark := _settled(only_point.sum(), only_comma.sum(), len(differ)) or mark:
         return (comma if mark == "," else point), unit, None
     # The mark is taken for a decimal one, unless that makes a jump, as from 996 to 1.004.
     likely, other = (point, comma) if "." in texts[differ[0]] else (comma, point)

@@ -6,6 +6,7 @@ Each reading is the seconds from some origin, and what the clock showed there, s
 import contextlib
 import datetime
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -68,9 +69,7 @@ def by_form(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Ar
 
 def by_pattern(table: Table, column: Column, pattern: str) -> tuple[Array, float]:
     """Read a column by a pattern of `strptime`, joined with a neighbour if the pattern needs it."""
-    cells = [other.cells for other in table.columns]
-    pairs = [x for x in zip(cells, cells[1:], strict=False) if any(c is column.cells for c in x)]
-    for parts in [(column.cells,), *pairs]:
+    for parts in [(column.cells,), *_pairs(table, column)]:
         if fits([part[:10] for part in parts], pattern):
             return _parsed(parts, pattern)
     cause = f"{table.cell(column, 0)} does not fit the time format {pattern!r}."
@@ -89,19 +88,19 @@ def packed_pattern(column: Column) -> str:
         steps = np.diff(np.unique(time[np.isfinite(time)]))
         return float(steps.std() / steps.mean()) if len(steps) > 10 else 0.0
 
-    known = np.isfinite(numbers := column.floats)
-    digits = f"{np.quantile(numbers[known], 0.99):.0f}" if known.any() else ""
-    on_clock = len(digits) == 17 or (numbers[known] % 100 < 60).all()
+    known = np.isfinite(column.floats)
+    cells, numbers = column.cells[known], column.floats[known]
+    digits = f"{np.quantile(numbers, 0.99):.0f}" if known.any() else ""
+    if len(digits) < 5 or len(digits) < 17 and np.mean(numbers % 100 >= 60) > 0.01:
+        return ""
     # As plain numbers, stamps would jump at each full minute or hour.
-    readings = {"": unevenness(numbers) - 1e-6}
+    readings, whole = {"": unevenness(numbers) - 1e-6}, not (numbers % 1).any()
     for pattern in _WITHOUT_SEPARATORS:
         # The hour may have lost its leading zero.
-        sized = len(_example(pattern)) == max(len(digits), 6) and len(digits) > 4 and on_clock
-        if sized and fits([column.cells[known][:10]], pattern):
+        if len(_example(pattern)) == max(len(digits), 6) and fits([cells[:10]], pattern):
             if pattern in _WITH_CENTURY and digits[:2] in ("19", "20"):
-                return f"{pattern}.%f" if (numbers[known] % 1).any() else pattern
-            time = _parsed([column.cells[known]], pattern)[0]
-            if np.isnan(time).mean() < 0.01 and not (numbers[known] % 1).any():
+                return pattern if whole else f"{pattern}.%f"
+            if whole and np.isnan(time := _parsed([cells], pattern)[0]).mean() < 0.01:
                 readings[pattern] = unevenness(time)
     return min(readings, key=readings.__getitem__)
 
@@ -160,17 +159,21 @@ def _through_midnight(clock: Array, period: int) -> tuple[Array, float]:
     return clock, period * np.cumsum(wraps).max(initial=0)
 
 
+def _pairs(table: Table, column: Column) -> list[tuple[Array, Array]]:
+    """Return the cells of a column beside those of each neighbour, from left to right."""
+    pairs = itertools.pairwise(other.cells for other in table.columns)
+    return [pair for pair in pairs if any(cells is column.cells for cells in pair)]
+
+
 def _with_neighbour(table: Table, column: Column) -> list[str]:
     """Return the cells, joined with those next to them where date and clock stand apart."""
-    cells = [other.cells for other in table.columns]
-    for dates, clocks in zip(cells, cells[1:], strict=False):
-        if column.cells is dates or column.cells is clocks:
-            # A spreadsheet's dates carry a time of midnight.
-            days = [tidy(cell).removesuffix("T00:00:00") for cell in (*dates[:3], *dates[-3:])]
-            dated = sum(bool(re.fullmatch(DATE, day)) for day in days) > len(days) / 2
-            if dated and any(_CLOCK.fullmatch(tidy(cell)) for cell in clocks[:3]):
-                pairs = zip(map(tidy, dates), map(tidy, clocks), strict=False)
-                return [f"{date.removesuffix('T00:00:00')} {clock}" for date, clock in pairs]
+    for dates, clocks in _pairs(table, column):
+        # A spreadsheet's dates carry a time of midnight.
+        days = [tidy(cell).removesuffix("T00:00:00") for cell in (*dates[:3], *dates[-3:])]
+        dated = sum(bool(re.fullmatch(DATE, day)) for day in days) > len(days) / 2
+        if dated and any(_CLOCK.fullmatch(tidy(cell)) for cell in clocks[:3]):
+            pairs = zip(map(tidy, dates), map(tidy, clocks), strict=False)
+            return [f"{date.removesuffix('T00:00:00')} {clock}" for date, clock in pairs]
     return list(map(tidy, column.cells))
 
 

@@ -3,16 +3,12 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
-from ddd._arrays import Array
 from ddd.data.cells import Column, tidy
 from ddd.data.names import key, loop_part
 
-#: A status may also be a mode or an alarm, so only its bad words and OPC's codes count.
-_STATUS = re.compile(r"(quality|qualität|statuscode|(?<=[\W_])q$)(?:code|flag)?|status", re.I)
-_GOOD = re.compile(r"good|ok|gut|true", re.I)
-_BAD = re.compile(r"bad|uncertain|questionable|invalid|schlecht", re.I)
+#: The group is empty for a status, which may also be a mode or an alarm.
+_STATUS = re.compile(r"(?:opc)?(quality|qualität|statuscode|(?<=[\W_])q$)(?:code)?|status", re.I)
+_GOOD, _BAD = "(?i)good|ok|gut|true", "(?i)bad|uncertain|questionable|invalid|schlecht"
 _OPC_GOOD = range(192, 256)
 #: A column with more distinct cells than this holds a signal, such as a product's quality.
 _MOST_CODES = 32
@@ -22,13 +18,23 @@ def graded(columns: tuple[Column, ...]) -> tuple[Column, ...]:
     """Return the columns, with the cells marked as `bad` that another column calls so."""
     import pandas as pd
 
-    found = {c: pd.factorize(c.cells) for c in columns if _STATUS.search(c.name)}
-    grades = {c: coded for c, coded in found.items() if 0 < len(coded[1]) <= _MOST_CODES}
-    opc = any(tidy(x).removesuffix(".0") == "192" for _, labels in grades.values() for x in labels)
+    grades = {c: pd.Series(c.cells).value_counts(normalize=True) for c in columns if is_grade(c)}
+    is_opc = any(192 in pd.to_numeric(shares.index, errors="coerce") for shares in grades.values())
     marked = list(columns)
-    for grade, (codes, labels) in grades.items():
-        bad = _is_bad(grade, [tidy(label) for label in labels], codes, opc)
-        for i in _owners(grade, columns) if bad.any() else ():
+    for grade, shares in grades.items():
+        texts, owners = pd.Index(map(tidy, shares.index), str), _owners(grade, columns)
+        numbers = pd.to_numeric(texts, errors="coerce")
+        if len(shares) > _MOST_CODES or (numbers % 1 > 0).any():
+            continue
+        good = numbers.isin(_OPC_GOOD) | texts.str.match(_GOOD)
+        if not (any(_STATUS.findall(grade.name)) or 192 in numbers):
+            good[:] = True
+        elif not good.any() and not (is_opc and len(owners) == 1):
+            # Other systems call 0, 1 or 100 good. It is what most of the rows have.
+            good = (shares > 0.5) | (shares.max() <= 0.5)
+        codes = shares.index[(~good | texts.str.match(_BAD)) & (texts != "")]
+        bad = pd.Series(grade.cells).isin(codes).to_numpy()
+        for i in owners if bad.any() else ():
             earlier = marked[i].bad
             marked[i] = replace(marked[i], bad=bad if earlier is None else bad | earlier)
     return tuple(marked)
@@ -36,22 +42,6 @@ def graded(columns: tuple[Column, ...]) -> tuple[Column, ...]:
 
 def is_grade(column: Column) -> bool:
     return bool(_STATUS.search(column.name))
-
-
-def _is_bad(grade: Column, labels: list[str], codes: Array, opc: bool) -> Array:
-    """`codes` are positions in `labels`, or -1 for an empty cell, which is not bad."""
-    numbers = np.array(
-        [int(m[1]) if (m := re.fullmatch(r"(\d{1,9})(\.0)?", x)) else -1 for x in labels]
-    )
-    bad = np.array([bool(_BAD.match(label)) for label in labels])
-    good = np.isin(numbers, _OPC_GOOD) | [bool(_GOOD.match(label)) for label in labels]
-    if opc:
-        bad |= (numbers >= 0) & ~good
-    elif any(_STATUS.findall(grade.name)):
-        # Other systems call 0, 1 or 100 good. It is what most of the rows have.
-        usual = np.bincount(codes[codes >= 0]) > len(codes) / 2
-        bad |= ~good if good.any() else ~usual & usual.any()
-    return (bad & [bool(label) for label in labels])[codes] & (codes >= 0)
 
 
 def _owners(grade: Column, columns: tuple[Column, ...]) -> list[int]:

@@ -26,6 +26,8 @@ Columns = str | int | Sequence[str | int]
 
 #: A dt within this share of the time column's step names that step, rounded.
 _SAME_DT = 0.01
+#: Seconds since 1970 that `datetime` can still hold.
+_FAR_FUTURE = 1e11
 
 
 def read(
@@ -261,7 +263,7 @@ def _align(
 
 def _start(aligned: Aligned, origin: float) -> datetime.datetime | None:
     """Return the clock time of the first sample, unless shortened gaps have moved the others."""
-    if np.isnan(origin) or aligned.shortened:
+    if aligned.shortened or not 0 <= origin + aligned.times[-1] < _FAR_FUTURE:
         return None
     return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=origin + aligned.times[0])
 
@@ -285,10 +287,9 @@ def _setpoints(
             signals += alignment.written(table, {column: values}, stamps, sparse=True, inputs=1)
             if np.isnan(signals[-1].values).mean() > 0.5:
                 cell = table.cell(column, int(np.isnan(values).argmax()))
+                cause = f"{cell} is no number, like most of the column."
                 advice = "", "Give another column as setpoint=.", asking("setpoint")
-                raise Fault.BAD_CELLS.error(
-                    f"{cell} is no number, like most of the column.", *advice
-                )
+                raise Fault.BAD_CELLS.error(cause, *advice)
     except DataError:
         if given is None:
             return []

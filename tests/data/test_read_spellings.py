@@ -87,6 +87,10 @@ def test_other_cells_settle_the_mark_and_a_damaged_one_does_not():
     assert kinds(read(text.rstrip()[:-1])[0]) == [Fault.DECIMAL_MARK]
 
 
+def test_a_number_with_an_exponent_has_no_thousands_mark():
+    assert read("t;u;y\n0;1;8.000E+01\n1;2;8.001E+01")[1] == []
+
+
 def test_a_comma_in_the_date_decides_nothing():
     assert holds(quietly(INPUTS / "long_date.csv"), CLEAN, 10)
 
@@ -318,6 +322,14 @@ def test_quality_as_a_number_or_a_word(good, bad, form):
     data, [said] = read(frame)
     assert list(data.missing) == list(lost) and data.y.min() > 10
     assert ("'OP' has" in said) == (form == "Quality")
+
+
+def test_a_tag_that_is_never_good_and_a_system_that_calls_zero_good():
+    frame = record(60).rename(columns={"u": "OP", "y": "PV"})
+    with pytest.raises(ddd.DataError, match="column 'PV'.*good quality"):
+        read(frame.assign(OP_Quality=192, PV_Quality=0))
+    rows = frame.melt("t", var_name="tag").assign(Quality=0, OPCQuality=192, Status=1)
+    assert holds(read(rows)[0], frame, 10)
 
 
 def test_a_mode_or_a_measured_quality_grades_nothing():

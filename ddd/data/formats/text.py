@@ -106,11 +106,12 @@ def _lines(text: str) -> list[str]:
         text = text.replace(";\n", "\n").removesuffix(";")
     if _SEMICOLON.search(text[-1000:]):
         text = _SEMICOLON.sub(r"\1.\2", text)
+    if (count := text.count("\n") + 1) > limits.MAX_SAMPLES:
+        # Refused before it is split. The lines at either end show which of them are no samples.
+        ends = text.split("\n", layout.HEAD)[:-1] + text.rsplit("\n", layout.HEAD)[1:]
+        others = sum(not any(map(is_value, re.split(r'[\s,;|"=]', line))) for line in ends)
+        check_samples(count - others - text.count("\n\n"), "the file")
     lines = text.split("\n")
-    if len(lines) > limits.MAX_SAMPLES:
-        ends = filter(None, lines[: layout.HEAD] + lines[-layout.HEAD :])
-        titles = sum(not any(map(is_value, re.split(r'[\s,;|"=]', line))) for line in ends)
-        check_samples(len(lines) - lines.count("") - titles, "the file")
     if all(map(_WRAPPED.fullmatch, text[-1000:].strip().split("\n")[-2:])):
         # A spreadsheet that took each row for one cell has saved it in quotes.
         lines = [line[1:-1] if _WRAPPED.fullmatch(line) else line for line in lines]
