@@ -12,7 +12,7 @@ from ddd.analysis.family import Family
 from ddd.errors import SpecError
 from ddd.limits import MAX_PARAMETERS
 from ddd.lti.convert import discrete, numbers
-from ddd.lti.reduction import balanced, observable
+from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace, stacked
 
 
@@ -263,7 +263,7 @@ def withheld(controller: Any, dt: float, shape: tuple[int, int]) -> StateSpace |
         return None
     family, c = controller.family(dt, shape), getattr(controller, "c", 1.0)
     shares = np.array([1 - controller.b, 0, 1 - c])[: len(family.fixed), None, None]
-    return observable(family.realisation(shares * family.fixed))
+    return replace(family, fixed=shares * family.fixed).system(np.zeros(0))
 
 
 def _coefficient(value: Any, role: str) -> Any:

@@ -31,8 +31,10 @@ class Family:
         return int(self.free.sum())
 
     def coefficients(self, p: Array) -> Array:
-        theta = self.fixed.copy()
-        theta[self.free] = p
+        """Θ. Like `realisation` and `response`, this also takes a stack of parameters."""
+        theta = np.empty((*p.shape[:-1], *self.fixed.shape))
+        theta[:] = self.fixed
+        theta[..., self.free] = p
         return theta
 
     @cached_property
@@ -43,19 +45,26 @@ class Family:
         units[1:, self.free] = np.eye(self.size)
         return units
 
-    def realisation(self, theta: Array) -> StateSpace:
+    def realisation(self, p: Array) -> StateSpace:
         """The controller with every filter's states, used or not."""
-        bank, gains = self._banks, theta.transpose(1, 2, 0).reshape(theta.shape[1], -1)
+        theta = np.moveaxis(self.coefficients(p), -3, -1)
+        bank, gains = self._banks, theta.reshape(*theta.shape[:-2], -1)
         return StateSpace(bank.A, bank.B, gains @ bank.C, gains @ bank.D)
 
     def system(self, p: Array) -> StateSpace:
         """The controller. It keeps no state that its output ignores, so ki = 0 is plain P."""
-        return observable(self.realisation(self.coefficients(p)))
+        return observable(self.realisation(p))
 
     def response(self, p: Array, filters: Array) -> Array:
         """Θ(p) combined with the filters' frequency or impulse responses, (points, filters)."""
         theta = self.coefficients(p)
-        return (filters @ theta.reshape(len(theta), -1)).reshape(-1, *theta.shape[1:])
+        flat = filters @ theta.reshape(*theta.shape[:-2], -1)
+        return flat.reshape(*flat.shape[:-1], *theta.shape[-2:])
+
+    def gradients(self, p: Array, filters: Array, left: Array, right: Array) -> Array:
+        """The derivatives of left·K·right by the parameters, for vectors at each point."""
+        which, row, column = np.nonzero(self.free)
+        return filters[:, which] * left[..., row] * right[..., column]
 
     @cached_property
     def _banks(self) -> StateSpace:

@@ -12,6 +12,8 @@ from ddd.lti.tolerances import MARGIN, ROUNDING
 # A response is followed until its slowest mode has shrunk by e¹⁶, or seven digits.
 _TIME_CONSTANTS = 16
 LONGEST_RESPONSE = 200_000
+# An unstable one is followed until it has grown by e⁴. A pole on the circle sets no time scale.
+_GROWTH, _UNDAMPED = 4, 200
 
 
 class LoadStep(NamedTuple):
@@ -35,10 +37,20 @@ def load_step(system: StateSpace, dt: float) -> LoadStep:
     return LoadStep(dt * float(transient_area(system, samples)), largest, 0.0)
 
 
-def settling_samples(system: StateSpace, limit: int = LONGEST_RESPONSE) -> int:
-    """After how many samples nothing is left of a stable system's transient."""
-    decay = -math.log(max(float(np.max(system.radius)), 0.1))
-    return int(min(2 * system.order + 2 + _TIME_CONSTANTS / decay, limit))
+def settling_samples(system: StateSpace, band: float = 0.0, limit: int = LONGEST_RESPONSE) -> int:
+    """How long a step response takes to stay within this share of its largest error.
+
+    Without a band, nothing is left of any mode. An unstable system is followed until it shows that.
+    """
+    rate = abs(math.log(max(float(np.max(system.radius)), 0.1)))
+    if not np.all(system.stable):
+        return min(math.ceil(_GROWTH / rate) if rate > 10 * MARGIN else _UNDAMPED, limit)
+    samples = int(min(2 * system.order + 2 + _TIME_CONSTANTS / rate, limit))
+    if not band:
+        return samples
+    steps = system.markov(samples).cumsum(axis=0)
+    errors = np.abs(steps - steps[-1]).max(axis=(1, 2))
+    return int(np.flatnonzero(errors > band * errors.max()).max(initial=0)) + 1
 
 
 def transient_area(system: StateSpace, samples: int) -> Array:

@@ -108,21 +108,22 @@ class Verdict(Summarised):
         return verdict_figure(self)
 
     def level_summary(self) -> str:
-        """The level and its interval in words, or the peak if the bounds are those of `tune`."""
-        if self.peaks:
-            return f"peak {self.with_bad_end(*self.peaks)}"
+        """The level and its interval in words, or the larger of Ms and Mt if they are limits."""
+        if self.limits_only:
+            found = zip(self.specs, self.levels, self.intervals, strict=True)
+            peaks = [
+                (spec.limit * level, spec.limit * high)
+                for spec, level, (_, high) in found
+                if isinstance(spec, PeakBound) and spec.channel != "u"
+            ]
+            return f"peak {self.with_bad_end(*np.max(peaks, axis=0))}"
         spread = "" if self.exact else f", {between(self.interval, self.confidence, 3)}"
         return f"level {level_text(self.level)}{spread}"
 
     @property
-    def peaks(self) -> tuple[float, float] | None:
-        """The larger of Ms and Mt and the bad end of its interval, if both are specifications."""
-        found = [
-            (spec.limit * level, spec.limit * high)
-            for spec, level, (_, high) in zip(self.specs, self.levels, self.intervals, strict=True)
-            if isinstance(spec, PeakBound) and spec.channel != "u"
-        ]
-        return tuple(np.max(found, axis=0).tolist()) if found else None
+    def limits_only(self) -> bool:
+        """Whether every specification is a limit to keep, and none a level to minimise."""
+        return all(isinstance(spec, PeakBound) for spec in self.specs)
 
     def with_bad_end(self, level: float, high: float) -> str:
         return level_text(level) + ("" if self.exact else f" (up to {level_text(high)})")
@@ -151,7 +152,7 @@ class Verdict(Summarised):
     @property
     def binding(self) -> Array:
         """For each specification, whether it is what keeps the design from doing better."""
-        if self.peaks:
+        if self.limits_only:
             return self.joint_levels >= _BINDING
         ends, counted = np.array(self.intervals)[:, 1], in_level(self.specs)
         return ends >= _BINDING * np.where(counted, ends[counted].max(), 1.0)
@@ -161,7 +162,7 @@ class Verdict(Summarised):
         width, lines = max(len(spec.name) for spec in self.specs), []
         rows = zip(self.specs, self.levels, self.intervals, self.binding, strict=True)
         for spec, level, (_, end), binds in rows:
-            note = "not met" if end > _limit(spec) else "binding" * bool(binds)
+            note = "not met" if end > _limit(spec) else "binding" if binds else ""
             figures = self.with_bad_end(level, end)
             if isinstance(spec, PeakBound):
                 figures = self.with_bad_end(spec.scale * level, spec.scale * end)

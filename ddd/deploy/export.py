@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from ddd.deploy.c_source import header
 from ddd.deploy.forms import Form
 from ddd.deploy.program import equation, program
 from ddd.deploy.rows import Row, fewest_digits, rows
+from ddd.deploy.schedule import Scheduled, scheduled, table
+from ddd.design.result import Design
 from ddd.errors import SpecError
 
 
@@ -46,6 +49,15 @@ class Export(Summarised):
     equation: str
     # The loop before its gains were rounded for printing.
     _unrounded: Loop
+    design: Design | None = None
+
+    @cached_property
+    def schedule(self) -> tuple[Scheduled, ...]:
+        """A PI or PID for each operating point, in the form that was chosen, else the standard."""
+        if self.design is None or not self.rows:
+            return ()
+        form = self.rows.get("standard", next(iter(self.rows.values())))[0].form
+        return scheduled(self.verdict, [one.verdict for one in self.design.schedule], form)
 
     @property
     def standing(self) -> Standing:
@@ -88,6 +100,9 @@ class Export(Summarised):
             legend += ["Count r and y from the operating point, or the weights will cause a bump."]
         legend += ["The verdict takes u as unlimited. Stop integrating while it is at a limit."]
         parts = [_headline(self.verdict, worded), *self._settings()]
+        if self.schedule:
+            title = f"Gain schedule, in the {self.schedule[0].row.form.kind} form"
+            parts.append(_block(title, table(self.schedule)))
         return "\n\n".join([*parts, _block(heading, self.equation), "\n".join(legend)])
 
     def __repr__(self) -> str:

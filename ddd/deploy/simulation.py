@@ -10,6 +10,7 @@ from ddd._arrays import Array
 from ddd._runtime import calculation, progress
 from ddd.analysis.controllers import FIR, PI, PID
 from ddd.analysis.loop import Loop
+from ddd.analysis.responses import LONGEST_RESPONSE, settling_samples
 from ddd.data.trajectory import Trajectory
 from ddd.deploy.program import (
     APPLIED,
@@ -27,13 +28,11 @@ from ddd.errors import SpecError
 from ddd.limits import MAX_SAMPLES
 from ddd.lti.statespace import StateSpace
 
-# A step runs for this many of the loop's slowest time constants, which leaves 0.03% of that mode.
-_TIME_CONSTANTS = 8
+# A step runs until this share of its transient is left, and for some samples more.
+_LEFT, _MORE = 3e-4, 20
 # A limit slows a step down. The run is doubled until the output moves by less than this share
 # of its travel in the last quarter. A load that the actuator cannot balance may never get there.
 _SETTLED, _DOUBLINGS = 1e-3, 6
-# About a second of work.
-_LONGEST_STEP = 200_000
 # Rounding splits a double pole at 1 by about 1e-8, and both must count as integrators.
 _AT_ONE = 1e-7
 # Inputs that are coupled within one sample are found by iteration, in at most 260 rounds.
@@ -80,11 +79,11 @@ def simulate(loop: Loop, setpoint: Any, load: Any = 0, limits: Any = None) -> Tr
     def run(count: int) -> Array:
         return machine.run(np.hstack([np.broadcast_to(x, (count, x.shape[-1])) for x in (r, d)]))
 
-    signals = run(lengths.pop() if lengths else _natural_length(loop))
+    signals = run(lengths.pop() if lengths else settling_samples(loop.nominal, _LEFT) + _MORE)
     for _ in range(_DOUBLINGS if r.ndim == d.ndim == 1 and loop.stable else 0):
         y = signals[:, m:]
         moving = np.ptp(y[-len(y) // 4 :], axis=0) > _SETTLED * np.abs(y).max(axis=0)
-        if not moving.any() or 2 * len(y) > _LONGEST_STEP:
+        if not moving.any() or 2 * len(y) > LONGEST_RESPONSE:
             break
         signals = np.vstack([signals, run(len(y))])
     if (lost := ~np.isfinite(signals).all(axis=1)).any():
@@ -191,11 +190,6 @@ def _separated(system: StateSpace) -> Program:
             "anti-windup for that. Simulate it without limits."
         )
     return state_space(rest, c[:, :n] @ (b[:n] - shift @ b[n:]))
-
-
-def _natural_length(loop: Loop) -> int:
-    rate = abs(math.log(max(float(loop.nominal.radius), 0.1)))
-    return int(min(2 * loop.nominal.order + 20 + _TIME_CONSTANTS / (rate or 1), _LONGEST_STEP))
 
 
 def _checked_signal(value: Any, name: str, channels: int) -> Array:

@@ -11,8 +11,8 @@ from ddd.analysis.peaks import PeakBound
 from ddd.analysis.verify import operating_points
 from ddd.plant.plant import Plant
 
-# The deviation by which noise may move an actuator, as a share of the range that it covered.
-NOISE_SHARE = 0.05
+# The deviation by which noise may move an actuator, as a share of its span.
+NOISE_SHARE = 0.02
 # Integral action makes KS the inverse of the plant at low frequencies. A bound must leave this
 # much room above that, for the peak of KS and for the doubt about the static gain.
 _HEADROOM = 1.5
@@ -37,12 +37,12 @@ def effort_bound(plants: Sequence[Plant], effort: float | None) -> PeakBound | N
 
 
 def noise_efforts(plants: Sequence[Plant], share: float = NOISE_SHARE) -> Array:
-    """For each input, the peak of KS at which sensor noise moves it by this share of its range.
+    """For each input, the peak of KS at which sensor noise moves it by this share of its span.
 
     That peak bounds the ratio of the two deviations, whatever the spectrum of the noise.
     """
     with np.errstate(divide="ignore"):
-        return np.min([share * x.input_range / x.sensor_noise.max() for x in plants], axis=0)
+        return np.min([share * x.input_span / x.sensor_noise.max() for x in plants], axis=0)
 
 
 def _static_effort(plant: Plant) -> Array:

@@ -11,14 +11,16 @@ from ddd._arrays import Array
 from ddd._runtime import Deadline
 from ddd.analysis.verify import MET, Verdict
 from ddd.design.dc import iteration as dc
+from ddd.design.kinds import Note
 from ddd.design.local.descent import Descent
 from ddd.design.local.frequency_levels import FrequencyLevels
 from ddd.design.local.horizon_levels import LONGEST, HorizonLevels
 from ddd.design.local.multistart import local_optimum
-from ddd.design.local.scenarios import Candidate, Judge, robust_optimum
+from ddd.design.local.scenarios import Judge, Judged, robust_optimum
 from ddd.design.problem import Point, Problem
 from ddd.design.proof.branch_and_bound import Bound, provable, prove
 from ddd.design.proof.limitations import least_levels
+from ddd.errors import Finding
 from ddd.lti.tolerances import TINY
 
 # The horizon of the DC iteration with which a design for an infinite horizon begins.
@@ -33,26 +35,31 @@ class Run(NamedTuple):
     `infeasible` says that the bound, or else the DC algorithm, proves the problem to be so.
     """
 
-    best: Candidate
+    best: Judged
     bound: Bound
     infeasible: bool
     steps: Sequence[tuple[Array, float, float | None]]
-    reason: str
+    reason: Finding
 
 
 def optimal(problem: Problem, start: Array | None, judged: Judge, deadline: Deadline) -> Run:
     """The optimum on the nominal models, its bound, and for noisy data the lowest bad end."""
     if not problem.family.size:
-        p, verdict = best = judged(np.zeros(0))
+        best = judged(np.zeros(0))
+        p, verdict = best.p, best.verdict
         bound = Bound(verdict.level, min(verdict.level, 1e9), min(max(verdict.levels), 1e9))
         return Run(
-            best, bound, bound.infeasible, [(p, verdict.level, None)], "no parameter is free"
+            best,
+            bound,
+            bound.infeasible,
+            [(p, verdict.level, None)],
+            _ended("no parameter is free"),
         )
     descent = Descent(problem, deadline)
     nominal, bound = _search(descent, start)
     best = judged(nominal.p)
     if not problem.infinite_horizon and (problem.horizon > LONGEST or best.unsafe):
-        best = min(best, judged(_for_all_time(problem, [], deadline)), key=Candidate.rank)
+        best = min(best, judged(_for_all_time(problem, [], deadline)), key=Judged.rank)
     # Constraints that the nominal model allows must hold at the bad end too, whatever the level.
     constrained = problem.is_constraint.any() and not nominal.score.violation
     if not best.verdict.exact and (constrained or not bound.infeasible):
@@ -88,12 +95,12 @@ def first_feasible(
     else:
         run = optimal(problem, last.p, judged, deadline)
         if carry_on or outcome.infeasible or run.infeasible:
-            reason = outcome.reason if outcome.infeasible else run.reason
+            reason = _ended(outcome.reason) if outcome.infeasible else run.reason
             infeasible = outcome.infeasible or run.infeasible
             return Run(run.best, run.bound, infeasible, [*steps, *run.steps], reason)
-        hint = '. method="optimal" finds one' * run.best.verdict.holds
-        return Run(last, run.bound, False, steps, outcome.reason + hint)
-    return Run(last, bound, outcome.infeasible or bound.infeasible, steps, outcome.reason)
+        hint = '. method="optimal" finds one' if run.best.verdict.holds else ""
+        return Run(last, run.bound, False, steps, _ended(outcome.reason + hint))
+    return Run(last, bound, outcome.infeasible or bound.infeasible, steps, _ended(outcome.reason))
 
 
 def _search(descent: Descent, start: Array | None) -> tuple[Point, Bound]:
@@ -132,24 +139,32 @@ def _for_all_time(problem: Problem, given: list[Array], deadline: Deadline) -> A
     return local_optimum(Descent(replace(problem, horizon=math.inf), deadline), given, 1).p
 
 
-def _reason(nominal: Point, bound: Bound, verdict: Verdict, deadline: Deadline) -> str:
+def _reason(nominal: Point, bound: Bound, verdict: Verdict, deadline: Deadline) -> Finding:
     if deadline.passed:
-        return "the time limit was reached. Raise time_limit"
+        return Finding(Note.TIME_LIMIT, "the time limit was reached.", in_python="Raise time_limit")
     if not verdict.holds and not verdict.exact and nominal.score <= (0, 1):
-        return (
-            "the nominal model allows it, but the record is too uncertain. Log a longer or "
-            "stronger run, or relax the specifications"
-        )
+        cause = "the nominal model allows it, but the record is too uncertain."
+        remedy = "Log a longer or stronger run, or relax the specifications"
+        return Finding(Note.TOO_UNCERTAIN, cause, remedy)
     if math.isinf(nominal.score.level) and not bound.infeasible:
-        return "no stable loop was found. Try a richer structure, or give a start"
+        remedy = "Try a richer structure, or give a start"
+        return Finding(Note.NOT_STABLE, "no stable loop was found.", in_python=remedy)
     if nominal.score.violation:
-        return "no controller was found that meets the constraints. Relax them, or give a start"
+        cause = "no controller was found that meets the constraints."
+        return Finding(Note.OUT_OF_REACH, cause, in_python="Relax them, or give a start")
     if bound.reach is not None:
-        return "the search covered a box of gains"
+        return _ended("the search covered a box of gains")
     gap = 1 - bound.level / max(nominal.score.level, TINY)
     if gap < 0.05 and not verdict.holds and bound.level <= MET:
-        return "the best level is too close to 1 to decide. Relax the specifications a little"
+        cause = "the best level is too close to 1 to decide."
+        return Finding(Note.OUT_OF_REACH, cause, "Relax the specifications a little")
     if gap < 0.05:
-        return f"the optimum is proved to within {max(gap, 0.001):.1%}"
-    advice = ". Give another start, or relax the specifications" * (not verdict.holds)
-    return "the search ended in a local optimum" + advice
+        return _ended(f"the optimum is proved to within {max(gap, 0.001):.1%}")
+    if verdict.holds:
+        return _ended("the search ended in a local optimum")
+    remedy = "Give another start, or relax the specifications"
+    return Finding(Note.OUT_OF_REACH, "the search ended in a local optimum.", in_python=remedy)
+
+
+def _ended(cause: str) -> Finding:
+    return Finding(Note.SEARCH_ENDED, cause)

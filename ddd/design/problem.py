@@ -39,7 +39,7 @@ class Score(NamedTuple):
     def of(levels: Array, is_constraint: Array) -> "Score":
         levels = np.where(np.isnan(levels), math.inf, levels)
         worst = float(levels[is_constraint].max(initial=0.0))
-        return Score(worst if worst > MET else 0.0, float(levels[~is_constraint].max()))
+        return Score(worst if worst > MET else 0.0, float(levels[~is_constraint].max(initial=0.0)))
 
     def times(self, factor: float) -> "Score":
         return Score(factor * self.violation, factor * self.level)
@@ -62,6 +62,7 @@ class Case(NamedTuple):
     model: StateSpace
     objective: list[SignalRatio]
     constraints: list[SignalRatio]
+    sampled: bool = False
 
     @staticmethod
     def of(model: StateSpace, specs: Sequence[Spec], dt: float, horizon: float) -> "Case":
@@ -80,13 +81,25 @@ class Case(NamedTuple):
 class Problem:
     """One controller of the family for all cases, which differ only in their models.
 
-    For an infinite horizon the loops must be stable. `stabilise` asks that of a finite one too.
+    Attributes
+    ----------
+    stabilise
+        Whether every loop must be stable. Otherwise only those around the nominal models must be,
+        and only for an infinite horizon.
+    load
+        If not 0, the objective is the load IAE on the nominal models. This much of it, in samples
+        times the output's unit, is a level of 1.
     """
 
     cases: list[Case]
     family: Family
     horizon: float = math.inf
     stabilise: bool = False
+    load: float = 0.0
+
+    @property
+    def nominal(self) -> list[StateSpace]:
+        return [case.model for case in self.cases if not case.sampled]
 
     @property
     def infinite_horizon(self) -> bool:
@@ -124,9 +137,10 @@ class Problem:
         return replace(self, family=replace(self.family, free=free))
 
     def poles(self, p: Array) -> Array:
-        """The poles of all the loops. An ill-posed loop has one at infinity."""
+        """The poles of the loops that must be stable. An ill-posed loop has one at infinity."""
         if np.isfinite(p).all():
-            controller, models = self.family.system(p), [case.model for case in self.cases]
+            controller = self.family.system(p)
+            models = [case.model for case in self.cases] if self.stabilise else self.nominal
             if all(feedback.well_posed(model, controller) for model in models):
                 return np.concatenate([feedback.closed(g, controller).poles for g in models])
         return np.array([math.inf + 0j])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from ddd.analysis.specs import Spec, checked_specs, in_level
 from ddd.analysis.verify import caution, checked_plants, judge, operating_points
 from ddd.design import methods
 from ddd.design.dc.solver import choose
-from ddd.design.local.scenarios import Candidate
+from ddd.design.local.scenarios import Judged
 from ddd.design.problem import Case, Problem, Score
 from ddd.design.result import Design, Iterate
+from ddd.design.synthesis import Synthesis
 from ddd.errors import DataWarning, SpecError, warn
 from ddd.lti.convert import numbers
 from ddd.plant.confidence import checked
@@ -70,8 +72,8 @@ def synthesize(
     ('feasible', 0.8823, 0.176)
     """
     plants, wanted = checked_plants(plant), checked_specs(specs)
-    horizon, confidence = checked_horizon(horizon), checked(confidence)
-    confidence = guarantee.claimed(confidence, plants, wanted, horizon)
+    horizon, asked = checked_horizon(horizon), checked(confidence)
+    confidence = guarantee.claimed(asked, plants, wanted, horizon)
     _check_options(structure, method)
     deadline = Deadline.checked(time_limit)
     if solver is not None or method == "dc":
@@ -82,9 +84,9 @@ def synthesize(
     cases = [Case.of(x.nominal, wanted, dt, horizon) for x in operating_points(plants)]
     problem = Problem(cases, family, horizon)
 
-    def judged(p: Array) -> Candidate:
+    def judged(p: Array) -> Judged:
         loops = [Loop(x, structure.filled(family.coefficients(p))) for x in plants]
-        return Candidate(p, judge(loops, wanted, horizon, confidence))
+        return Judged.of(p, judge(loops, wanted, horizon, confidence))
 
     def named(p: Array) -> dict[str, Any]:
         return structure.parameters(family.coefficients(p))
@@ -93,7 +95,7 @@ def synthesize(
         run = methods.first_feasible(problem, first, solver, judged, deadline)
     else:
         run = methods.optimal(problem, first, judged, deadline)
-    (p, verdict), (level, everywhere, conflict, reach) = run.best, run.bound
+    verdict, (level, everywhere, conflict, reach) = run.best.verdict, run.bound
     violated = Score.of(np.array(verdict.levels), ~in_level(wanted)).violation
     caution(verdict)
     _warn_of_units(plants[0])
@@ -101,11 +103,15 @@ def synthesize(
     if reach is not None:
         lows, highs = named(-reach), named(reach)
         box = {key: (lows[key], highs[key]) for key in lows}
-    whole = isinstance(structure, PI) and bool(family.free.all())
-    return Design(
+    options: dict[str, Any] = {
+        "method": method,
+        "start": start,
+        "solver": solver,
+        "time_limit": time_limit,
+    }
+    options |= {"structure": structure, "specs": wanted, "horizon": horizon, "confidence": asked}
+    return Synthesis(
         status="feasible" if verdict.holds else "infeasible" if run.infeasible else "not_found",
-        parameters=named(p),
-        controller=verdict.loops[0].controller,
         # A controller that violates a constraint may undercut the bound.
         lower_bound=min(level, verdict.level) if violated else level,
         box=box,
@@ -114,7 +120,8 @@ def synthesize(
         reason=run.reason,
         # A bound on the objective says nothing about a problem whose constraints are relaxed too.
         _shortfall=conflict if violated else everywhere,
-        _covered=("" if whole else "such ") + type(structure).__name__,
+        _every_pi=isinstance(structure, PI) and bool(family.free.all()),
+        _call=partial(synthesize, **options),
     )
 
 

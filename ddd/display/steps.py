@@ -12,7 +12,7 @@ from ddd.analysis.responses import LONGEST_RESPONSE, settling_samples
 from ddd.display.curves import line, name_signals, shade
 from ddd.display.style import GUIDE, INK, heading, labelled
 from ddd.lti import feedback
-from ddd.lti.statespace import STABLE_RADIUS, StateSpace
+from ddd.lti.statespace import StateSpace
 from ddd.plant.confidence import band
 
 # A loop, and the confidence of its band.
@@ -21,6 +21,8 @@ Case = tuple[Loop, float]
 # The size of the error, per unit of set point, up to which an unstable loop is kept in the picture.
 _FAR = 3.0
 _BAND_POINTS = 300
+# A response counts as over once it stays within this share of its largest error.
+_BAND = 0.025
 _SIGNALS = {"z": "output", "u": "control effort", "e": "error"}
 
 
@@ -97,19 +99,9 @@ def loop_line(index: int, loop: Loop) -> dict[str, Any]:
 
 def _duration(loops: Sequence[Loop], source: str, horizon: float) -> tuple[int, int]:
     """How many samples to show after each step, as a band's stride and its number of points."""
-    lengths = []
-    for loop in loops:
-        rate = abs(math.log(max(float(loop.nominal.radius), 0.1)))
-        settled = loop.margins.settling_time / loop.plant.dt
-        if source == "d" and loop.stable:
-            response = loop.load_response(count := settling_samples(loop.nominal))
-            left = np.abs(response - response[-1]).reshape(count, -1).max(axis=1)
-            settled = np.flatnonzero(left >= 0.03 * left.max()).max()
-        # A pole on the unit circle neither grows nor dies, and so sets no time scale.
-        natural = 4 / rate if rate > 10 * (1 - STABLE_RADIUS) else 200
-        lengths.append(1.5 * settled if math.isfinite(settled) else natural)
-    steady = [length for length, loop in zip(lengths, loops, strict=True) if loop.stable]
-    length = max(*(steady or lengths), 2 * loops[0].nominal.order, 20)
+    shown = [loop for loop in loops if loop.stable] or loops
+    settled = max(settling_samples(loop.between(source, "z"), _BAND) for loop in shown)
+    length = max(1.5 * settled if shown[0].stable else settled, 2 * loops[0].nominal.order, 20)
     if horizon < 5 * length:
         length = max(length, 1.5 * horizon)
     length = min(length, LONGEST_RESPONSE // max(loops[0].plant.shape) ** 3)

@@ -55,7 +55,7 @@ def design_figure(design: Design) -> Figure:
 
 def _layout(verdict: Verdict, load: bool) -> _Layout:
     channels = {getattr(spec, "channel", None) for spec in verdict.specs}
-    if verdict.peaks:
+    if verdict.limits_only:
         return [["d z", "r z", "gain e"], ["d u", "r u", "gain u" if "u" in channels else "gain z"]]
     if "z" in channels:
         rows = [["r z", "r u", "r e"], ["gain z", "gain u", "gain e"], ["d z", "d u", "gain load"]]
@@ -114,7 +114,7 @@ def _names(verdicts: Sequence[Verdict], labels: Sequence[str] | None) -> Sequenc
 
 def _title(verdict: Verdict, name: str) -> str:
     text = f"{verdict.outcome()}, level {verdict.with_bad_end(verdict.level, verdict.interval[1])}"
-    if verdict.peaks:
+    if verdict.limits_only:
         text = f"{verdict.outcome()}, {verdict.level_summary()}"
     if not verdict.stable:
         text += f", {verdict.stability_text()}"

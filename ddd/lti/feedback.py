@@ -62,7 +62,7 @@ def closed(plant: StateSpace, controller: StateSpace) -> StateSpace:
 def response(g: Array, k: Array, source: str = "r") -> Array:
     """From one source to the signals, given the frequency responses of plant and controller."""
     loop = product(g, k) if source == "r" else product(k, g)
-    s = _sensitivity(loop)
+    s = sensitivity(loop)
     own = np.broadcast_to(np.eye(s.shape[-1]), s.shape)
     if source == "r":
         u = product(k, s)
@@ -71,7 +71,7 @@ def response(g: Array, k: Array, source: str = "r") -> Array:
     return np.concatenate([np.zeros(z.shape), -z, s, z, own], axis=-2)
 
 
-def _sensitivity(loop: Array) -> Array:
+def sensitivity(loop: Array) -> Array:
     """(I + loop)⁻¹ for a stack of matrices, and NaN where there is none."""
     if loop.shape[-1] == 1:
         return 1 / (1 + loop)

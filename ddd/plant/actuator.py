@@ -47,8 +47,11 @@ def guessed_span(records: Sequence[Trajectory], moved: Array) -> tuple[Array, Ar
     """For each input, the width of its range, and whether that is a guess.
 
     An input in percent spans 100. Any other is taken to reach as far below 0 as it was seen above,
-    and at least as far as it `moved`.
+    and at least as far as it `moved`. One without a unit may be a deviation or in percent, so it is
+    also taken to span ten times its moves, up to 100.
     """
     percent = np.array([unit.strip() in ("%", "pct", "percent") for unit in records[0].input_units])
     largest = np.max([np.abs(record.u).max(axis=0) for record in records], axis=0)
-    return np.maximum(np.where(percent, 100.0, 2 * largest), moved), ~percent
+    bare = np.array([not unit for unit in records[0].input_units])
+    guess = np.maximum(2 * largest, np.where(bare, np.minimum(10 * moved, 100), 0))
+    return np.maximum(np.where(percent, 100.0, guess), moved), ~percent

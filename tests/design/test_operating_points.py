@@ -5,7 +5,7 @@ import copy
 import pytest
 
 import ddd
-from benchmarks.processes import Process, TrueLoop
+from benchmarks.processes import Process, TrueLoop, best_pi
 
 # A valve whose gain grows fourfold as it opens.
 TRUE = {
@@ -47,6 +47,30 @@ def test_designs_hold_at_every_point():
     assert 1.59 < max(x.peak for x in true_loops(tuned.controller)) <= 1.6
     listed = ddd.synthesize(list(VALVE.operating_points), ddd.PI(), SPECS)
     assert shaped.parameters == listed.parameters and len(shaped.verdict.loops) == 2
+
+
+def test_the_schedule_has_the_best_gains_at_each_point_and_the_export_prints_them():
+    design = ddd.tune(VALVE)
+    export = design.export(form="standard", time_unit="min")
+    assert ddd.tune(AVERAGE).schedule == () and "schedule" not in repr(ddd.tune(AVERAGE).export())
+    factors = []
+    for (region, process), row in zip(TRUE.items(), design.schedule, strict=True):
+        [line] = (x for x in repr(export).splitlines() if x.strip().startswith(region))
+        kp, _, minutes = line.removeprefix(f"  {region}").split()[:3]
+        typed = TrueLoop(process, float(kp), float(kp) / (60 * float(minutes)))
+        assert row.status == "feasible" and line.endswith("verified") and typed.peak <= 1.6
+        assert typed.load_iae <= 1.01 * best_pi(process)["load_iae"]
+        factors.append(TrueLoop.of(process, design.controller).load_iae / typed.load_iae)
+    assert f"up to {max(factors):.2g} times the load IAE, at OP 20 to 30 %" in repr(export)
+    assert "Switching between rows is not" in repr(export)
+
+
+def test_a_schedule_keeps_the_arguments_of_its_design():
+    assert [round(x.peak, 2) for x in ddd.tune(VALVE, peak=1.3).schedule] == [1.3, 1.3]
+    shaped = ddd.synthesize(VALVE, ddd.PI(kp=0.3), SPECS)
+    assert [(x.parameters["kp"], x.verdict.specs) for x in shaped.schedule] == [
+        (0.3, (*SPECS,))
+    ] * 2
 
 
 def test_doubts_about_the_whole_log_reach_the_verdict():

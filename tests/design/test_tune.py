@@ -14,6 +14,8 @@ import ddd
 from benchmarks import batch
 from benchmarks.processes import BATCH, Process, TrueLoop, best_pi
 from ddd import examples
+from ddd.analysis.evidence import Lack
+from ddd.design.kinds import Note
 from tests import truth
 
 LAG = BATCH["P2 T=4"]
@@ -163,16 +165,49 @@ def test_an_effort_limit_holds_and_one_that_rules_out_integral_action_is_named()
 @pytest.mark.parametrize(
     ("noise", "structure"), [(0.1, ddd.PID()), (0.3, ddd.PI()), (1, ddd.PID())]
 )
-def test_sensor_noise_moves_the_actuator_by_at_most_a_twentieth_of_its_range(noise, structure):
+def test_sensor_noise_moves_the_actuator_by_at_most_a_fiftieth_of_its_span(noise, structure):
     u = np.tile(np.repeat([0.0, 5, -5], 150), 3)
     y = LAG.simulate(u) + noise * np.random.default_rng(0).standard_normal(len(u))
-    plant = ddd.Plant(ddd.Trajectory(u, y, LAG.dt))
+    plant = ddd.Plant(ddd.Trajectory(u, y, LAG.dt), input_range=(-12.5, 12.5))
     design = ddd.tune(plant, structure)
     model = ct.ss(LAG.matrices[0], LAG.matrices[1][:, None], LAG.matrices[2], 0, LAG.dt)
     moved = noise * np.linalg.norm(truth.toeplitz(ct.feedback(true_pid(design), model), 900)[:, 0])
     assert design.status == "feasible" and "noise limit" in design.reason
     assert 0.015 * np.ptp(u) < moved <= 0.05 * np.ptp(u)
-    assert ddd.tune(plant, structure, effort=math.inf).load_iae < design.load_iae
+    free = ddd.tune(plant, structure, effort=math.inf)
+    assert free.load_iae < design.load_iae and "guessed" not in repr(design)
+    assert f"costs {design.load_iae / free.load_iae:.3g} times the load IAE" in repr(design)
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+def test_the_noise_limit_follows_the_actuators_span_and_not_the_bump():
+    process, noise = Process([2.0], [1600, 208, 1], 4.0, 2.0), 0.05
+    designs = []
+    for bump, unit in [(3, "%"), (12, "%"), (3, "kW")]:
+        u = np.repeat([0.0, bump, -bump, 0], [50, 300, 300, 300])
+        y = process.simulate(u) + noise * np.random.default_rng(0).standard_normal(len(u))
+        data = ddd.Trajectory(u + 2, y, process.dt, input_units=[unit])
+        designs.append(ddd.tune(ddd.Plant(data)))
+    small, large, guessed = designs
+    assert [small.effort, large.effort] == pytest.approx([0.02 * 100 / noise] * 2, rel=0.1)
+    assert TrueLoop.of(process, small.controller).load_iae < 1.3 * best_pi(process)["load_iae"]
+    kinds = [note.kind for note in guessed.notes]
+    assert kinds[:3] == [Note.EFFORT_BINDS, Note.SPAN_GUESSED, Note.COST_OF_EFFORT]
+    assert "guessed as 10" in repr(guessed) and "guessed" not in repr(small)
+
+
+def test_gains_that_nothing_limits_are_no_result():
+    u = np.random.default_rng(0).uniform(-1, 1, 200)
+    plant = ddd.Plant(ddd.Trajectory(u, signal.lfilter([0.8], [1, -0.6], u)))
+    design = ddd.tune(plant)
+    assert design.status == "not_found" and design.reason.kind is Lack.ROLL_OFF
+    assert ddd.tune(plant, effort=1).status == "feasible"
+
+
+def test_an_integrator_that_does_nothing_is_not_feasible():
+    idle, working = (ddd.tune(EXACT, ddd.PI(ki=ki)) for ki in (2e-6, 0.02))
+    assert idle.verdict.holds and idle.status == "not_found" and working.status == "feasible"
+    assert idle.reason.kind is Lack.INTEGRAL_ACTION and idle.load_bound == 0
 
 
 @pytest.mark.parametrize("structure", [ddd.PI(), ddd.PID()], ids=["PI", "PID"])

@@ -6,6 +6,9 @@ t and every level of a constraint is at most 1.
 
 import contextlib
 import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -14,6 +17,8 @@ from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
 from ddd.design.local.frequency_levels import FrequencyLevels
 from ddd.design.local.horizon_levels import HorizonLevels
+from ddd.design.local.load_levels import LoadLevels
+from ddd.design.local.pid_family import PidFamily
 from ddd.design.problem import LEAST_LEVEL, Point, Problem, Score, best_of
 
 Levels = FrequencyLevels | HorizonLevels
@@ -40,9 +45,15 @@ class Descent:
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.problem, self.deadline = problem, deadline
-        self.grid = FrequencyLevels.covering(problem)
-        self.levels: Levels = self.grid if problem.infinite_horizon else HorizonLevels(problem)
         self.history: list[Point] = []
+
+    @cached_property
+    def grid(self) -> FrequencyLevels:
+        return FrequencyLevels.covering(self.problem)
+
+    @cached_property
+    def levels(self) -> Levels:
+        return self.grid if self.problem.infinite_horizon else HorizonLevels(self.problem)
 
     def point(self, p: Array) -> Point:
         allowed = self.problem.allows(p)
@@ -61,9 +72,7 @@ class Descent:
         if levels is not self.grid and len(p) > _MANY:
             p = best_of(self.point(p), self.point(self._smoothed(p))).p
         for _ in range(_RESTARTS):
-            path = self.slsqp(levels, p, tolerance)
-            if path[-1].score.violation:
-                path += self.slsqp(levels, path[-1].p, tolerance, constraints_only=True)
+            path = self.run(levels, p, tolerance)
             (p, reached), coarse = path[-1], levels
             levels = coarse.refined(p)
             score = reached if levels is coarse else levels.score(p)
@@ -75,8 +84,19 @@ class Descent:
                 break
         return best
 
+    def run(self, levels: Levels | LoadLevels, p: Array, tolerance: float) -> list[Point]:
+        """The path of SLSQP on these levels. If it misses the constraints, it then nears them."""
+        path = self.slsqp(levels, p, tolerance)
+        if path[-1].score.violation:
+            path += self.slsqp(levels, path[-1].p, tolerance, constraints_only=True)
+        return path
+
     def slsqp(
-        self, levels: Levels, p: Array, tolerance: float, constraints_only: bool = False
+        self,
+        levels: Levels | LoadLevels,
+        p: Array,
+        tolerance: float,
+        constraints_only: bool = False,
     ) -> list[Point]:
         """One run: the best point after each evaluation.
 
@@ -89,8 +109,10 @@ class Descent:
         enough = Score(0, math.inf if constraints_only else LEAST_LEVEL)
         if path[0].score < enough or not (np.isfinite(values).all() and len(p)):
             return path
-        steps, unit, wall = self._steps(p), values[minimised].max() or 1.0, 10 * values.max()
-        slopes = np.minimum(np.linalg.norm(gradients @ steps, axis=1), 1.0)
+        moved, bounds = self._coordinates(p)
+        unit, wall = values[minimised].max() or 1.0, 10 * values.max()
+        gradients = gradients @ moved(0 * p)[1]
+        slopes = np.minimum(np.linalg.norm(gradients, axis=1), 1.0)
         # Integral action fixes |T| at 1 at the lowest frequencies. Such a level would leave SLSQP
         # no direction in which all levels fall, so it is left out. The score still counts it.
         fixed = (slopes <= _FIXED) & (np.abs(values - 1) <= 10 * _FIXED) & (slopes.max() > _FIXED)
@@ -103,21 +125,22 @@ class Descent:
                 if self.deadline.passed or path[-1].score < enough or _stalled(path, tolerance):
                     raise _StopError
                 progress(f"tuning, level {self.history[-1].score.level:.4g} so far")
-                q, found = p + steps @ x[:-1], (np.full(len(values), np.inf), 0 * gradients)
+                q, steps = moved(x[:-1])
+                found = np.full(len(values), np.inf), 0 * gradients
                 if np.isfinite(q).all() and self.problem.allows(q):
                     found = levels.gradients(q)
                 path.append(best_of(path[-1], Point(q, Score.of(found[0], levels.is_constraint))))
                 self.record(path[-1])
                 latest.clear()
                 # High but finite levels make the line search step back from an unstable loop.
-                latest[key] = np.fmin(found[0], wall), found[1]
+                latest[key] = np.fmin(found[0], wall), found[1] @ steps
             return latest[key]
 
         def slack(x: Array) -> Array:
             return (limits + minimised * x[-1] - evaluated(x)[0] / scales)[rows]
 
         def jacobian(x: Array) -> Array:
-            return np.column_stack([-evaluated(x)[1] @ steps / scales[:, None], minimised])[rows]
+            return np.column_stack([-evaluated(x)[1] / scales[:, None], minimised])[rows]
 
         t = np.eye(len(p) + 1)[-1]
         with contextlib.suppress(_StopError):
@@ -126,6 +149,7 @@ class Descent:
                 t,
                 jac=lambda x: t.copy(),
                 method="SLSQP",
+                bounds=bounds,
                 constraints={"type": "ineq", "fun": slack, "jac": jacobian},
                 options={"ftol": tolerance, "maxiter": 25 + 10 * min(len(t), 25)},
             )
@@ -158,6 +182,15 @@ class Descent:
             found = optimize.minimize(log_norm, 0 * p, fixed, "L-BFGS-B", True, options=options)
             p = p + steps @ found.x
         return p
+
+    def _coordinates(self, p: Array) -> tuple[Callable[[Array], tuple[Array, Array]], Any]:
+        """From SLSQP's unknowns to the parameters and their Jacobian, and the unknowns' bounds."""
+        family = self.problem.family
+        if isinstance(family, PidFamily):
+            bounds = [*np.log(family.factors(p)), (None, None)]
+            return lambda x: (p * np.exp(x), np.diag(p * np.exp(x))), bounds
+        steps = self._steps(p)
+        return lambda x: (p + steps @ x, steps), None
 
     def _steps(self, p: Array) -> Array:
         """Steps that each change the levels by about as much, whatever the parameters' units."""

@@ -175,10 +175,11 @@ class FrequencyLevels:
         # The level's derivative with respect to the controller's output.
         adjoint = product(a.conj().mT, numerator.after) / level
         adjoint -= level * product(b.conj().mT, denominator.after)
-        which, row, column = np.nonzero(self.problem.family.free)
-        gradients = self.filters[:, which] * adjoint[..., 0, row] * error[..., column, 0]
+        gradients = self.problem.family.gradients(
+            p, self.filters, adjoint[..., 0, :], error[..., 0]
+        )
         gradients[~np.isfinite(gradients)] = 0.0
-        return levels.ravel(), gradients.reshape(levels.size, len(which))
+        return levels.ravel(), gradients.reshape(levels.size, len(p))
 
 
 def _delay(model: StateSpace, ratio: SignalRatio) -> float:

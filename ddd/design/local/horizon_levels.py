@@ -104,7 +104,7 @@ class HorizonLevels:
     def _impulse(self, case: int, p: Array) -> Array:
         """From (r, d) to the loop's signals, up to the sample at which it diverges."""
         family, plant = self.problem.family, self.problem.cases[case].model
-        controller = family.realisation(family.coefficients(p))
+        controller = family.realisation(p)
         if not feedback.well_posed(plant, controller):
             return np.zeros(0)
         h = feedback.closed(plant, controller).markov(self._length)

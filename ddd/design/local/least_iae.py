@@ -1,306 +1,209 @@
-"""The PID of least load IAE under bounds on S, T and KS: SLSQP inside an exchange method.
+"""The problem that `tune` poses: the least load IAE within limits on the peaks, or near them.
 
-The bounds must hold at every frequency, on each nominal model and on all but a few of the sampled
-ones. SLSQP sees only a working set of those models, on a grid of frequencies. After each run the
-models that now come nearest a bound join the set, and the grid is refined around the peaks.
+`verify` would take too long to look at the sampled models after each round. Their frequency
+responses show the peaks as well, though not whether a loop is stable.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
-from ddd.analysis.controllers import pid_filters
-from ddd.analysis.responses import settling_samples, transient_area
+from ddd.analysis.controllers import PI, PID
+from ddd.analysis.family import Family
+from ddd.analysis.peaks import PeakBound
+from ddd.analysis.specs import SignalRatio
+from ddd.analysis.verify import Verdict
+from ddd.design.local.descent import Descent
+from ddd.design.local.frequency_levels import FrequencyLevels
+from ddd.design.local.load_levels import LoadLevels, worst_load
+from ddd.design.local.pid_family import PidFamily
+from ddd.design.local.pid_starts import pid_starts, with_derivative
+from ddd.design.local.scenarios import Candidate, Scenario, exchange, worst_models
+from ddd.design.problem import Case, Point, Problem, Score
 from ddd.lti import feedback, frequency
-from ddd.lti.statespace import StateSpace, diagonal
-from ddd.lti.tolerances import TINY
-from ddd.plant.confidence import tail
 from ddd.plant.plant import Plant
 
-# One run changes each gain by at most this factor, which keeps it from jumping over unstable gains.
-_TRUST = math.log(3.5)
-_RUNS = 30
-# The runs end once one improves its objective by less than this share.
-_SETTLED = 1e-3
-# A filter time that is to be chosen lies between these shares of Td. Controllers commonly fix it
-# at a tenth, and beyond the whole there is no derivative action left.
-FILTER_SHARES = 0.1, 1.0
-# The sampled models of each plant that join the working set after a run.
-_JOINING = 6
-# The grid is refined around peaks within this factor of the highest.
-_NEAR_THE_TOP = 0.95
-# The step of the finite differences, in the logarithm of a gain.
-_NUDGE = 1e-6
-# The samples over which an IAE is summed. `transient_area` adds the rest in closed form.
-_LONGEST = 2**14
+# The search stays inside the limits by this share, which covers the rounding of gains, Ti and Td.
+# A result may use up the second share of that room, which covers the grid and SLSQP's tolerance.
+_SPARE, _SLACK, _TOLERANCE = 1.5e-3, 0.4, 5e-5
+# The most robust loop has hardly any integral action. This much more peak buys a useful amount.
+_ALLOWANCE = 1.01
+# A PID must beat the PI's IAE by this factor. A hair of advantage is no reason for a derivative.
+_HANDICAP = 1.001
+# The channels whose limits give way if not all can be met, in the order of preference.
+_RELAXED = "ez", "u", "ezu"
+# The stable starts that are tried on the sampled models, before the best of them is taken.
+_TRIED = 40
+# A run that lowers the level by this factor may have met the bounds on its steps, and is repeated.
+_FAR = 8.0
+
+
+class Found(NamedTuple):
+    """The factor by which each limit had to give way, the IAE, and the controller."""
+
+    excess: tuple[float, ...]
+    iae: float
+    controller: PI | PID
+    # The share of a PI's IAE that derivative action saves, where both were tuned.
+    saving: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
-class Gains:
-    """A diagonal PID, or a stack of them: `terms` is kp, ki and kd of each loop, (..., 3, loops).
+class Screened(Candidate):
+    """`levels` has each limit's level at the bad end, and the points z resolve the peaks."""
 
-    `filter` is the time tf or, if `relative`, its share of the shortest Td.
-    """
-
-    terms: Array
-    filter: Array
-    relative: bool
-
-    def __getitem__(self, index: int | None) -> "Gains":
-        return Gains(self.terms[index], self.filter[index], self.relative)
-
-    @property
-    def tf(self) -> Array:
-        if not self.relative:
-            return self.filter
-        times = np.nan_to_num(np.abs(self.terms[..., 2, :] / self.terms[..., 0, :]), posinf=0.0)
-        return self.filter * times.min(axis=-1)
-
-    def system(self, dt: float) -> StateSpace:
-        bank = pid_filters(dt, self.tf)
-        # One row of C and D for each loop.
-        c, d = self.terms.mT @ bank.C, self.terms.mT @ bank.D
-        loops = [
-            StateSpace(bank.A, bank.B, c[..., i : i + 1, :], d[..., i : i + 1, :])
-            for i in range(self.terms.shape[-1])
-        ]
-        return diagonal(loops) if len(loops) > 1 else loops[0]
-
-    def response(self, z: Array, dt: float) -> Array:
-        """The diagonal at the points z, (..., points, loops)."""
-        bank = pid_filters(dt, self.tf)
-        states = 1 / (z[:, None] - np.diagonal(bank.A, axis1=-2, axis2=-1)[..., None, :])
-        return (states @ bank.C.mT + bank.D.mT) @ self.terms
+    levels: Array
+    z: Array
 
 
-class Point(NamedTuple):
-    """Gains, whether they meet the bounds, their highest level, and their objective."""
-
-    gains: Gains
-    met: bool
-    level: float
-    objective: float
-
-
-class LoadProblem:
-    """Minimise the worst load IAE of the nominal models, under limits on |S|, |T| and |W·KS|.
-
-    Attributes
-    ----------
-    limits
-        The three bounds. `effort` is the weight W, or None for no bound on KS.
-    spare
-        The share by which the search stays inside the limits.
-    unstable
-        For each plant, the sampled models that are known to give an unstable loop.
-    """
+class LoadSearch:
+    """Finds the PI or PID for these plants and limits, and learns from what `verify` says of it."""
 
     def __init__(
         self,
         plants: Sequence[Plant],
-        limits: Array,
-        effort: StateSpace | None,
+        specs: Sequence[PeakBound],
         confidence: float,
         deadline: Deadline,
     ) -> None:
-        self.plants, self.limits, self.dt, self.deadline = plants, limits, plants[0].dt, deadline
-        self.spare, self._effort, self._confidence = 0.0, effort, confidence
-        poles = np.concatenate([plant.nominal.poles for plant in plants])
-        # The first angle stands for zero, which an integrator's pole keeps off the grid.
-        self.angles = np.append(1e-8, frequency.grid(poles, per_decade=30, lowest=1e-5))
-        self._responses, self._weights = self._evaluated(self.angles)
-        self.unstable = [np.zeros(len(x) - 1, bool) for x in self._responses]
+        self._plants, self._specs, self._confidence = plants, specs, confidence
+        self._deadline, self._dt, self._shape = deadline, plants[0].dt, plants[0].shape
+        # Near a peak of 1, a share of it would be more than all the room there is.
+        self._spare = _SPARE * min(5 * (specs[0].limit - 1), 1.0)
+        self._weights = [
+            x.filter(self._dt, self._shape).scaled(1 / (1 - self._spare)) for x in specs
+        ]
+        # Every loop around a sampled model is taken to be stable until `verify` shows otherwise.
+        self._radii = [
+            np.zeros(0 if x.exact else len(x.sampled_systems(confidence).A)) for x in plants
+        ]
 
-    @property
-    def nominal(self) -> Array:
-        """The responses of the nominal models on the grid, (plants, points, outputs, inputs)."""
-        return np.array([x[0] for x in self._responses])
+    def best(self, structure: PI | PID) -> Found:
+        """A PID starts from a grid and from the best PI, and is never worse than that PI."""
+        if not isinstance(structure, PID) or structure.kd is not None:
+            return self._nearest(structure)
+        plain = self._nearest(replace(structure, kd=0.0))
+        found = [plain._replace(iae=plain.iae / _HANDICAP), self._nearest(structure)]
+        if math.isfinite(plain.iae):
+            found.append(self._nearest(structure, plain.controller))
+        best = min(found, key=lambda x: (x.excess, x.iae))
+        if best.excess != plain.excess or math.isinf(plain.iae):
+            return best
+        return best._replace(saving=1 - best.iae / found[0].iae)
 
-    def levels(self, gains: Gains, models: Array, at: slice = slice(None)) -> Array:
-        """|S|, |T| and |W·KS| over their limits at these points, (..., 3, models, points)."""
-        k = gains.response(np.exp(1j * self.angles[at]), self.dt)[..., None, :, :]
-        loop, effort = models[:, at] * k[..., None, :], (self._weights[at] * k)[..., None]
-        if k.shape[-1] == 1:
-            size = 1 / np.abs(1 + loop)
-            sizes = [x[..., 0, 0] for x in (size, np.abs(loop) * size, np.abs(effort) * size)]
-        else:
-            s = np.linalg.inv(np.eye(k.shape[-1]) + loop)
-            sizes = [frequency.largest_gain(x) for x in (s, np.eye(k.shape[-1]) - s, effort * s)]
-        return np.stack(sizes, axis=-3) / ((1 - self.spare) * self.limits[:, None, None])
+    def heed(self, verdict: Verdict) -> None:
+        """Keep away from the limits by as much as this verdict passes them, and mind its poles."""
+        for i, level in enumerate(verdict.joint_levels):
+            if 1 < level < math.inf:
+                self._weights[i] = self._weights[i].scaled(level / (1 - self._spare))
+        for radii, loop in zip(self._radii, verdict.loops, strict=True):
+            np.maximum(radii, loop.sampled_systems(self._confidence).radius, out=radii)
 
-    def loops(self, gains: Gains) -> list[StateSpace]:
-        """From the load to the output of each nominal model."""
-        controller, shape = gains.system(self.dt), self.plants[0].shape
-        ends = feedback.rows(shape)["z"], feedback.columns(shape)["d"]
-        return [feedback.closed(plant.nominal, controller).part(*ends) for plant in self.plants]
-
-    def stable(self, gains: Gains) -> bool:
-        controller = gains.system(self.dt)
-        posed = all(feedback.well_posed(plant.nominal, controller) for plant in self.plants)
-        return posed and all(loop.stable for loop in self.loops(gains))
-
-    def level(self, gains: Gains) -> float:
-        """The highest level that counts. It is infinite unless the nominal loops are stable."""
-        return float(self.examine(gains)[0].max()) if self.stable(gains) else math.inf
-
-    def examine(self, gains: Gains) -> tuple[Array, list[Array], list[Array]]:
-        """The levels (3, points) that count, and for each plant two sets of its models.
-
-        The first set comes nearest the bounds. The second may exceed them at this confidence.
-        Model 0 is the nominal one.
-        """
-        curves, nearest, excused = [], [], []
-        for models, unstable in zip(self._responses, self.unstable, strict=True):
-            levels = self.levels(gains, models)
-            peaks = levels.max(axis=2)
-            worst = np.where(unstable, np.inf, peaks[:, 1:].max(axis=0))
-            beyond, within = np.split(1 + np.argsort(-worst), [tail(len(worst), self._confidence)])
-            counted = np.append(0, within)
-            each_bound = counted[peaks[:, counted].argmax(axis=1)]
-            nearest.append(np.union1d(counted[: 1 + _JOINING], each_bound))
-            curves.append(levels[:, nearest[-1]].max(axis=1))
-            excused.append(beyond)
-        return np.max(curves, axis=0), nearest, excused
-
-    def descend(self, gains: Gains, free: Array, relaxed: Array | None = None) -> Point:
-        """The local optimum from a stable start, as the `free` ones of its terms move.
-
-        With `relaxed`, a mask over the three bounds, the highest of those levels is minimised in
-        place of the IAE, until it is below 1. The result's level is then that of the other bounds.
-        """
-        bounded = np.ones(3, bool) if relaxed is None else ~relaxed
-        working = [np.zeros(1, int) for _ in self.plants]
-        points, far = list[Point](), True
-        for run in range(_RUNS):
-            progress("tuning")
-            curves, nearest, excused = self.examine(gains)
-            if run and self._refine(curves):
-                curves, nearest, excused = self.examine(gains)
-            loops = self.loops(gains)
-            samples = max(settling_samples(loop, _LONGEST) for loop in loops)
-            if relaxed is None:
-                objective = self.dt * max(float(transient_area(x, samples)) for x in loops)
-            else:
-                objective = curves[relaxed].max()
-            level = float(curves[bounded].max(initial=0.0))
-            points.append(Point(gains, met := level <= 1 + self._slack, level, float(objective)))
-            sets = zip(working, nearest, excused, strict=True)
-            before, working = working, [np.setdiff1d(np.union1d(a, b), c) for a, b, c in sets]
-            # If a model that held the last run back is excused now, there may be room to go on.
-            released = level < 1 - self._slack and any(
-                np.isin(a, c).any() for a, c in zip(before, excused, strict=True)
-            )
-            stalled = run > 0 and abs(objective / points[-2].objective - 1) < _SETTLED
-            done = met and (not (far or released) if relaxed is None else objective < 1)
-            if done or (stalled and (met or run > 5)) or self.deadline.passed:
-                break
-            models = np.concatenate([x[i] for x, i in zip(self._responses, working, strict=True)])
-            gains, far = self._run(gains, free, models, bounded, samples)
-        return min(points, key=lambda x: (not x.met, x.objective if x.met else x.level))
-
-    @property
-    def _slack(self) -> float:
-        """The part of the spare room that is left to the grid and to SLSQP's tolerance."""
-        return 0.4 * self.spare
-
-    def _run(
-        self, gains: Gains, free: Array, models: Array, bounded: Array, samples: int
-    ) -> tuple[Gains, bool]:
-        """One run of SLSQP. Also return whether it ended on the edge of its trust region.
-
-        Its unknowns are the logarithms of the factors on the free gains, so no gain changes its
-        sign, and last a bound on the logarithm of the objective.
-        """
-        box = [(-_TRUST, _TRUST)] * int(free.sum())
-        if gains.relative:
-            box.append(tuple(np.log(np.array(FILTER_SHARES) / gains.filter)))
-        nudges = _NUDGE * np.eye(len(box) + 1, len(box), k=-1)
-
-        def moved(x: Array) -> Gains:
-            factors = np.ones((len(x), *free.shape))
-            factors[:, free] = np.exp(x[:, : free.sum()])
-            share = np.exp(x[:, -1]) if gains.relative else np.ones(len(x))
-            return Gains(gains.terms * factors, gains.filter * share, gains.relative)
-
-        def logarithms(x: Array) -> tuple[Array, int]:
-            """Of objectives, then levels, at x and its nudges. Also the number of objectives."""
-            stack = moved(x + nudges)
-            levels = self.levels(stack, models).max(axis=2) + TINY
-            loops, wall = self.loops(stack), 0
-            if bounded.all():
-                objectives = np.column_stack([transient_area(loop, samples) for loop in loops])
-            else:
-                objectives = levels[:, ~bounded].reshape(len(nudges), -1)
-                # Unlike the IAE, a peak can be low for an unstable loop. High values make the
-                # line search step back from it.
-                wall = 0 if all(loop[0].stable for loop in loops) else 5
-            values = np.log(np.hstack([objectives, levels[:, bounded].reshape(len(nudges), -1)]))
-            return np.nan_to_num(values, nan=50, posinf=50) + wall, objectives.shape[1]
-
-        first, count = logarithms(np.zeros(len(box)))
-        epigraph = 1.0 * (np.arange(first.shape[1]) < count)
-        first_objective = first[0, :count].max()
-        # Levels that are this far below their bound cannot reach it within the trust region.
-        rows = np.flatnonzero(first[0] - epigraph * first_objective > -2 * _TRUST)
-        known = {bytes(8 * len(box)): first}
-
-        def at(x: Array) -> Array:
-            if (key := x[:-1].tobytes()) not in known:
-                known[key] = logarithms(x[:-1])[0]
-            return known[key][:, rows]
-
-        constraint = {
-            "type": "ineq",
-            "fun": lambda x: epigraph[rows] * (first_objective + x[-1]) - at(x)[0],
-            "jac": lambda x: np.vstack([(at(x)[0] - at(x)[1:]) / _NUDGE, epigraph[rows]]).T,
-        }
-        last = np.eye(len(box) + 1)[-1]
-        found = optimize.minimize(
-            lambda x: x[-1],
-            0 * last,
-            jac=lambda x: last.copy(),
-            method="SLSQP",
-            bounds=[*box, (None, None)],
-            constraints=constraint,
-            options={"ftol": 5e-5, "maxiter": 30 + 5 * len(box)},
+    def _nearest(self, structure: PI | PID, pi: PI | PID | None = None) -> Found:
+        """The best gains within the limits, or else within the nearest that can be met."""
+        family, excess = PidFamily.of(structure, self._dt, self._shape), np.ones(len(self._specs))
+        problem = self._problem(family, excess, "")
+        grid = FrequencyLevels.covering(problem)
+        best = (
+            self._start(grid, family)
+            if pi is None
+            else self._screened(grid, with_derivative(pi, family))
         )
-        x = np.nan_to_num(found.x[:-1])
-        while not self.stable(moved(x[None])[0]):
-            x = x / 2 * (np.abs(x).max() > _NUDGE)
-        far = np.abs(x[: free.sum()]).max(initial=0.0) > 0.99 * _TRUST or not found.success
-        return moved(x[None])[0], bool(far)
+        if not problem.allows(best.p):
+            return Found(tuple(math.inf * excess), math.inf, family.controller(best.p))
+        best = self._optimum(grid, best, excess)
+        for relaxed in _RELAXED if best.bad_end.violation else ():
+            violation, level = (nearest := self._optimum(grid, best, excess, relaxed)).bad_end
+            if not violation:
+                if level > 1:
+                    excess[[x.channel in relaxed for x in self._specs]] = _ALLOWANCE * level
+                best = self._optimum(grid, nearest, excess)
+                break
+        return Found(tuple(excess), worst_load(problem, best.p), family.controller(best.p))
 
-    def _refine(self, curves: Array) -> bool:
-        """Add points around the highest peaks that the grid may cut off. Say if there were any."""
-        curve = curves.max(axis=0)
-        left, middle, right = curve[:-2], curve[1:-1], curve[2:]
-        top = (middle >= np.maximum(left, right)) & (middle > _NEAR_THE_TOP * min(curve.max(), 1))
-        # A parabola through three points rises above the middle one by a quarter of this at most.
-        at = np.flatnonzero(top & (middle - np.minimum(left, right) > self._slack * middle))
-        at = at[np.argsort(-middle[at])[:12]]
-        if not len(at):
-            return False
-        sides = np.concatenate([at, at + 1])
-        new = np.linspace(self.angles[sides], self.angles[sides + 1], 5)[1:-1].ravel()
-        responses, weights = self._evaluated(new)
-        self.angles, order = np.unique(np.append(self.angles, new), return_index=True)
-        pairs = zip(self._responses, responses, strict=True)
-        self._responses = [np.concatenate(pair, axis=1)[:, order] for pair in pairs]
-        self._weights = np.concatenate([self._weights, weights])[order]
-        return True
+    def _problem(self, family: Family, excess: Array, relaxed: str) -> Problem:
+        """The limits on the `relaxed` channels are the objective, and the others constraints."""
+        objective, constraints = list[SignalRatio](), list[SignalRatio]()
+        for spec, weight, factor in zip(self._specs, self._weights, excess, strict=True):
+            ratio = SignalRatio.gain(spec.channel, weight.scaled(1 / factor), self._shape)
+            (objective if spec.channel in relaxed else constraints).append(ratio)
+        return Problem([Case(x.nominal, objective, constraints) for x in self._plants], family)
 
-    def _evaluated(self, angles: Array) -> tuple[list[Array], Array]:
-        """For each plant its models' responses, the nominal first. Then the diagonal of W."""
-        z, responses = np.exp(1j * angles), []
-        for plant in self.plants:
-            sampled = [] if plant.exact else [plant.sampled_responses(z, self._confidence)]
-            responses.append(np.concatenate([plant.nominal.response(z)[None], *sampled]))
-        if self._effort is None:
-            return responses, np.zeros((len(z), 1))
-        return responses, np.diagonal(self._effort.response(z), axis1=1, axis2=2)
+    def _optimum(
+        self, grid: FrequencyLevels, start: Screened, excess: Array, relaxed: str = ""
+    ) -> Screened:
+        """The least IAE, or the least level of the `relaxed` limits, at the bad end."""
+        problem = self._problem(grid.problem.family, excess, relaxed)
+        is_constraint = np.array([spec.channel not in relaxed for spec in self._specs])
+        if not relaxed:
+            problem = replace(problem, load=worst_load(problem, start.p))
+
+        def scored(found: Screened) -> Screened:
+            score = Score.of(found.levels / excess, is_constraint)
+            if problem.load:
+                score = score._replace(level=worst_load(problem, found.p) / problem.load)
+            return replace(found, bad_end=score)
+
+        def improved(scenarios: list[Scenario], best: Screened, last: Screened) -> Point:
+            models = [self._plants[i].sampled_systems(self._confidence)[k] for i, k in scenarios]
+            added = [problem.cases[0]._replace(model=x, sampled=True) for x in models]
+            descent = Descent(replace(problem, cases=problem.cases + added), self._deadline)
+            levels, p = FrequencyLevels(descent.problem, last.z), last.p
+            while True:
+                path = descent.run(LoadLevels(levels, p) if problem.load else levels, p, _TOLERANCE)
+                if not path[0].score.level > _FAR * path[-1].score.level:
+                    return path[-1]
+                p = path[-1].p
+
+        return exchange(
+            scored(start),
+            improved,
+            lambda p: scored(self._screened(grid.refined(p), p)),
+            self._deadline,
+        )
+
+    def _start(self, grid: FrequencyLevels, family: PidFamily) -> Screened:
+        """The stable start with the most integral action within the limits, or else the nearest."""
+        points = pid_starts(self._plants[0].nominal, family)
+        # Every third frequency is enough to rank them.
+        k = family.response(points, grid.filters[::3])
+        levels = np.max([self._levels(grid.z[::3], g[::3], k) for g in grid.plants], axis=(0, 1, 3))
+        # Without overshoot the IAE is 1/ki, so the largest ki promises the least.
+        integral = np.abs(np.linalg.det(family.coefficients(points)[:, 1]))
+        tried: list[Screened] = []
+        for i in np.lexsort((-integral, np.maximum(levels, 1))):
+            progress("looking for a stable loop")
+            if grid.problem.allows(points[i]):
+                tried.append(self._screened(grid, points[i]))
+                least = min(x.bad_end.level for x in tried)
+                if least <= max(levels[i], 1) or len(tried) == _TRIED or self._deadline.passed:
+                    break
+        return min(tried or [self._screened(grid, points[levels.argmin()])], key=Screened.rank)
+
+    def _screened(self, grid: FrequencyLevels, p: Array) -> Screened:
+        """How the controller does on all sampled models. Its score is the highest level."""
+        z, k = grid.z, grid.problem.family.response(p, grid.filters)
+        responses = (plant.sampled_responses(z, self._confidence) for plant in self._plants)
+        sampled, alike = (
+            [self._levels(z, g, k).max(axis=2) for g in responses],
+            np.zeros(len(self._specs), bool),
+        )
+        critical, beyond = worst_models(sampled, self._radii, alike, self._confidence)
+        nominal = self._levels(z, grid.plants, k).max(axis=1)
+        counted = [nominal.max(axis=1), *(sampled[i][:, j] for i, j in critical)]
+        levels = np.max(counted, axis=0) / (1 + _SLACK * self._spare)
+        return Screened(p, Score.of(levels, alike), critical, beyond, levels, z)
+
+    def _levels(self, z: Array, g: Array, k: Array) -> Array:
+        """The levels (limits, loops, points), for a stack of plants or of controllers."""
+        s, levels = feedback.sensitivity(feedback.product(g, k)), []
+        for spec, weight in zip(self._specs, self._weights, strict=True):
+            after = weight.response(z) @ k if spec.channel == "u" else weight.response(z)
+            channel = np.eye(self._shape[0]) - s if spec.channel == "z" else s
+            levels.append(frequency.largest_gain(feedback.product(after, channel)))
+        return np.array(levels)

@@ -15,7 +15,7 @@ _CONDITION, _ALLOWANCE = 1e8, 1 - 1e-6
 def least_levels(grid: FrequencyLevels) -> tuple[float, float]:
     """For the objective alone, and for the objective and constraints together."""
     problem, objective, constraints = grid.problem, [0.0], [0.0]
-    for (plant, minimised, bounded), g in zip(problem.cases, grid.plants, strict=True):
+    for (plant, minimised, bounded, _), g in zip(problem.cases, grid.plants, strict=True):
         objective += [_dead_time_limit(plant, ratio, problem.horizon) for ratio in minimised]
         constraints += [_dead_time_limit(plant, ratio, problem.horizon) for ratio in bounded]
         if problem.infinite_horizon:

@@ -6,13 +6,16 @@ The peak of that is the H∞ norm of a weighted channel, which the usual proof c
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd._runtime import Deadline
+from ddd._runtime import Deadline, calculation
+from ddd.analysis.controllers import PI, PID
 from ddd.analysis.family import Family
-from ddd.analysis.specs import SignalRatio
+from ddd.analysis.loop import Loop
+from ddd.analysis.specs import SignalRatio, Spec
 from ddd.design.local.descent import Descent
 from ddd.design.local.multistart import local_optimum
 from ddd.design.problem import Case, Point, Problem, Score
@@ -23,6 +26,22 @@ from ddd.lti.tolerances import MARGIN
 
 # The peak itself lies up to 7% below the IAE, so a finer proof would add little but time.
 _GAP = 0.01
+
+
+@calculation
+def bound_around(
+    loop: Loop, structure: PI | PID, limits: Sequence[Spec], deadline: Deadline
+) -> float:
+    """The bound for this structure at the loop's filter time. It is 0 for several inputs."""
+    plant, dt = loop.plant, loop.plant.dt
+    if isinstance(structure, PID):
+        structure = replace(structure, tf=loop.controller.tf)
+    family = structure.family(dt, plant.shape)
+    if plant.shape != (1, 1) or not family.size:
+        return 0.0
+    p = loop.controller.family(dt, plant.shape).fixed[family.free]
+    constraints = [spec.ratio(plant.nominal, dt, math.inf) for spec in limits]
+    return load_bound(plant.nominal, family, dt, constraints, p, deadline)
 
 
 def load_bound(

@@ -86,7 +86,7 @@ def _hurwitz(plant: StateSpace, family: Family, units: Array) -> Iterator[tuple[
     """
     found = []
     for p in np.vstack([0 * units, np.diag(units)]):
-        controller = family.realisation(family.coefficients(p))
+        controller = family.realisation(p)
         if not feedback.well_posed(plant, controller):
             return
         poles, lead = feedback.closed(plant, controller).poles, 1 + (plant.D @ controller.D).item()
