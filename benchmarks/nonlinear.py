@@ -22,6 +22,7 @@ from benchmarks import studies
 from benchmarks.field import _table
 from benchmarks.processes import Process, TrueLoop, best_pi
 from ddd.analysis.evidence import Standing, standing
+from ddd.design.result import Design
 from ddd.errors import finding
 from ddd.plant.kinds import Flaw
 from ddd.plant.nonlinear import detect
@@ -98,7 +99,7 @@ def _timed_plant(data: ddd.Trajectory) -> tuple[ddd.Plant, float, float]:
     return plant, time.process_time() - start, sum(spent)
 
 
-def _excess(process: Process, design: ddd.Design) -> float:
+def _excess(process: Process, design: Design) -> float:
     return TrueLoop.of(process, design.controller).load_iae / best_pi(process)["load_iae"]
 
 
