@@ -87,14 +87,14 @@ def measure(case: str, seed: int) -> Outcome:
 
 
 def _timed_plant(data: ddd.Trajectory) -> tuple[ddd.Plant, float, float]:
-    look, spent = detect._detect, []
+    look, spent = detect.nonlinearity, []
 
     def timed(*arguments: object) -> object:
         start, found = time.process_time(), look(*arguments)
         spent.append(time.process_time() - start)
         return found
 
-    with mock.patch.object(detect, "_detect", timed):
+    with mock.patch.object(detect, "nonlinearity", timed):
         start, plant = time.process_time(), ddd.Plant(data)
     return plant, time.process_time() - start, sum(spent)
 

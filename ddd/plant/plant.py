@@ -11,27 +11,28 @@ from ddd._arrays import Array, is_number
 from ddd._runtime import calculation
 from ddd._summary import Summarised
 from ddd._units import quotient
-from ddd.bounded.level import worst_gain
-from ddd.bounded.plants import consistent_plants, not_covered
+from ddd.bounded.plants import not_covered
 from ddd.data.trajectory import Trajectory, sampling_time
 from ddd.errors import DataError, DataWarning, Finding, SpecError, warn
 from ddd.limits import MAX_LAG
 from ddd.lti.frequency import largest_gain
 from ddd.lti.statespace import StateSpace
-from ddd.lti.tolerances import MARGIN
-from ddd.plant import actuator, estimate
-from ddd.plant.bounded import BoundedModel, require_as_logged
+from ddd.plant import actuator, identification
+from ddd.plant.bounded import require_as_logged
 from ddd.plant.confidence import checked
 from ddd.plant.diagnostics import feedback, inputs
-from ddd.plant.diagnostics.residuals import Residuals, gross_outliers
+from ddd.plant.diagnostics.residuals import Residuals
 from ddd.plant.diagnostics.step_test import duration, step_test
 from ddd.plant.kinds import Flaw
-from ddd.plant.model import STATES, Model, Rows, round_step
+from ddd.plant.model import Model, Rows
 from ddd.plant.nearest_lag import Process, nearest_lag
+from ddd.plant.nonlinear.point import Point
 from ddd.plant.prediction import predict
-from ddd.plant.records import gather, measured_stretches, normalise, require_alike, same_dt
+from ddd.plant.rate import step_for
+from ddd.plant.records import gather, measured_stretches, require_alike, same_dt
+from ddd.plant.summary import summary
 from ddd.plant.system import System
-from ddd.plant.timing import Timing, timing_of
+from ddd.plant.timing import Timing
 from ddd.plant.uncertainty import MODELS, SampledModels, model_count
 
 if TYPE_CHECKING:
@@ -39,8 +40,6 @@ if TYPE_CHECKING:
 
 # The relative doubt about the response beyond which a crossover rests on guesswork.
 _VAGUE = 0.3
-# The most states that a requested dt may bring. Each verdict then takes several seconds.
-_MOST_STATES = 2 * MAX_LAG
 
 
 class Plant(System, Summarised):
@@ -87,6 +86,8 @@ class Plant(System, Summarised):
     operating_points
         A `Plant` for each `region` of the log in which the plant differs. It is empty if one
         linear plant will do.
+    region
+        The part of the log that an operating point stands for. It is None for the whole plant.
 
     Examples
     --------
@@ -112,58 +113,50 @@ class Plant(System, Summarised):
         first, bound = self.data[0], _checked_bound(nu)
         asked = None if dt is None else sampling_time(dt)
         self.input_limits = actuator.checked_range(input_range, self.data)
-        records = normalise(self.data, input_before)
-        # An equation of the longest lag must fit into the rest before a step.
-        rested = records if input_before is None else normalise(self.data, input_before, MAX_LAG)
-        self._model: Model
-        self.consistent = None
-        doubts: list[str] = []
-        if noise_bound is not None:
-            require_as_logged(first, asked, input_before)
-            self.consistent = consistent_plants(self.data, nu, noise_bound)
-            self._model = BoundedModel(self.consistent, records)
+        self._input_before, self.time_unit = input_before, first.time_unit
+        if noise_bound is None:
+            self._found = identification.estimated(self.data, bound, input_before, integrating)
         else:
-            try:
-                self._model, records, doubts = estimate.best_model(
-                    records, rested, bound, first, integrating
-                )
-            except DataError:
-                if cause := gross_outliers(self.data, outputs=True):
-                    raise DataError(cause) from None
-                raise
-        self._records, self._input_before = records, input_before
-        self.exact, self.time_unit = self._model.method == "exact", first.time_unit
-        self._residuals = None if self.exact else Residuals(records, self._model)
-        self._step = self._checked_step(asked)
+            require_as_logged(first, asked, input_before)
+            self._found = identification.bounded(self.data, nu, noise_bound)
+        self._model, self._records = self._found.model, self._found.records
+        self.exact, self.consistent = self._model.method == "exact", self._found.consistent
+        self._residuals = None if self.exact else Residuals(self._records, self._model)
+        self._step = step_for(asked, first, self._model, self._records.samples)
         self.dt = (
             asked if asked and same_dt(asked, self._step * first.dt) else self._step * first.dt
         )
-        self._timing = Timing()
-        if not self.exact and self.consistent is None:
-            self._timing = timing_of(self.data, self._model, records.broadband)
-        self._timed = self._timing.applied(self._model)
-        self._unit_model = self._timed.system(self._step)
-        self.nominal = self._unit_model.scaled(records.y_scale, 1 / records.u_scale)
-        self.nu = self._timed.lag(self._step) if nu is None or self._step != 1 else bound
-        self._sampled: dict[int, SampledModels] = {}
-        self.operating_points: tuple[Plant, ...] = ()
-        self.region: Any = None
+        self._realise(self._found.timing, None)
+        self.nu = self._in_loop.lag(self._step) if nu is None or self._step != 1 else bound
 
-        doubts += [doubt for record in self.data for doubt in inputs.set_points(record)]
-        if feedback.may_be_inverse(records, self._model.predictor[0], self.exact):
-            doubts.append(feedback.regulated(records))
-        if self.exact:
-            names = [*first.inputs, *first.outputs]
-            doubts += filter(None, [feedback.exact_swap(records, names, self._model.system(1))])
-        if self._residuals is not None and self.consistent is None:
-            doubts += inputs.ganged(records, first.inputs, float(self.noise.min()))
-            # A model can explain a wild input away, and leave no trace in the residuals.
-            doubts += filter(None, [gross_outliers(self.data, outputs=False)])
-            doubts += self._residuals.doubts(first.outputs, lambda: step_test(self))
+        doubts = list(identification.doubts_about(self, self._found, self._residuals))
         for doubt in dict.fromkeys(doubts):
             warn(doubt, DataWarning)
         # The reader has warned of its own doubts already.
         self.doubts = tuple(dict.fromkeys([x for one in self.data for x in one.doubts] + doubts))
+        self.operating_points = tuple(self._variant(self._timing, x) for x in self._found.points)
+
+    def _realise(self, timing: Timing, point: Point | None) -> None:
+        """Set the nominal model, of the whole log or at one operating point."""
+        self._timing, self._point, self.region = timing, point, point.region if point else None
+        self._in_loop = self._with(timing)
+        self._unit_model = self._in_loop.system(self._step)
+        self.nominal = self._unit_model.scaled(self._records.y_scale, 1 / self._records.u_scale)
+        self._sampled: dict[int, SampledModels] = {}
+        self.operating_points: tuple[Plant, ...] = ()
+
+    def _with(self, timing: Timing) -> Model:
+        model = timing.applied(self._model)
+        return self._point.applied(model) if self._point else model
+
+    def _variant(self, timing: Timing, point: Point | None) -> "Plant":
+        """The same estimate, with another timing or at an operating point."""
+        plant = copy(self)
+        for name, member in vars(Plant).items():
+            if isinstance(member, cached_property):
+                vars(plant).pop(name, None)
+        plant._realise(timing, point)
+        return plant
 
     @property
     def stable(self) -> bool:
@@ -222,7 +215,7 @@ class Plant(System, Summarised):
                 f"plant has (outputs, inputs) = {self.shape}. Look at plant.bode() instead."
             )
         unit = quotient(self.data[0].output_units[0], self.data[0].input_units[0])
-        model, step = self._timing.without_tolerance().applied(self._model), self._model.finest_step
+        model, step = self._with(self._timing.without_tolerance()), self._model.finest_step
         [nominal] = self._in_units(model.polynomials(step))
         sampled = None
         if not self.exact and self.consistent is None:
@@ -234,9 +227,7 @@ class Plant(System, Summarised):
     def outside_a_loop(self) -> "Plant":
         if self._timing.shortest == self._timing.longest:
             return self
-        plant = copy(self)
-        plant._timed, plant._sampled = self._timing.without_doubt().applied(self._model), {}
-        return plant
+        return self._variant(self._timing.without_doubt(), self._point)
 
     @cached_property
     def noise(self) -> Array:
@@ -280,8 +271,9 @@ class Plant(System, Summarised):
 
         return plant_figure(self, checked(confidence))
 
+    @calculation
     def __repr__(self) -> str:
-        return self._summary
+        return summary(self, self._found, self._residuals)
 
     @calculation
     def predict(self, trajectory: Trajectory) -> Array:
@@ -295,12 +287,15 @@ class Plant(System, Summarised):
             )
         at_own_rate = self._step != 1 and same_dt(trajectory.dt, self.dt)
         require_alike(trajectory, self.data[0], self.dt if at_own_rate else None)
-        records, result = self._records, np.full(trajectory.y.shape, np.nan)
+        records, shape = self._records, self._found.shape
+        result = np.full(trajectory.y.shape, np.nan)
         for part in measured_stretches(trajectory):
-            u, y = trajectory.u[part], trajectory.y[part]
+            u, y = shape.around(
+                trajectory.u[part], trajectory.y[part], self._step if at_own_rate else 1
+            )
             unit = (u - u[0]) / records.u_scale, (y - y[0]) / records.y_scale
             answer = predict(self._unit_model, *unit) if at_own_rate else self._model.predict(*unit)
-            result[part] = y[0] + answer * records.y_scale
+            result[part] = shape.measured(y[0] + answer * records.y_scale)
         return result
 
     @calculation
@@ -310,7 +305,7 @@ class Plant(System, Summarised):
             raise SpecError(not_covered("dissipativity, passivity or any other statistical claim"))
         count = MODELS if confidence == 1 else model_count(confidence)
         if count not in self._sampled:
-            rows = self._in_units(self._timed.sampled(count, self._step))
+            rows = self._in_units(self._in_loop.sampled(count, self._step))
             self._sampled[count] = SampledModels(rows)
         return self._sampled[count]
 
@@ -354,93 +349,6 @@ class Plant(System, Summarised):
     def _in_units(self, rows: Rows) -> Rows:
         scales = self._records.y_scale[:, None] / self._records.u_scale
         return [(num * x[:, None], den) for (num, den), x in zip(rows, scales, strict=True)]
-
-    def _checked_step(self, dt: float | None) -> float:
-        """The plant's sampling time, in samples of the log."""
-        own, log = self._model.step, self.data[0].dt
-        if dt is None:
-            return own
-        step = round(dt / log) if same_dt(dt, round(dt / log) * log) else dt / log
-        if step > self._records.samples:
-            raise DataError(
-                Finding(
-                    Flaw.DT_TOO_LONG,
-                    f"dt = {dt:g} {self.time_unit} is longer than the whole record.",
-                    "Give the controller's sampling time in the record's unit of time.",
-                    asked=dt,
-                    unit=self.time_unit,
-                )
-            )
-        if step >= own:
-            return step
-        # Only the dead time takes more states at a faster rate.
-        rows = self._model.polynomials(own)
-        states = max(den.shape[1] - len(np.trim_zeros(den[0], "b")) for _, den in rows) * own / step
-        finest = own / _MOST_STATES if own == 1 else own / 10
-        if states <= _MOST_STATES and step >= finest:
-            return step
-        multiple = round_step(max(states / STATES, finest / step))
-        warn(
-            Finding(
-                Flaw.DT_TOO_SHORT,
-                f"dt = {dt:g} {self.time_unit} is too fast for so slow a plant, so plant.dt is "
-                f"{multiple * dt:g} {self.time_unit}.",
-                "A PI's gains also hold at the faster rate, but a difference equation or C code "
-                "must run at the slower one.",
-                asked=dt,
-                used=multiple * dt,
-                unit=self.time_unit,
-            ),
-            DataWarning,
-        )
-        return multiple * step
-
-    @cached_property
-    @calculation
-    def _summary(self) -> str:
-        first, (low, high), unit = self.data[0], self.excited_band, self.time_unit
-        count = len(self._records.u) - len(self._records.loads)
-        kind = "records" if count == len(self.data) else "pieces"
-        samples = sum(x.stop - x.start for one in self.data for x in measured_stretches(one))
-        lines = [
-            f"Plant: {', '.join(first.inputs)} -> {', '.join(first.outputs)}, from {samples:,} "
-            f"{'exact' if self.exact else 'noisy'} samples{f' in {count} {kind}' * (count > 1)}, "
-            f"dt = {self.dt:g} {unit}",
-            *([repr(self.process)] if self.shape == (1, 1) else []),
-            f"{'' if self.exact else self._model.method + ' of '}order "
-            f"{self.order} with a delay of {self.dead_time} "
-            f"sample{'s' * (self.dead_time != 1)}, {self._stability()}",
-        ]
-        if self.shape == (1, 1) and self.order > 1:
-            lines += ["margins follow from this model, which is richer than the figures above"]
-        if self._timing.longest > self._timing.tolerated:
-            lines += [self._timing.summary(first.dt, unit)]
-        if self._step != 1:
-            lines += [
-                f"the log has dt = {first.dt:g} {unit}; controllers are for {self.dt:g} {unit}"
-            ]
-        if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(self._records.loads)):
-            lines += [f"fitted in parts, since the load may have changed at about {loads} {unit}"]
-        if self.consistent is not None:
-            lines += [f"gains and levels are guaranteed if {self.consistent.assumptions}"]
-        elif self._residuals is not None:
-            noise = ", ".join(f"{100 * level:.2g}%" for level in np.minimum(self.noise, 0.99))
-            held_back = "too few to tell"
-            if found := self._residuals.held_back_fit:
-                held_back = f"{found[0]:.1f}%" + ", without the slow disturbance" * found[1]
-            lines += [f"noise {noise} of the output's deviation"]
-            lines += [f"fit on held-back samples: {held_back}"]
-        lines += [f"excited band: {low:.3g} to {high:.3g} rad/{unit}"]
-        return "\n  ".join(lines + [f"caution: {doubt}" for doubt in self.doubts])
-
-    def _stability(self) -> str:
-        if self.consistent is not None:
-            return "stable" if worst_gain(self.consistent)[1] < np.inf else "not proved stable"
-        if abs(self.nominal.radius - 1) < MARGIN:
-            return "integrating"
-        if 0.025 < self.sampled_systems(0.95).stable.mean() < 0.975:
-            return "stable or not: the record cannot tell"
-        return "stable" if self.stable else "unstable"
 
 
 def require_same_dt(plant: Plant, other: Plant) -> None:

@@ -9,7 +9,6 @@ from ddd.data.trajectory import Trajectory
 from ddd.errors import Finding
 from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model, Rows
-from ddd.plant.nearest_lag import Process
 from ddd.plant.nonlinear.region import Region, regions
 from ddd.plant.nonlinear.regression import Fit
 from ddd.plant.nonlinear.shapes import Local
@@ -18,8 +17,6 @@ from ddd.plant.uncertainty import MODELS
 
 # A region with under this share of the highest gain is at a stop, or in a dead band.
 _FLAT = 0.02
-# A figure is worth a mention if it varies by this share.
-_VARIES = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +73,3 @@ def points(fit: Fit, data: Sequence[Trajectory]) -> tuple[list[Point], list[str]
             remedy = "The gains are not for that range. Keep the loop out of it."
             doubts.append(Finding(Flaw.SATURATED, cause, remedy))
     return result, doubts
-
-
-def variation(found: Sequence[tuple[Region, Process]], record: Trajectory) -> str:
-    """In words, how the plant differs between its operating points."""
-    places, phrases = [], []
-    for region, _ in found:
-        name, ends = record.inputs, region.inputs
-        if region.by == "output":
-            name, ends = record.outputs, region.outputs
-        middle = f"at {name[0]} {np.mean(ends):.3g}"
-        places.append(f"for {region}" if region.by == "direction" else middle)
-    names = ["slope"] if any(x.integrating for _, x in found) else ["gain", "time_constant"]
-    for figure in [*names, "dead_time"]:
-        values = np.array([getattr(process, figure) for _, process in found])
-        i, j = sorted([np.abs(values).argmin(), np.abs(values).argmax()])
-        if np.ptp(values) > _VARIES * np.abs(values).min():
-            span = f"from {values[i]:.3g} {places[i]} to {values[j]:.3g} {places[j]}"
-            phrases.append(f"the {figure.replace('_', ' ')} runs {span}")
-    return f"{len(found)} operating points: {'; '.join(phrases) or 'the lags differ'}"

@@ -22,6 +22,8 @@ class Region:
 
     Attributes
     ----------
+    place
+        Its middle, as a phrase: "at OP 25" or "for cooling".
     by
         What tells the regions apart, and so what a gain scheduler must look at.
     inputs, outputs
@@ -32,6 +34,7 @@ class Region:
     """
 
     name: str
+    place: str
     by: Literal["input", "output", "direction"]
     inputs: tuple[float, float]
     outputs: tuple[float, float]
@@ -59,7 +62,14 @@ def regions(shape: Shape, data: Sequence[Trajectory]) -> Iterator[Region | None]
             words.reverse()
         for word, mask in zip(words, (pull < 0, pull > 0), strict=True):
             inputs, outputs = extent(mask)
-            yield Region(word, "direction", inputs, outputs, (*np.split(mask & logged, starts),))
+            yield Region(
+                word,
+                f"for {word}",
+                "direction",
+                inputs,
+                outputs,
+                (*np.split(mask & logged, starts),),
+            )
         return
     side = int(isinstance(shape, OutputCurve))
     x, name = table[:, side], (first.inputs, first.outputs)[side][0]
@@ -76,4 +86,11 @@ def regions(shape: Shape, data: Sequence[Trajectory]) -> Iterator[Region | None]
         ends, ranges = [round(end, digits) + 0.0 for end in (low, high)], extent(inside)
         ranges[side], samples = (low, high), np.split((owner == k) & logged, starts)
         label = f"{name} {ends[0]:g} to {ends[1]:g} {unit}".strip()
-        yield Region(label, "output" if side else "input", ranges[0], ranges[1], tuple(samples))
+        yield Region(
+            label,
+            f"at {name} {(low + high) / 2:.3g}",
+            "output" if side else "input",
+            ranges[0],
+            ranges[1],
+            tuple(samples),
+        )
