@@ -85,7 +85,8 @@ class Contest:
 
     def _curves(self, u: Array) -> Iterator[Fit]:
         """Fits of the nonlinearities that are smooth in their parameters."""
-        yield self._fitted(Direction(np.zeros(1)))
+        if np.diff(u).min() < 0 < np.diff(u).max():
+            yield self._fitted(Direction(np.zeros(1)))
         if len(knots := _knots(u)) < 3:
             return
         unit = (1 + self._start.linear[DELAY]) * self._regression.block
