@@ -14,8 +14,8 @@ from ddd.data.trajectory import Trajectory
 from ddd.deploy.forms import Form, Settings, gains
 from ddd.errors import SpecError
 from ddd.plant.plant import Plant
-from ddd.workbench.controls import Controls, choice, entry, listed, typed
-from ddd.workbench.view import Incomplete, reveal
+from ddd.workbench.controls import Controls, call, choice, entry, listed, typed
+from ddd.workbench.view import Incomplete, reveal, row
 
 
 class FormChoice(Controls):
@@ -37,13 +37,16 @@ class RigForm(Controls):
         self._spans = [entry(f"{name} span", 145, 66, "not used", tip) for name in ("OP", "PV")]
         self._boxes = [
             *(entry(empty=empty) for empty in ("", "off", "off")),
-            entry(empty="0", tip="The time constant of the derivative's filter"),
+            entry(empty="0", tip="The derivative's filter time: Td/N for a divisor N"),
             entry(empty="1", tip="The set point's weight in the P term"),
             entry(empty="0", tip="The set point's weight in the D term"),
         ]
         label = widgets.HTML("Running now", layout={"width": "88px"}).add_class("ddd-label")
         self._remark = widgets.HTML().add_class("ddd-label").add_class("ddd-hint")
-        self.places = {"spans": self._spans, "running": [label, *self._boxes, self._remark]}
+        # The boxes get their names and widths from the first form that is complete.
+        self._row = row(label, *self._boxes, self._remark)
+        reveal(self._row, False)
+        self.places = {"spans": self._spans, "running": [self._row]}
         self.reruns = {"offer": self._spans, "compare": self._boxes}
         # The gains of each loop in parallel form, whether the user typed them, and the form and
         # the texts that the boxes had when they last stood for these gains.
@@ -68,6 +71,10 @@ class RigForm(Controls):
             "band": band,
             "repeats": unit == "repeats/min" and kind != "parallel",
         }
+
+    def code(self, data: Trajectory) -> str:
+        options = {name: value for name, value in self.options(data).items() if value}
+        return f"print({call('design.export', **options)})"
 
     def form(self, data: Trajectory) -> Form:
         return Form(data, *self.options(data).values())
@@ -102,16 +109,20 @@ class RigForm(Controls):
         return tuple(form.to_gains(Settings(*loop), j, j) for j, loop in enumerate(loops))
 
     def _write(self, form: Form) -> None:
-        self._remark.value = "&ensp;(estimated from the log)" * bool(
-            self._gains and not self._typed
-        )
+        reveal(self._row, True)
+        estimated = self._gains and not self._typed
+        self._remark.value = "&ensp;(estimated from the log)" if estimated else ""
         try:
             loops = [form.to_form(loop, j, j) for j, loop in enumerate(self._gains)]
         except SpecError:
             loops, self._remark.value = [], f"&ensp;(they have no {form.kind} form)"
         # The units of gains are too long for a label, and stand beside the design's.
-        units = ["", "", ""] if form.kind == "parallel" else ["%" * form.band, *form.units()[1:3]]
-        labels = zip(form.names, [*units, *form.units()[3:]], strict=True)
+        units = [*form.units()[:4], "SP in P", "SP in D"]
+        if form.kind == "parallel":
+            units[:3] = "", "", ""
+        elif not form.band:
+            units[0] = ""
+        labels = zip(form.names, units, strict=True)
         for n, (box, (name, unit)) in enumerate(zip(self._boxes, labels, strict=True)):
             box.description = f"{name} ({unit})" if unit else name
             box.style.description_width = f"{14 + 7 * len(box.description)}px"

@@ -41,6 +41,12 @@ def choice(label: str, options: Any, width: int, room: int, **more: Any) -> widg
     return box
 
 
+def tick(label: str, tip: str) -> widgets.Checkbox:
+    """A box that starts ticked."""
+    layout = {"width": "150px", "margin": "2px 0 2px 16px"}
+    return widgets.Checkbox(True, description=label, tooltip=tip, indent=False, layout=layout)
+
+
 def entry(
     label: str = "", width: int = 0, room: int = 0, empty: str = "", tip: str = ""
 ) -> widgets.Text:
@@ -94,7 +100,7 @@ def number(text: str, name: str) -> float:
 
 
 def call(function: str, *arguments: str, **options: Any) -> str:
-    """A call as source text, without the options that are None or False.
+    """A call as source text, without the options that are None.
 
     Examples
     --------
@@ -104,6 +110,6 @@ def call(function: str, *arguments: str, **options: Any) -> str:
     named = [
         f"{name}=" + ('float("inf")' if value == math.inf else repr(value))
         for name, value in options.items()
-        if value is not None and value is not False
+        if value is not None
     ]
     return f"{function}({', '.join([*arguments, *named])})"

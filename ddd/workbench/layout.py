@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from ddd.display.style import BLUE
 from ddd.workbench.controls import Controls
-from ddd.workbench.view import TEXT_STYLE, View, reveal
+from ddd.workbench.view import TEXT_STYLE, View, row
 
 _STYLE = f"""<style>{TEXT_STYLE}
 .ddd-workbench .widget-html-content {{ line-height: 1.4; min-width: 0; overflow-x: auto }}
@@ -16,6 +16,12 @@ _STYLE = f"""<style>{TEXT_STYLE}
 .ddd-workbench .widget-tab-contents {{ padding: 3px 6px !important }}
 .ddd-workbench .lm-TabBar-tab {{ flex-basis: 150px !important }}
 .ddd-workbench :is(.widget-button, .widget-upload, .widget-toggle-button) {{ width: 110px }}
+.ddd-workbench .widget-toggle-buttons .widget-toggle-button {{ margin: 0 2px 0 0 }}
+.ddd-workbench :is(.jupyter-matplotlib, .jupyter-matplotlib *) {{ margin: 0; outline: none }}
+.ddd-workbench .jupyter-matplotlib {{ overflow-x: auto }}
+.ddd-columns {{ max-height: 560px; overflow: auto }}
+.ddd-column {{ display: grid; grid-template-columns: 280px 600px; overflow-wrap: anywhere;
+  align-items: center; border-bottom: 1px solid #8884; padding: 3px 0 }}
 /* The button would count its files, and they are taken from it at once. */
 .ddd-workbench .widget-upload {{ font-size: 0 }}
 .ddd-workbench .widget-upload::after {{ content: "Upload a file"; font-size: 13px }}
@@ -24,6 +30,7 @@ _STYLE = f"""<style>{TEXT_STYLE}
 .ddd-peak .widget-slider {{ display: contents }}
 .ddd-peak {{ align-items: center }}
 .ddd-peak .widget-readout {{ order: 1; min-width: 36px; flex: none }}
+.ddd-workbench .ddd-right {{ margin-left: auto }}
 .ddd-download {{ display: inline-block; padding: 0 10px; margin-left: 6px; line-height: 28px;
   border-radius: 2px; background: {BLUE}; color: white !important }}
 /* Both signs of work wait a moment, so that a quick update does not flicker. */
@@ -39,44 +46,39 @@ class Layout(Controls):
 
     def __init__(self) -> None:
         self.views: dict[str, View] = defaultdict(View)
-        self._places: dict[str, widgets.Box] = defaultdict(_row)
+        self._places: dict[str, widgets.Box] = defaultdict(row)
         place, view = self._places, self._view
         self.progress = widgets.HTML().add_class("ddd-progress")
         self.kind = widgets.ToggleButtons(options=["PI", "PID"], style={"button_width": "50px"})
-        self.more = widgets.ToggleButton(
-            description="File options", tooltip="The first rows, the time column and more"
-        )
-        options = widgets.VBox(
-            [place["reading"], self._after("read", place["before"]), view("open")]
-        )
-        self.more.observe(lambda change: reveal(options, change["new"]), names="value")
-        reveal(options, False)
-        record = widgets.VBox([view("cut"), self._after("read", place["range"])])
+        options = row(place["reading"], self._after("read", place["before"]))
+        self.more = _fold("File options", options)
+        self.overview = _fold("All columns", view("open"))
+        # A scan time may be why there is no plant, so its box does not wait for one.
+        choices = [self._after("open", place["columns"]), self._after("read", place["plant"])]
+        trend = [view("read"), view("open"), self._after("read", place["trend"]), view("cut")]
+        record = row(_column(335, row(*choices)), _column(965, *trend, view("estimate"), grow=99))
         sliders = _column(410, self.kind, place["sensitivity"], view("suggest"))
-        pages = [_row(self.kind, place["tune"]), _row(sliders, view("map", width="560px"))]
+        pages = [row(self.kind, place["tune"]), row(sliders, _column(560, view("map"), grow=0))]
         self.tabs = widgets.Tab(pages, titles=["Tune", "Mixed sensitivity"])
         self.details = widgets.Accordion(
             [view("spell"), view("fit")],
             titles=["Difference equation and Python", "Frequency response of the plant"],
         )
-        rig = [_row(place["form"], place["spans"]), place["running"], view("magnitudes")]
-        # A scan time may be why there is no plant, so its box does not wait for one.
-        scan, trial = self._after("read", place["scan"]), self._after("estimate", place["trial"])
+        rig = [row(place["form"], place["spans"]), place["running"], view("magnitudes")]
+        results = _column(500, view("offer"), view("warn"), view("compare"), view("schedule"))
+        responses = widgets.VBox([self._after("design", place["trial"]), view("respond")])
         parts = [
             widgets.HTML(_STYLE, layout={"margin": "0"}),
-            _row(place["source"], self.more),
+            row(place["source"], self.overview, self.more, view("take").add_class("ddd-right")),
             options,
-            _row(self._after("open", place["columns"]), record),
-            view("read"),
-            view("estimate"),
+            record,
             self.progress,
             self._after("estimate", self.tabs),
-            _row(scan, trial, view("take", margin="0 0 0 auto")),
             view("design"),
-            _row(_column(330, view("offer"), view("warn"), view("compare")), view("respond")),
+            row(results, responses),
             self._after("design", widgets.VBox([*rig, self.details])),
         ]
-        self.widget = widgets.VBox(parts, layout={"max_width": "1100px"}).add_class("ddd-workbench")
+        self.widget = widgets.VBox(parts, layout={"max_width": "1400px"}).add_class("ddd-workbench")
         self.reruns = {"suggest": [self.tabs], "design": [self.kind]}
 
     def put(self, form: Controls) -> None:
@@ -84,8 +86,7 @@ class Layout(Controls):
         for name, children in form.places.items():
             self._places[name].children = children
 
-    def _view(self, step: str, **layout: str) -> widgets.Widget:
-        self.views[step].widget.layout = layout
+    def _view(self, step: str) -> widgets.Widget:
         return self.views[step].widget
 
     def _after(self, step: str, part: widgets.Widget) -> widgets.Widget:
@@ -94,10 +95,13 @@ class Layout(Controls):
         return part
 
 
-def _row(*children: widgets.Widget) -> widgets.Box:
-    return widgets.Box(children, layout={"flex_flow": "row wrap", "align_items": "flex-start"})
+def _fold(label: str, part: widgets.Widget) -> widgets.ToggleButton:
+    """A button that shows the part while it is down."""
+    button = widgets.ToggleButton(description=label)
+    widgets.dlink((button, "value"), (part.layout, "display"), lambda on: None if on else "none")
+    return button
 
 
-def _column(width: int, *children: widgets.Widget) -> widgets.VBox:
+def _column(width: int, *children: widgets.Widget, grow: int = 1) -> widgets.VBox:
     """A part of a row that takes the room left, or a new line if that is below `width`."""
-    return widgets.VBox(children, layout={"flex": f"1 1 {width}px", "min_width": "0"})
+    return widgets.VBox(children, layout={"flex": f"{grow} 1 {width}px", "min_width": "0"})

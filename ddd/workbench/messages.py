@@ -1,66 +1,67 @@
-"""The package's messages, reworded for the panel: they name its controls, and no Python."""
+"""Findings in the panel's words: they name its controls, and no Python."""
 
-import re
+from ddd.design.kinds import Note
+from ddd.errors import Finding, Kind, finding
+from ddd.plant.kinds import Flaw
 
-# The arguments that messages name, and the controls that stand for them.
-_FILE_OPTIONS = {
+# The arguments that a finding can ask for, and the controls that stand for them.
+FILE_OPTIONS = {
     "time": "Time",
     "time_unit": "Unit of time",
+    "time_format": "Date format",
     "dt": "dt",
     "decimal": "Decimal mark",
     "sheet": "Sheet",
     "input_before": "OP before the log",
 }
-_CONTROLS = {"inputs": "Actuator (OP)", "outputs": "Measurement (PV)", "setpoint": "Set point (SP)"}
-_CONTROLS |= _FILE_OPTIONS
-_ARGUMENT = re.compile(rf"""\b({"|".join(_CONTROLS)})=("[^"]*"|'[^']*'|-?\d+(?:\.\d+)?|\.\.\.)?""")
-_PHRASES = {
-    r" The columns are .* by position from 0\.": " Choose the columns in the boxes.",
-    r"Give time=\d+ to confirm it": "Choose it under “Time” to confirm it",
-    r"give Plant the unsaturated pieces as a list": "leave that part out with “Use”",
-    r"[Cc]ut the record there and give Plant the pieces as a list": "leave them out with “Use”",
-    r"Look at plant\.plot\(\)": "Look at the plot of the record",
-    r"Give sheet=(?: for another)?": "Choose another “Sheet”",
-    r"(?<=add )ddd\.excitation(?:\([^)]*\))?": "a few steps",
-    r"with ddd\.excitation\(samples, bandwidth=([^,]+), dt=[^)]*\)": r"with moves up to \1 rad/s",
-    r"(?:a signal from )?ddd\.excitation(?:\([^)]*\))?": "several steps of the actuator",
-    r" with data\[::\d+\]": "",
-    r"Make a Plant of each.*?\.": "Choose one part with “Use”.",
-    # The plant's dt is the controller's, and not the time between a file's rows.
-    r"^dt(?= = .*(?:plant\.dt|the controller's))": "“Scan time”",
-    r"so plant\.dt is": "so the gains are for",
-    r"at plant\.dt": "at the slower one",
-    r"such a dt": "such a “Scan time”",
-    r"^The \w+ limit binds\.": "“Noise limit” holds the gains back. Raise it for a faster loop.",
-    r"effort limit": "noise limit",
-    r"give the input's value before it: Plant\(.*?\)": "type “OP before the log”",
-    r'Give time_unit=(?=")': "Set “Unit of time” to ",
-    r'Give decimal="\." or decimal=","': "Choose the “Decimal mark”",
-    r"Give inputs= and outputs= to choose yourself": "Choose otherwise in the boxes",
+_CONTROLS = FILE_OPTIONS | {
+    "inputs": "Actuator (OP)",
+    "outputs": "Measurement (PV)",
+    "setpoint": "Set point (SP)",
+    "input_range": "OP limits",
+    "integrating": "The plant is",
 }
-# A call, a slice or a class of the package. The panel has no control for what is left of these.
-_PYTHON = re.compile(r"\b(?:ddd|plant)\.\w|\.\w+\(|\b(?:Plant|Trajectory)\b|\bdata\[|\bnu\b|`")
+# Where the panel has a way out of its own.
+_REMEDIES: dict[Kind, str] = {
+    Flaw.OUTLIERS: "A red triangle marks it on the trend. Drag over it to leave it out.",
+    Flaw.SATURATED: "Drag over those samples on the trend, or log a run with a smaller input.",
+    Flaw.POOR_PREDICTION: "Drag on the trend to leave out the part that differs.",
+    Flaw.RECORDS_DISAGREE: "Drag on the trend to keep only the part that matters.",
+}
+# Where the cause, too, is about one of its controls. The facts fill the braces.
+_TEXTS: dict[Kind, str] = {
+    Note.PEAK_BINDS: "The slider holds the gains back.",
+    Note.EFFORT_BINDS: "“Noise limit” holds the gains back.",
+    Note.NOTHING_BINDS: "More gain would only make the loop oscillate.",
+    Flaw.DT_TOO_LONG: "“Scan time” = {asked:g} {unit} is longer than the whole record.",
+    Flaw.DT_TOO_SHORT: (
+        "“Scan time” = {asked:g} {unit} is too fast for so slow a plant, so the gains are for "
+        "{used:g} {unit}. A PI's gains also hold at the faster rate, but a difference equation or "
+        "C code must run at the slower one."
+    ),
+}
 
 
-def in_the_panel(message: str) -> str:
-    """The message with controls in place of arguments, less any advice that needs Python.
+def worded(source: str | Exception) -> str:
+    """An error, a warning, a doubt or a note, for someone who has the panel and no program.
 
     Examples
     --------
-    >>> in_the_panel('the clock is coarse. Give dt= in seconds. Or call ddd.read twice.')
-    'the clock is coarse. Give “dt” in seconds.'
+    >>> from ddd.errors import General
+    >>> worded(Finding(General.TEXT, "no unit.", "", "Give time_unit=.", {"time_unit": "ms"}))
+    'no unit. To settle it, set “Unit of time” (perhaps to ms).'
     """
-    for pattern, replacement in _PHRASES.items():
-        message = re.sub(pattern, replacement, message)
-    cause, *advice = re.split(r"(?<=\.) (?=[A-Z])", message)
-    message = " ".join([cause, *(x for x in advice if not _PYTHON.search(x))])
-    return _ARGUMENT.sub(_control, message)
+    found = finding(source)
+    if found.kind in _TEXTS:
+        return _TEXTS[found.kind].format(**found.facts)
+    parts = found.cause, _REMEDIES.get(found.kind, found.remedy), _controls(found)
+    return " ".join(filter(None, parts))
 
 
-def names_a_file_option(text: str) -> bool:
-    return any(f"“{label}”" in text for label in _FILE_OPTIONS.values())
-
-
-def _control(argument: re.Match[str]) -> str:
-    name, value = argument.groups()
-    return f"{value} under " * (value not in (None, "...")) + f"“{_CONTROLS[name]}”"
+def _controls(found: Finding) -> str:
+    labels = [
+        f"“{_CONTROLS[name]}”" + (f" (perhaps to {value})" if isinstance(value, str) else "")
+        for name, value in found.options.items()
+        if name in _CONTROLS
+    ]
+    return f"To settle it, set {' or '.join(labels)}." if labels else ""

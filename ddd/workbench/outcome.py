@@ -1,39 +1,41 @@
-"""Designs and loops as HTML, in the words of someone who knows Kp, Ti and Td."""
+"""A design and its gains as HTML, in the words of someone who knows Kp, Ti and Td."""
 
-import math
-import re
-from collections.abc import Iterable, Mapping
-
-import numpy as np
+from collections.abc import Iterable, Iterator
 
 from ddd._summary import escaped
 from ddd.analysis.controllers import PID
-from ddd.analysis.loop import Loop
+from ddd.analysis.evidence import Standing
 from ddd.analysis.peaks import PeakBound
-from ddd.analysis.verify import Verdict
-from ddd.analysis.wording import level_text
 from ddd.deploy.export import Export
 from ddd.deploy.forms import Form
+from ddd.deploy.rows import Row
+from ddd.deploy.schedule import remarks
 from ddd.design.result import Design
-from ddd.display.style import BLUE, GREEN, ORANGE, RED
+from ddd.display.style import GREEN, ORANGE, RED
+from ddd.plant.plant import Plant
 from ddd.workbench.controls import listed
-from ddd.workbench.messages import in_the_panel
+from ddd.workbench.messages import worded
 from ddd.workbench.sources import SIMULATED
 from ddd.workbench.view import hint, note, table
 
 _ADVICE = "Ask for less bandwidth, allow more peak or effort, or press Suggest."
-# Figures of two loops that differ by less than this factor are called alike. A model from a
-# noisy log does not tell them apart.
-_ALIKE = 1.05
-# Far more samples than sensor noise takes to pass through a loop.
-_NOISE_SAMPLES = 2000
+# What stands for the units of the actuator and of the measurement, if the log has none.
+_UNKNOWN = "OP{}", "PV{}"
+
+
+def model(plant: Plant) -> str:
+    """The nearest lag with dead time, and the order and the fit of the model behind it."""
+    process = f"{plant.process!r}. " if plant.shape == (1, 1) else ""
+    fit = max(plant.fit(plant.data[0]), 0)
+    text = f"{process}The model has order {plant.order} and fits {fit:.0f}%."
+    return f"<b>Plant:</b> {escaped(text)}"
 
 
 def refusal(design: Design) -> str:
     """Why a design is not offered."""
     verdict, name = design.verdict, type(design.controller).__name__
-    if design.notes:
-        return note("No gains", design.notes[0], RED)
+    if verdict.limits_only:
+        return note("No gains", worded(design.reason), RED)
     if design.status == "infeasible":
         where = "" if verdict.exact else " on the nominal model"
         return note("Not feasible", f"no {name} meets these targets{where}. {_ADVICE}", RED)
@@ -45,127 +47,86 @@ def refusal(design: Design) -> str:
 
 def offer(design: Design, export: Export, form: Form) -> str:
     """The gains in the chosen form, below what is known of them."""
-    plant, derivative = design.verdict.loops[0].plant, isinstance(design.controller, PID)
-    lines = getattr(export, form.kind).splitlines()
-    if lacking := re.search("none, because (.*)", "\n".join(lines)):
-        advice = " A PI always has one." * (form.kind == "series")
-        return _status(design) + note(f"No {form.kind} form", lacking[1] + advice, ORANGE)
-    numbers = "\n".join(line for line in lines if not line.startswith(" "))
-    numbers = re.sub(r"\[(u|y)(\d*)\]", lambda x: {"u": "OP", "y": "PV"}[x[1]] + x[2], numbers)
-    remarks = [export.action, *(line for line in lines if "A time is negative" in line)]
-    if "Direct acting" in export.action and not form.band:
-        remarks += ["If your controller has a switch for that, leave out the minus sign."]
-    if ", c = 0" in numbers:
-        remarks += ["D acts on PV alone."]
-    # The first note on a design that is not feasible is in its status.
-    notes = design.notes[not design.verdict.holds :]
-    # The slider says the first, and without a weight the table says the second.
-    known = "The peak binds", *["With b = 1"] * (getattr(design.controller, "b", 1) == 1)
-    remarks += [in_the_panel(x) for x in notes if not x.startswith(known)]
-    numbers = escaped(numbers.replace(", c = 0", ""))
-    numbers = re.sub(r"[^,\n]+,?", lambda x: f"<b>{x[0].strip()}</b> ", numbers)
-    caption = hint(f"{form.heading(derivative)}, every {plant.dt:.4g} {plant.time_unit}")
-    gains = f'<div class="ddd-gains">{numbers}</div>'
-    return _status(design) + caption + gains + hint(" ".join(remarks))
+    plant, rows = design.verdict.plants[0], export.rows[form.kind]
+    for row in rows:
+        if row.lacking:
+            return _status(design, export) + note(f"No {form.kind} form", row.lacking, ORANGE)
+    lines = []
+    for row in rows:
+        pair = f"{form.data.inputs[row.input]} from {form.data.outputs[row.output]}: "
+        terms = ",</b> <b>".join(map(escaped, settings(row)))
+        lines.append(f"{escaped(pair) if plant.shape != (1, 1) else ''}<b>{terms}</b>")
+    heading = form.heading(isinstance(design.controller, PID))
+    caption = f"{heading}, every {plant.dt:.4g} {plant.time_unit}"
+    if form.spans:
+        caption += ", for an OP span of {} and a PV span of {}".format(*map(listed, form.spans))
+    gains = '<div class="ddd-gains">{}</div>'.format("\n".join(lines))
+    # Where the limits are not met, the reason is in the status.
+    notes = [design.reason] if design.verdict.limits_only and design.verdict.holds else []
+    explained = dict.fromkeys(remark for row in rows for remark in _explained(row))
+    below = " ".join([export.action, *explained, *map(worded, notes)])
+    return _status(design, export) + hint(caption) + gains + hint(below)
 
 
-def _status(design: Design) -> str:
-    verdict, status = design.verdict, ""
-    limit = verdict.specs[0]
-    claim = f"peak within {limit.limit:g}" if isinstance(limit, PeakBound) else "meets the targets"
-    claim += "" if verdict.exact else f", {verdict.confidence:.0%} sure"
+def schedule(export: Export) -> str:
+    """The best gains for each operating point, if the plant has any."""
+    if not export.schedule:
+        return ""
+    cells = [one.cells(_UNKNOWN) for one in export.schedule]
+    head = max(map(list, cells), key=len)
+    lines = [[row.get(name, "") for name in head] for row in cells]
+    title = "<b>Gain schedule</b>, for a controller that can switch its gains"
+    return title + table(head, lines) + hint(" ".join(remarks(export.schedule)))
+
+
+def settings(row: Row) -> list[str]:
+    """Each setting with its name and unit. The weight c is put in words instead."""
+    terms = {name: f"{name} = {value}" for name, value in row.entries(_UNKNOWN) if name != "c"}
+    if row.divisor:
+        terms["tf"] += f" (N = {row.divisor:.3g})"
+    return list(terms.values())
+
+
+def _explained(row: Row) -> Iterator[str]:
+    """What a person needs to know to type these settings."""
+    assert row.settings is not None
+    data, names = row.form.data, dict(row.entries())
+    if row.negative_gain:
+        yield "Use either the minus sign or your controller's switch for direct action, not both."
+    if row.negative_time:
+        yield "A time is negative, which many controllers refuse. Use the parallel form."
+    if not (row.form.spans or data.input_units[row.input] or data.output_units[row.output]):
+        yield "OP/PV means the log's units of OP per unit of PV."
+    if "b" in names:
+        yield "P acts on b·SP − PV."
+    if "tf" in names:
+        yield "D acts on the error." if row.settings.c else "D acts on PV alone."
+    if row.divisor:
+        yield "Its filter is the time tf, or the divisor N = Td/tf."
+
+
+def _status(design: Design, export: Export) -> str:
+    verdict, sample = export.verdict, ""
     if SIMULATED in verdict.doubts:
-        status = note("Simulated sample", "these gains are not for your rig.", RED)
-    if not verdict.holds:
-        return status + note("Not verified", design.notes[0], RED)
-    if verdict.doubts:
-        return status or note("Caution", "these gains rest on a log that is in doubt.", ORANGE)
-    return note("Verified for all time", f"{claim}.", GREEN)
+        sample = note("Simulated sample", "these gains are not for your rig.", RED)
+    if export.standing is Standing.VERIFIED:
+        limit = verdict.specs[0]
+        claim = (
+            f"peak within {limit.limit:g}" if isinstance(limit, PeakBound) else "meets the targets"
+        )
+        sure = "" if verdict.exact else f", {verdict.confidence:.0%} sure"
+        return note("Verified for all time", f"{claim}{sure}.", GREEN)
+    if export.standing is Standing.IN_DOUBT:
+        return sample or note("Caution", "these gains rest on a log that is in doubt.", ORANGE)
+    return sample + note("Not verified", worded(design.reason), RED)
 
 
 def in_full(export: Export, code: str) -> str:
     """The whole export, and the Python that gives it."""
-    text = repr(export)
-    for doubt in export.verdict.doubts:
-        text = text.replace(doubt, in_the_panel(doubt))
     recipe = f'<b>The same in Python</b><pre class="ddd-code">{escaped(code)}</pre>'
-    return f"<pre>{escaped(text)}</pre>{recipe}"
+    return f"<pre>{escaped(export.text(worded))}</pre>{recipe}"
 
 
-def cautions(messages: Iterable[str]) -> str:
-    return "".join(note("Warning", x, ORANGE) for x in dict.fromkeys(messages) if x != SIMULATED)
-
-
-def judgement(design: Loop, running: Loop | None) -> str:
-    """Which of the two loops is better, and by how much."""
-    if running is None:
-        return hint("Type the running gains below to compare them.")
-    if not running.stable:
-        text = "on this plant the running gains are unstable. If the rig is calm, check “Form”."
-        return note("The design is better", text, BLUE)
-    if not design.stable:
-        return note("The running gains are better", "the design is unstable.", BLUE)
-    ahead, behind = sorted([design, running], key=lambda loop: loop.load_iae)
-    peaks = _peaks(ahead, behind)
-    riskier, safer = ahead.peak > _ALIKE * behind.peak, behind.peak > _ALIKE * ahead.peak
-    if behind.load_iae <= _ALIKE * ahead.load_iae:
-        if running.peak <= _ALIKE * design.peak:
-            return note("Keep the running gains", "they reject a load as well as the design.", BLUE)
-        text = f"as good after a load, and more robust {_peaks(design, running)}."
-        return note("The design is better", text, BLUE)
-    factor = behind.load_iae / ahead.load_iae
-    much = f"{_figure(factor, 2)} times" if factor >= 2 else f"{1 - 1 / factor:.0%}"
-    text = f"{much} less error" if math.isfinite(factor) else "no lasting error"
-    text += " after a load" + f", but less robust {peaks}" * riskier
-    text += f", and more robust {peaks}" * safer
-    if ahead is design:
-        return note("The design is better", f"{text}.", BLUE)
-    return note(f"The running gains are {'faster' if riskier else 'better'}", f"{text}.", BLUE)
-
-
-def _peaks(one: Loop, other: Loop) -> str:
-    return f"(peak {one.peak:.2f} against {other.peak:.2f})"
-
-
-def comparison(loops: Mapping[str, Loop], verdicts: Iterable[Verdict] = ()) -> str:
-    """A table with a column for each loop, and with the levels of their verdicts if given."""
-    columns = [_figures(loop) for loop in loops.values()]
-    for figures, verdict in zip(columns, verdicts, strict=False):
-        figures |= _levels(verdict)
-    rows = [[name, *(x.get(name, "–") for x in columns)] for name in max(columns, key=len)]
-    return table(["", *loops], rows)
-
-
-def _figures(loop: Loop) -> dict[str, str]:
-    plant, margins = loop.plant, loop.margins
-    down = f" up, {margins.gain_down:.2g} down" if margins.gain_down else ""
-    time, phase = f" {plant.time_unit}", round(margins.phase, 0)
-    figures = {
-        "IAE after a unit load": _figure(loop.load_iae, 3),
-        "peak (Ms, Mt)": f"{loop.peak:.2f}" if loop.stable else "UNSTABLE",
-        "gain and phase margin": f"{_figure(margins.gain, 2, down)}, {_figure(phase, 3, '°')}",
-        "overshoot": _figure(round(margins.overshoot, 1), 3, "%"),
-        "settling time": _figure(margins.settling_time, 3, time),
-    }
-    if not plant.exact:
-        answer = loop.channel("u").nominal.markov(_NOISE_SAMPLES) * plant.sensor_noise
-        deviations = np.sqrt((answer**2).sum(axis=(0, 2)))
-        figures["noise in OP (σ)"] = listed(deviations, 2) if loop.stable else "–"
-    return figures
-
-
-def _levels(verdict: Verdict) -> dict[str, str]:
-    missed = "NOT met" if verdict.interval[0] > 1 else "NOT shown to be met"
-    # From a noisy log a level is an interval, and its upper end decides.
-    speed, effort = (level_text(high).replace("inf", "–") for _, high in verdict.intervals)
-    return {
-        "targets": "met" if verdict.holds else missed,
-        "level: bandwidth, peak": speed,
-        "level: effort": effort,
-    }
-
-
-def _figure(value: float, digits: int, unit: str = "") -> str:
-    if math.isnan(value):
-        return "–"
-    return listed([value], digits).replace("inf", "∞") + unit
+def cautions(findings: Iterable[str]) -> str:
+    texts = dict.fromkeys(worded(x) for x in findings if x != SIMULATED)
+    return "".join(note("Warning", text, ORANGE) for text in texts)

@@ -12,29 +12,30 @@ from typing import Any, TypeVar
 from matplotlib.figure import Figure
 
 from ddd._runtime import calculation
-from ddd._summary import escaped
 from ddd.analysis.loop import Loop
 from ddd.analysis.verify import Verdict, judge
-from ddd.data.trajectory import Trajectory
+from ddd.data.trajectory import Trajectory, applies
 from ddd.deploy.export import Export
 from ddd.design.gain_map import GainMap, gain_map
+from ddd.design.kinds import Note
 from ddd.design.result import Design
-from ddd.display.style import png
-from ddd.display.verdicts import verdict_figure
-from ddd.errors import SpecError
+from ddd.errors import Finding, SpecError, finding
 from ddd.plant.controller_fit import running_gains
 from ddd.plant.plant import Plant
-from ddd.workbench import outcome
+from ddd.workbench import comparison, outcome
+from ddd.workbench.columns import ColumnForm
+from ddd.workbench.comparison import DESIGN, RUNNING
 from ddd.workbench.controller import FormChoice, RigForm
-from ddd.workbench.controls import Controls, call
-from ddd.workbench.figures import ResponseFigure, record_figure
+from ddd.workbench.controls import Controls
+from ddd.workbench.figures import ResponseFigure, magnitude_figure
 from ddd.workbench.layout import Layout
-from ddd.workbench.messages import names_a_file_option
-from ddd.workbench.record import ColumnForm, PlantForm
+from ddd.workbench.messages import FILE_OPTIONS
+from ddd.workbench.record import PlantForm
 from ddd.workbench.report import downloads
 from ddd.workbench.sources import SourceForm
 from ddd.workbench.steps import Chain, Step
 from ddd.workbench.targets import SensitivityForm, TuneForm
+from ddd.workbench.trend import Trend
 from ddd.workbench.trial import TrialForm
 from ddd.workbench.view import Incomplete
 
@@ -47,7 +48,7 @@ class Workbench:
     Attributes
     ----------
     data, plant, design
-        The chosen part of the record, what it says, and the design of the open tab.
+        The record without what is left out, what it says, and the design of the open tab.
     running
         The verdict on the running gains, against the design's specifications.
     code
@@ -63,6 +64,7 @@ class Workbench:
     code: str | Any
     _export: Export | None
     _running: Loop | None
+    _loops: dict[str, Loop]
     _gain_map: GainMap | None
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
@@ -79,9 +81,10 @@ class Workbench:
             "design": Step(self._design, "searching for the best gains", ["design", "_gain_map"]),
             "warn": Step(self._warn, "gathering the warnings"),
             "offer": Step(self._offer, "checking the gains", ["code", "_export"], needed=False),
-            "spell": Step(self._spell, "writing the equation", needed=False),
             "compare": Step(self._compare, "comparing the loops", ["_running"], needed=False),
             "respond": Step(self._respond, "simulating the loops", needed=False),
+            "schedule": Step(self._schedule, "tuning each operating point", needed=False),
+            "spell": Step(self._spell, "writing the equation", needed=False),
             "take": Step(self._take, "writing the report", needed=False),
             "map": Step(self._map, "drawing the gain map", needed=False),
             "magnitudes": Step(self._magnitudes, "drawing the magnitudes", needed=False),
@@ -117,8 +120,11 @@ class Workbench:
         if self.design is None:
             # The warnings so far may explain why there is none.
             self._views["warn"].fill(self._warn)
-        said = "".join(self._views[name].html for name in ("estimate", "warn"))
-        if self.data is None or names_a_file_option(said):
+        errors = [error for view in self._views.values() for error in view.errors]
+        asked = {name for found in (*errors, *self._warnings()) for name in found.options}
+        if "read" in self._chain.left:
+            self._layout.overview.value = self._layout.more.value = True
+        if asked & FILE_OPTIONS.keys():
             self._layout.more.value = True
 
     @property
@@ -135,22 +141,22 @@ class Workbench:
 
     def _read(self) -> None:
         self._whole = whole = self._columns.read()
+        self._layout.overview.value = False
         self._loop = self._sources.source, whole.inputs, whole.outputs
         self._rig = self._form(RigForm, self._loop, self._choice)
-        self._part = self._form(PlantForm, (self._loop, whole.dt, len(whole)), whole)
+        self._known = self._form(PlantForm, self._loop, whole)
+        self._trend = self._form(Trend, (self._loop, whole.dt, len(whole), whole.start), whole)
 
-    def _cut(self) -> Figure:
-        self.data = self._whole[self._part.samples]
-        return record_figure(self._whole, self._part.samples)
+    def _cut(self) -> None:
+        self._trend.show(self._whole)
+        self.data = self._whole.without(*self._trend.stretches)
 
-    def _estimate(self) -> str | None:
-        self.plant, self._plant_code = self._part.plant(self.data)
+    def _estimate(self) -> str:
+        self.plant, self._plant_code = self._known.plant(self.data, self._trend)
         self._trial = self._form(TrialForm, self._loop, self.plant)
         self._estimated = running_gains(self.data)
-        figure = record_figure(self._whole, self._part.samples, self.plant.predict(self.data))
-        self._views["cut"].show(png(figure))
-        single = self.plant.shape == (1, 1)
-        return f"<b>Plant:</b> {escaped(repr(self.plant.process))}" if single else None
+        self._trend.show(self._whole, self.plant)
+        return outcome.model(self.plant)
 
     def _fit(self) -> Figure | None:
         return self.plant.plot() if self._layout.details.selected_index == 1 else None
@@ -165,64 +171,87 @@ class Workbench:
     def _design(self) -> None:
         self.design, self._design_code = self._targets.design(self.plant, self._layout.kind.value)
 
+    @property
+    def _offered(self) -> bool:
+        """The first tab offers the most robust gains where the slider asks for too much."""
+        if self._tuning and not self.design.verdict.holds:
+            return self.design.stable and self.design.reason.kind is not Note.NOT_STABLE
+        return self.design.status == "feasible"
+
+    def _warnings(self) -> list[Finding]:
+        read = [*self._views["open"].warnings, *self._views["read"].warnings]
+        if self.data is not None:
+            read = [x for x in read if applies(x, ~self._trend.left_out)]
+        later = [*self._views["estimate"].warnings, *self._views["design"].warnings]
+        doubts = self.design.verdict.doubts if self.design else ()
+        return [*map(finding, doubts), *read, *later]
+
     def _warn(self) -> str:
-        steps = "open", "read", "estimate", "design"
-        raised = [text for step in steps for text in self._views[step].warnings]
-        return outcome.cautions([*(self.design.verdict.doubts if self.design else ()), *raised])
+        return outcome.cautions(self._warnings())
 
     def _offer(self) -> str:
-        # The first tab offers the most robust gains where the slider asks for too much.
-        if not (self.design.stable if self._tuning else self.design.status == "feasible"):
+        if not self._offered:
             return outcome.refusal(self.design)
-        options = self._rig.options(self.data)
-        self._export = self.design.export(**options)
-        printing = f"print({call('design.export', **options)})"
-        self.code = "\n".join([self._columns.code, self._plant_code, self._design_code, printing])
+        self._export = self.design.export(**self._rig.options(self.data))
+        lines = [self._columns.code, self._plant_code, self._design_code, self._rig.code(self.data)]
+        self.code = "\n".join(lines)
         return outcome.offer(self.design, self._export, self._rig.form(self.data))
 
     def _spell(self) -> str | None:
         return outcome.in_full(self._export, self.code) if self._export else None
 
     def _compare(self) -> str | None:
+        self._loops = {}
         try:
-            form, mine = self._rig.form(self.data), self.design.verdict.loops[0]
+            form = self._rig.form(self.data)
         except (Incomplete, SpecError):
             # The place of the gains already says what is wrong with the form.
             return None
-        self._running = self._rig.running(form, self._estimated, mine)
-        verdicts = [] if self._tuning else self._verdicts()
-        return outcome.judgement(mine, self._running) + outcome.comparison(self._loops(), verdicts)
+        # The verdict's own loop has its margins already.
+        mine, *others = self.design.verdict.loops
+        if others:
+            mine = Loop(self.plant, self.design.controller)
+        try:
+            self._running = self._rig.running(form, self._estimated, mine)
+        finally:
+            # A mistyped gain leaves the other loops in the plot.
+            offered = mine if self._offered else None
+            self._loops = comparison.compared(offered, self._running, self._trial.simc.value)
+        return comparison.figures(self._loops, {} if self._tuning else self._verdicts(), form)
 
-    def _loops(self) -> dict[str, Loop]:
-        name = "design" if self.design.status == "feasible" else "closest found"
-        running = {} if self._running is None else {"running now": self._running}
-        return {name: self.design.verdict.loops[0]} | running
+    def _verdicts(self) -> dict[str, Verdict]:
+        verdicts = {DESIGN if self._offered else "closest found": self.design.verdict}
+        if (running := self.running) is not None:
+            verdicts[RUNNING] = running
+        return verdicts
 
-    def _verdicts(self) -> list[Verdict]:
-        return [x for x in (self.design.verdict, self.running) if x is not None]
-
-    def _respond(self) -> Figure | None:
-        if not self.design.verdict.loops[0].stable:
+    def _respond(self) -> bytes | None:
+        stable = {name: loop for name, loop in self._loops.items() if loop.stable}
+        if not stable:
             return None
-        stable = {name: loop for name, loop in self._loops().items() if loop.stable}
-        return self._responses.draw(stable, self._trial.trial(self.data))
+        loops = comparison.at_least_robust_point(stable)
+        trial = self._trial.trial(next(iter(loops.values())).plant, *self._known.limits())
+        return self._responses.draw(loops, trial, os.path.basename(self._sources.source.name))
+
+    def _schedule(self) -> str | None:
+        return outcome.schedule(self._export) if self._export else None
 
     def _take(self) -> str | None:
         if self._export is None:
             return None
         name, running = self._sources.source.name, self._rig.summary()
-        return downloads(name, self._export, self._views, running, self.code)
+        return downloads(name, self._export, self._views, self._trend, running, self.code)
 
     def _map(self) -> Figure | None:
         if self._tuning or self.plant.shape != (1, 1):
             return None
         if self._gain_map is None:
             self._gain_map = gain_map(self.plant, self.design.verdict.specs, around=self.design)
-        marks = {} if self._running is None else {"running now": self._running.controller}
+        marks = {} if self._running is None else {RUNNING: self._running.controller}
         return self._gain_map.plot(self.design, marks=marks)
 
     def _magnitudes(self) -> Figure | None:
-        return None if self._tuning else verdict_figure(*self._verdicts(), labels=[*self._loops()])
+        return None if self._tuning else magnitude_figure(self._verdicts())
 
     def __repr__(self) -> str:
         state = f"{self._layout.kind.value} {self.design.status}" if self.design else "no design"
@@ -231,6 +260,6 @@ class Workbench:
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         # A front end shows the panel where a kernel runs, and the picture elsewhere.
         bundle = self.widget._repr_mimebundle_(**options) | {"text/plain": repr(self)}
-        if picture := self._views["respond"].png or self._views["cut"].png:
+        if picture := self._views["respond"].png:
             bundle["image/png"] = base64.b64encode(picture).decode()
         return bundle

@@ -1,172 +1,68 @@
-"""The controls that lead from a record's source to its plant: the columns, and the part to use."""
+"""The controls for what the user knows of the plant, beyond its record."""
 
-import math
-from itertools import zip_longest
 from typing import Any
 
-import ipywidgets as widgets
+import numpy as np
 
-from ddd.data.cells import tidy
-from ddd.data.columns import Roles, find_roles, find_setpoints
-from ddd.data.reader import read
-from ddd.data.table import Table
+from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
-from ddd.errors import DataError
+from ddd.errors import DataError, SpecError
 from ddd.plant.plant import Plant
-from ddd.workbench.controls import Controls, call, choice, entry, field, typed
-from ddd.workbench.figures import clock
-from ddd.workbench.sources import File, Sample
-from ddd.workbench.view import Incomplete, reveal, table
-
-_PREVIEW_COLUMNS = 12
-_FIND, _NONE = {"find it": None}, -1
-
-
-class ColumnForm(Controls):
-    """Which columns of a file are what, and how to read it. A sample needs no such choice."""
-
-    def __init__(self, source: Sample | File) -> None:
-        self._source, self._labels = source, list[str]()
-        box = {"rows": 4, "tooltip": "Ctrl-click to choose several", **field(316, 128)}
-        self._inputs = widgets.SelectMultiple(description="Actuator (OP)", **box)
-        self._outputs = widgets.SelectMultiple(description="Measurement (PV)", **box)
-        self._setpoint = choice("Set point (SP)", _FIND, 316, 128)
-        self._time = choice("Time", _FIND, 200, 50)
-        units = {unit: unit for unit in ("us", "ms", "s", "min", "h", "d")}
-        self._time_unit = choice("Unit of time", _FIND | units, 170, 80)
-        self._dt = entry("dt (s)", 150, 45, "from the file", "The time between two rows")
-        self._decimal = choice("Decimal mark", _FIND | {".": ".", ",": ","}, 190, 100)
-        self._sheet = choice("Sheet", _FIND, 180, 45)
-        reveal(self._sheet, False)
-        signals = [self._inputs, self._outputs, self._setpoint]
-        timing, opening = [self._time, self._time_unit, self._dt], [self._decimal, self._sheet]
-        self.reruns = {"open": opening, "read": signals + timing}
-        self.places = {"columns": [widgets.VBox(signals)], "reading": timing + opening}
-        if isinstance(source, Sample):
-            self.places = {name: [] for name in self.places}
-
-    def open(self) -> str | None:
-        """Offer the file's columns, and return a preview of its first rows."""
-        if isinstance(self._source, Sample):
-            return None
-        self._table = found = self._source.table(self._decimal.value, self._sheet.value)
-        if len(found.sheets) > 1 and self._sheet.value is None:
-            self._sheet.options = _FIND | {name: name for name in found.sheets}
-            self._sheet.index = 0
-            reveal(self._sheet, True)
-        # The picks stay for as long as the columns do.
-        if list(found.labels) != self._labels:
-            self._labels = list(found.labels)
-            columns = [(label, i) for i, label in enumerate(found.labels)]
-            for box, guess in ((self._inputs, found.inputs), (self._outputs, found.outputs)):
-                # The columns that were found come first, so that they are in view in a long list.
-                first = [columns[i] for i in guess if len(columns) > box.rows]
-                box.value, box.options = (), list(dict.fromkeys(first + columns))
-                box.value = tuple(guess)
-            self._time.options = [*_FIND.items(), *columns]
-            self._setpoint.options = [*_FIND.items(), ("none", _NONE), *columns]
-            self._time.index = self._setpoint.index = 0
-        return None if found.columns[0].variable else _preview(found)
-
-    def read(self) -> Trajectory:
-        if isinstance(self._source, Sample):
-            return self._source.record()
-        inputs, outputs = self._inputs, self._outputs
-        if bool(inputs.value) != bool(outputs.value):
-            # In a file with several loops, one tag gives away its partner.
-            roles = find_roles(self._table.columns, Roles([*inputs.value], [*outputs.value]))
-            inputs.value, outputs.value = tuple(roles.inputs), tuple(roles.outputs)
-        if not inputs.value or not outputs.value:
-            raise Incomplete(
-                "choose the plant's input under “Actuator (OP)”, and its output under "
-                "“Measurement (PV)”."
-            )
-        data = read(self._table, **self._arguments())
-        if self._setpoint.value is None:
-            found = find_setpoints(self._table.columns, list(outputs.value))
-            names = ", ".join(self._table.labels[i] for i in found)
-            label = "none found" if data.r is None else f"{names} (found)"
-            self._setpoint.options = [(label, None), *self._setpoint.options[1:]]
-            self._setpoint.index = 0
-        return data
-
-    @property
-    def code(self) -> str:
-        """The Python lines that give what `read` does, as `data`."""
-        if isinstance(self._source, Sample):
-            return self._source.code
-        given = self._arguments() | {"decimal": self._decimal.value, "sheet": self._sheet.value}
-        advice = "# First put the uploaded file beside the notebook.\n" * bool(self._source.content)
-        return f"import ddd\n\n{advice}data = {call('ddd.read', repr(self._source.name), **given)}"
-
-    def _arguments(self) -> dict[str, Any]:
-        arguments: dict[str, Any] = {"time_unit": self._time_unit.value}
-        chosen = [list(self._inputs.value), list(self._outputs.value)]
-        # Where the reader has a remark on its own choice, it must make that choice again.
-        if not self._table.roles.remark or chosen != [self._table.inputs, self._table.outputs]:
-            for role, positions in zip(("inputs", "outputs"), chosen, strict=True):
-                columns = [self._name(position) for position in positions]
-                arguments[role] = columns[0] if len(columns) == 1 else columns
-        for role, position in (("time", self._time.value), ("setpoint", self._setpoint.value)):
-            if position is not None:
-                arguments[role] = [] if position == _NONE else self._name(position)
-        dt = typed(self._dt, positive=True)
-        return arguments | {"dt": None if dt is None else dt.item()}
-
-    def _name(self, position: int) -> str | int:
-        """The column's name, if that finds it and no other."""
-        column = self._table.columns[position]
-        try:
-            return column.name if self._table.find(column.name) == [column] else position
-        except DataError:
-            return position
+from ddd.workbench.controls import Controls, call, choice, entry, listed, typed
+from ddd.workbench.trend import Trend
 
 
 class PlantForm(Controls):
-    """The part of a record to use, the actuator's value before it, and the scan time."""
+    """Whether the plant integrates, the actuator's limits and earlier value, and the scan time."""
 
     def __init__(self, whole: Trajectory) -> None:
-        (self._dt, unit), self._length = clock(whole), len(whole)
-        end, digits = max(len(whole) - 1, 1) * self._dt, max(-math.floor(math.log10(self._dt)), 0)
-        options = {"readout_format": f".{digits}f", "continuous_update": False, **field(660, 50)}
-        self._range = widgets.FloatRangeSlider(
-            value=(0, end), max=end, step=self._dt, description=f"Use ({unit})", **options
-        )
-        self._scan = entry("Scan time (s)", 170, 90, tip="The time between the controller's steps")
+        kinds = {"as the log shows": None, "integrating": True, "self-regulating": False}
+        tip = "An integrating plant, such as a level or a position, ramps after a step of OP"
+        self._integrating = choice("The plant is", kinds, 316, 128, tooltip=tip)
+        self._low = entry("OP limits", 208, 128, "none", "The actuator's lowest value")
+        self._high = entry("to", 104, 20, "none", "The actuator's highest value")
+        tip = "The time between the controller's steps"
+        self._scan = entry("Scan time (s)", 316, 128, tip=tip)
         tip = "For a log that begins at a step: the actuator's steady value before it"
         self._before = entry("OP before the log", 190, 115, tip=tip)
-        self.places = {"range": [self._range], "scan": [self._scan], "before": [self._before]}
-        self.reruns = {"cut": [self._range], "estimate": [self._scan, self._before]}
+        self._count, self._first = len(whole.inputs), 0
+        within = 0 <= whole.u.min() < 100 and 0 < whole.u.max() <= 100
+        if set(whole.input_units) == {"%"} and within:
+            self._low.value, self._high.value = (listed([x] * self._count) for x in (0, 100))
+        boxes = [self._integrating, self._low, self._high, self._scan]
+        self.places = {"plant": boxes, "before": [self._before]}
+        self.reruns = {"estimate": [*boxes, self._before]}
 
-    @property
-    def samples(self) -> slice:
-        first, last = (round(time / self._dt) for time in self._range.value)
-        return slice(min(first, self._length - 1), last + 1)
+    def limits(self) -> tuple[Array, Array]:
+        """The actuator's lowest and highest value. An empty box sets no limit."""
+        low, high = (typed(box, self._count, name="OP limits") for box in (self._low, self._high))
+        unlimited = np.full(self._count, np.inf)
+        low, high = -unlimited if low is None else low, unlimited if high is None else high
+        if not (low < high).all():
+            raise SpecError("“OP limits” must run from the lower value to the higher.")
+        return low, high
 
-    def plant(self, data: Trajectory) -> tuple[Plant, str]:
-        """The plant for the part in use, and the Python that gives it."""
-        inputs, outputs, used = len(data.inputs), len(data.outputs), self.samples
+    def plant(self, data: Trajectory, trend: Trend) -> tuple[Plant, str]:
+        """The plant for what the trend leaves in use, and the Python that gives it."""
+        inputs, outputs = len(data.inputs), len(data.outputs)
         if outputs != inputs:
             raise DataError(
                 f"the panel pairs inputs with outputs, but you chose {inputs} and {outputs}. "
                 "Choose as many of each."
             )
-        # With the start of the log left out, the plant was not at rest before the first sample.
-        self._before.disabled = used.start > 0
-        before = None if used.start else typed(self._before, inputs)
-        given = {"dt": typed(self._scan, positive=True), "input_before": before}
-        options = {name: x.squeeze().tolist() for name, x in given.items() if x is not None}
+        if trend.first != self._first:
+            # The value was typed for another start, and says nothing of the time before this one.
+            self._first, self._before.value = trend.first, ""
+        options: dict[str, Any] = {}
+        if (scan := typed(self._scan, positive=True)) is not None:
+            options["dt"] = scan.item()
+        if (before := typed(self._before, inputs)) is not None:
+            options["input_before"] = before.squeeze().tolist()
+        if np.isfinite(limits := self.limits()).all():
+            options["input_range"] = tuple(x.squeeze().tolist() for x in limits)
+        if self._integrating.value is not None:
+            options["integrating"] = self._integrating.value
         plant = Plant(data, **options)
         self._scan.placeholder = f"{plant.dt:g}"
-        cut = f"[{used.start}:{used.stop}]" if len(data) < self._length else ""
-        return plant, f"plant = {call('ddd.Plant', f'data{cut}', **options)}"
-
-
-def _preview(found: Table) -> str:
-    columns, more = found.columns[:_PREVIEW_COLUMNS], len(found.columns) > _PREVIEW_COLUMNS
-    cells = (
-        [f"{x:.10g}" if isinstance(x, float) else tidy(x)[:30] for x in column.cells[:3]]
-        for column in columns
-    )
-    head = [column.label for column in columns] + ["…"] * more
-    return table(head, zip_longest(*cells, fillvalue=""))
+        used = call("data.without", *map(repr, trend.stretches)) if trend.stretches else "data"
+        return plant, f"plant = {call('ddd.Plant', used, **options)}"

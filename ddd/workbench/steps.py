@@ -16,8 +16,8 @@ from ddd.workbench.view import note
 class Step(NamedTuple):
     """One piece of the panel's work."""
 
-    # Returns the HTML or the figure to show.
-    work: Callable[[], str | Figure | None]
+    # Returns the HTML, the PNG or the figure to show.
+    work: Callable[[], str | bytes | Figure | None]
     # What the progress line says meanwhile.
     activity: str
     # The attributes of the panel that it sets. They are None while they do not hold.

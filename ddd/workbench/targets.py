@@ -18,11 +18,12 @@ from ddd.design.tune import tune
 from ddd.display.style import ORANGE
 from ddd.errors import DataError
 from ddd.plant.plant import Plant
-from ddd.workbench.controls import Controls, call, choice, field
+from ddd.workbench.controls import Controls, call, choice, field, tick
+from ddd.workbench.messages import worded
 from ddd.workbench.view import hint, note, reveal
 
 _STRUCTURES: dict[str, type[PI] | type[PID]] = {"PI": PI, "PID": PID}
-_NOISE_SHARES = (0.02, NOISE_SHARE, 0.1, 0.2)
+_NOISE_SHARES = (0.005, 0.01, NOISE_SHARE, 0.05, 0.1)
 _DECADES = 2
 # A design from noisy data is too slow to follow a drag.
 _ON_RELEASE = {"continuous_update": False}
@@ -43,16 +44,11 @@ class TuneForm(Controls):
         )
         fast = widgets.HTML("Fast &emsp; peak").add_class("ddd-label")
         slider = widgets.HBox([self.peak, fast], layout={"width": "420px", "margin": "0 8px"})
-        shares = {f"{x:.0%} of OP": x for x in _NOISE_SHARES} | {"off": math.inf}
-        tip = "How far sensor noise may move OP, as a share of its range in the log"
+        shares = {f"{100 * x:g}% of OP": x for x in _NOISE_SHARES} | {"off": math.inf}
+        tip = "How far sensor noise may move OP, as a share of its span"
         self.noise = choice("Noise limit", shares, 180, 70, value=NOISE_SHARE, tooltip=tip)
-        self.weighted = widgets.Checkbox(
-            True,
-            description="Set-point weight b",
-            tooltip="Untick it if your controller has no weight on the set point in its P term",
-            indent=False,
-            layout={"width": "150px", "margin": "2px 0 2px 16px"},
-        )
+        tip = "Untick it if your controller has no weight on the set point in its P term"
+        self.weighted = tick("Set-point weight b", tip)
         self.places = {"tune": [slider.add_class("ddd-peak"), self.noise, self.weighted]}
         self.reruns = {"design": [self.peak, self.noise, self.weighted]}
 
@@ -111,7 +107,7 @@ class SensitivityForm(Controls):
             found = suggest(plant, _STRUCTURES[kind](**self._options(plant, kind)))
             bandwidth, peak, effort = found.bandwidth, found.peak, found.effort
         except DataError as error:
-            self._remark = note("No suggestion", str(error), ORANGE)
+            self._remark = note("No suggestion", worded(error), ORANGE)
         _centre(self.bandwidth, bandwidth)
         _centre(self.effort, effort)
         self.peak.max = max(4, math.ceil(1.5 * peak))

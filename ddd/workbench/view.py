@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ddd._summary import escaped
 from ddd.display.style import BLUE, RED, png
-from ddd.errors import DataError, SpecError
-from ddd.workbench.messages import in_the_panel
+from ddd.errors import DataError, DataWarning, Finding, SpecError, finding
+from ddd.workbench.messages import worded
 
 
 class Incomplete(Exception):
@@ -19,8 +19,8 @@ class Incomplete(Exception):
 class View:
     """Text or a picture, which takes no room while it is empty.
 
-    `warnings` holds those of the last `fill`, for the panel to show beside the gains. The widgets
-    in `reveals` are on show only after a `fill` that succeeded.
+    `warnings` holds those of the last `fill`, for the panel to show beside the gains, and `errors`
+    its error, if any. The widgets in `reveals` are on show only after a `fill` that succeeded.
     """
 
     def __init__(self) -> None:
@@ -33,7 +33,8 @@ class View:
         """Replace everything by this HTML or PNG."""
         self.png = content if isinstance(content, bytes) else b""
         self.html = content if isinstance(content, str) else ""
-        self.warnings: list[str] = []
+        self.warnings: list[Finding] = []
+        self.errors: list[Finding] = []
         self._image.value, self._text.value = self.png or self._image.value, self.html
         reveal(self._image, bool(self.png))
         reveal(self._text, bool(self.html))
@@ -45,35 +46,30 @@ class View:
         """Mark the content as outdated. Removing it would make the page jump."""
         self.widget.add_class("ddd-outdated")
 
-    def fill(self, step: Callable[[], str | Figure | None]) -> bool:
+    def fill(self, step: Callable[[], str | bytes | Figure | None]) -> bool:
         """Show what `step` returns, or why it failed. Return its success."""
-        content, failure = None, ""
+        content, failure, errors = None, "", []
         with warnings.catch_warnings(record=True) as caught:
             # By default a warning appears once, but it must show whenever it applies.
-            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("always", DataWarning)
             try:
                 result = step()
                 content = png(result) if isinstance(result, Figure) else result
             except Incomplete as request:
                 failure = note("Next", str(request), BLUE)
             except (DataError, SpecError) as error:
-                failure = note("Not possible", str(error), RED)
+                failure, errors = note("Not possible", worded(error), RED), [finding(error)]
             except Exception as error:
                 # Raised from a callback, it would only reach a log that nobody has open.
-                failure = _framed("Fault in ddd", f"{error!r}. Please report it.", RED)
+                failure = note("Fault in ddd", f"{error!r}. Please report it.", RED)
         self.show(failure or content, not failure)
-        found = (str(x.message) for x in caught if issubclass(x.category, UserWarning))
-        # A font that lacks a letter of a column's name says nothing about the record.
-        self.warnings = [text for text in found if not text.startswith("Glyph")]
+        self.warnings = [finding(x.message) for x in caught if issubclass(x.category, DataWarning)]
+        self.errors = errors
         return not failure
 
 
 def note(heading: str, text: str, colour: str) -> str:
-    """A message of the package, in the panel's words, behind a coloured bar."""
-    return _framed(heading, in_the_panel(text), colour)
-
-
-def _framed(heading: str, text: str, colour: str) -> str:
+    """A message behind a coloured bar."""
     style = f"border-left: 4px solid {colour}"
     return f'<div class="ddd-note" style="{style}"><b>{heading}:</b> {escaped(text)}</div>'
 
@@ -86,6 +82,10 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def hint(text: str) -> str:
     return f'<div class="ddd-hint">{escaped(text)}</div>'
+
+
+def row(*children: widgets.Widget) -> widgets.Box:
+    return widgets.Box(children, layout={"flex_flow": "row wrap", "align_items": "flex-start"})
 
 
 def reveal(widget: widgets.Widget, shown: bool) -> None:

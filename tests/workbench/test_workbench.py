@@ -1,103 +1,44 @@
 """The panel through its controls, found by their labels, and what it then has on show."""
 
 import base64
-import datetime
-import html
 import re
 from dataclasses import replace
-from pathlib import Path
 
+import control as ct
 import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 import ddd
 from ddd.workbench import targets
-from ddd.workbench.figures import record_figure
-
-RECORD = ddd.examples.two_tank.record(400)
-TAKE_AWAY = "Standard form"
-TIC101 = Path(__file__).parents[1] / "inputs" / "tic101.csv"
-
-
-def csv(header="t (s),u (V),y (cm)", data=RECORD):
-    rows = np.column_stack([data.time, data.u, data.y]).tolist()
-    return "\n".join([header, *(",".join(map(repr, row)) for row in rows)]).encode()
-
-
-def shown(widget):
-    if widget.layout.display != "none":
-        yield widget
-        for child in getattr(widget, "children", ()):
-            yield from shown(child)
-
-
-def text(bench):
-    markup = " ".join(x.value for x in shown(bench.widget) if isinstance(x, widgets.HTML))
-    markup = re.sub("</?span>", "", markup.partition("</style>")[2])
-    return re.sub(" +", " ", html.unescape(re.sub("<[^>]*>", " ", markup)))
-
-
-def pictures(bench):
-    return [bytes(x.value) for x in shown(bench.widget) if isinstance(x, widgets.Image)]
-
-
-def control(bench, label):
-    (found,) = [x for x in shown(bench.widget) if getattr(x, "description", "").startswith(label)]
-    return found
-
-
-def upload(bench, content, name="run.csv"):
-    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
-    control(bench, "Upload").value = [file | {"last_modified": datetime.datetime.now(datetime.UTC)}]
-
-
-def choose_pid(bench):
-    next(x for x in shown(bench.widget) if isinstance(x, widgets.ToggleButtons)).value = "PID"
-
-
-def open_tab(bench, index):
-    next(x for x in shown(bench.widget) if isinstance(x, widgets.Tab)).selected_index = index
-
-
-def files(bench):
-    """What the download buttons hold, by the suffix of the file's name."""
-    markup = "".join(x.value for x in shown(bench.widget) if isinstance(x, widgets.HTML))
-    links = re.findall(r'download="\w+\.(\w+)" href="data:[^,]*,([^"]*)"', markup)
-    return {suffix: base64.b64decode(content).decode() for suffix, content in links}
-
-
-def reproduced(bench):
-    assert re.sub(" +", " ", bench.code) in text(bench)
-    scope = {}
-    exec(bench.code, scope)
-    return scope["design"].parameters
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "tank.csv").write_bytes(csv())
-    return ddd.workbench("tank.csv")
-
-
-@pytest.fixture
-def mixed(bench):
-    open_tab(bench, 1)
-    return bench
-
-
-@pytest.fixture
-def tic101():
-    return ddd.workbench(TIC101)
+from ddd.workbench.comparison import simc
+from tests.workbench.driver import (
+    RECORD,
+    TAKE_AWAY,
+    TIC101,
+    control,
+    csv,
+    curves,
+    drag,
+    files,
+    open_tab,
+    pictures,
+    press,
+    reproduced,
+    shown,
+    table,
+    text,
+    upload,
+)
 
 
 def test_it_starts_on_a_sample_and_leaves_a_picture_for_readers():
     bench = ddd.workbench()
     assert repr(bench) == "Workbench on 'Simulated: two tanks': PI feasible"
     assert reproduced(bench) == bench.design.parameters
-    assert len(pictures(bench)) == 2 and "not for your rig" in text(bench)
+    assert len(pictures(bench)) == 1 and "not for your rig" in text(bench)
     results = [repr(bench.design), repr(bench.design.export()), *files(bench).values()]
     assert len(results) == 4 and all("simulated sample" in x.lower() for x in results)
     assert not any("Verified" in x for x in [text(bench), *results])
@@ -113,7 +54,7 @@ def test_the_sliders_give_the_design_of_the_same_call(mixed):
     assert bench.design.parameters == pytest.approx({"kp": 0.17636, "ki": 0.008059}, rel=0.01)
     assert re.search(r"Kp = 0\.17\d+ V/cm, Ti = 2[12]\.\d+ s", text(bench))
     assert "phase" in text(bench)
-    assert [a == b for a, b in zip(before, pictures(bench), strict=True)] == [True] + [False] * 3
+    assert [a == b for a, b in zip(before, pictures(bench), strict=True)] == [False] * 3
 
 
 def test_the_python_lines_reproduce_every_choice(bench, tmp_path):
@@ -124,8 +65,9 @@ def test_the_python_lines_reproduce_every_choice(bench, tmp_path):
     assert "choose the plant's input" in text(bench)
     control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
     control(bench, "dt").value = "0,25"
-    control(bench, "Use").value = (10, 90)
-    choose_pid(bench)
+    drag(bench, 0, 9.75)
+    drag(bench, 90.25, 100)
+    press(bench, "PID")
     control(bench, "Robust").value, control(bench, "Set-point weight").value = 1.45, False
     control(bench, "Scan time").value = "0.5"
     assert reproduced(bench) == bench.design.parameters and bench.plant.dt == 0.5
@@ -163,16 +105,16 @@ def test_a_bad_file_is_explained_and_leaves_no_gains(bench, content, words):
     control(bench, "Kp").value = "0.1"
     upload(bench, content)
     assert words in text(bench) and not re.search(r"(inputs|time|dt)=", text(bench))
-    assert "kp" not in text(bench).lower() and len(pictures(bench)) <= 1
+    assert "kp" not in text(bench).lower() and not pictures(bench)
     assert bench.design is bench.plant is bench.code is bench.running is None
     upload(bench, csv())
     assert TAKE_AWAY in text(bench) and "Not possible" not in text(bench)
 
 
 def test_a_missing_file_and_too_short_a_range(bench):
-    control(bench, "Use").value = (3, 3.5)
+    drag(bench, 1, 200)
     assert "Not possible" in text(bench) and "kp" not in text(bench).lower()
-    control(bench, "Use").value = (3, 150)
+    drag(bench, 100, 100)
     assert TAKE_AWAY in text(bench)
     control(bench, "or path").value = "nowhere.csv"
     assert "nowhere.csv cannot be opened" in text(bench) and not pictures(bench)
@@ -192,7 +134,7 @@ def test_an_impossible_target_offers_nothing_to_take(mixed):
 def test_moved_sliders_outlast_a_new_range_but_not_a_new_file(mixed):
     bench = mixed
     control(bench, "Bandwidth").value = 0.0123
-    control(bench, "Use").value = (0, 150)
+    drag(bench, 150, 200)
     assert "0.0123" in bench.code
     upload(bench, csv(data=ddd.Trajectory(RECORD.u, 1e6 * RECORD.y, 1e-5)))
     assert bench.design.status == "feasible" and control(bench, "Bandwidth").value > 100
@@ -204,7 +146,7 @@ def test_the_running_gains_are_verified_and_compared(mixed):
     before = pictures(bench)
     control(bench, "Kp").value, control(bench, "Ti (").value = "0,1551", "18.4643"
     assert "peak 0.882 0.946" in text(bench)  # on the true model: 0.88235 and 0.94634
-    assert pictures(bench)[1] != before[1] and pictures(bench)[2] != before[2]
+    assert all(a != b for a, b in zip(before, pictures(bench), strict=True))
     control(bench, "Td").value, control(bench, "tf").value = "2", "1"
     controller = bench.running.loops[0].controller
     assert (controller.kd, controller.tf) == pytest.approx((0.3102, 1))
@@ -230,7 +172,7 @@ def test_warnings_are_shown_for_as_long_as_they_apply(bench):
     y[[20, 40]] += 30
     upload(bench, csv(data=ddd.Trajectory(noisy.u, y, noisy.dt)))
     assert re.search("Warning: [^:]*outlier", text(bench))
-    control(bench, "Use").value = (30, 199)
+    drag(bench, 0, 30)
     assert "outlier" not in text(bench)
 
 
@@ -265,7 +207,7 @@ def test_two_loops(bench, tmp_path):
 
 def test_the_fit_is_drawn_when_it_is_opened(bench):
     next(x for x in shown(bench.widget) if isinstance(x, widgets.Accordion)).selected_index = 1
-    assert len(pictures(bench)) == 3
+    assert len(pictures(bench)) == 2
 
 
 def test_a_measured_step_test_without_a_header(records):
@@ -294,7 +236,7 @@ def test_every_position_of_the_slider_gives_gains_and_the_noise_limit_holds_them
         assert tic101.design.status == "feasible" and "Kp = " in text(tic101)
         errors.append(tic101.design.load_iae)
     assert errors == sorted(errors, reverse=True)
-    control(tic101, "Noise limit").value = 0.02
+    control(tic101, "Noise limit").value = 0.005
     assert tic101.design.load_iae > errors[-1] and "“Noise limit” holds the gains" in text(tic101)
     assert reproduced(tic101) == tic101.design.parameters
 
@@ -328,25 +270,27 @@ def test_gains_are_typed_without_a_sign_on_a_direct_acting_loop(bench):
     for gain in ("0.2", "-0.2"):
         control(bench, "Kp").value = gain
         assert bench.running.loops[0].controller.kp == -0.2 and "Direct acting" in text(bench)
+    assert re.search("Kp = -.* either the minus sign or .* not both", text(bench))
 
 
 def test_picks_are_remembered_for_each_record(bench):
     upload(bench, csv("t,a,b"), "first.csv")
     control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
-    control(bench, "Use").value, control(bench, "Kp").value = (0, 150), "0.1"
+    drag(bench, 150, 200)
+    control(bench, "Kp").value = "0.1"
     control(bench, "SP step").value = "7"
-    code, picture = bench.code, pictures(bench)[1]
+    code, picture = bench.code, pictures(bench)[0]
     control(bench, "Record").value = "tank.csv"
     assert bench.running is None and len(bench.data) == 400
     control(bench, "Record").value = "Uploaded: first.csv"
-    assert (bench.code, control(bench, "Kp").value, pictures(bench)[1]) == (code, "0.1", picture)
+    assert (bench.code, control(bench, "Kp").value, pictures(bench)[0]) == (code, "0.1", picture)
 
 
 def test_the_plot_shows_the_users_step_within_the_users_limits(tic101, monkeypatch):
     runs, simulate = [], ddd.Loop.simulate
     monkeypatch.setattr(ddd.Loop, "simulate", lambda *x: runs.append(simulate(*x)) or runs[-1])
     control(tic101, "SP step").value, control(tic101, "to").value = "8", "50"
-    design = runs[-2]
+    design = runs[-4]
     assert design.u.max() + tic101.data.u.mean() == pytest.approx(50)
     assert design.y[-1, 0] == pytest.approx(8, rel=0.05)
     control(tic101, "to").value = "30"
@@ -361,7 +305,7 @@ def test_the_readers_questions_have_controls(bench):
     assert bench.data.dt == pytest.approx(60, rel=1e-3)
     upload(bench, (TIC101.parent / "three_decimals_comma.csv").read_bytes())
     control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
-    assert "Choose the “Decimal mark”" in text(bench)
+    assert "“Decimal mark”" in text(bench)
     control(bench, "Decimal mark").value = ","
     assert bench.data.y[0, 0] == 11.5
 
@@ -374,9 +318,9 @@ def test_a_sheet_and_a_set_point_are_chosen(bench, tmp_path):
     control(bench, "or path").value = "book.xlsx"
     control(bench, "File options").value = True
     control(bench, "Sheet").value = "short"
-    before = pictures(bench)[0]
     control(bench, "Set point").label = "aim"
-    assert len(bench.data) == 300 and (bench.data.r == 3).all() and pictures(bench)[0] != before
+    assert len(bench.data) == 300 and (bench.data.r == 3).all()
+    assert (curves(bench)["set point"].get_ydata() == 3).all()
     assert reproduced(bench) == bench.design.parameters and "sheet='short'" in bench.code
 
 
@@ -390,17 +334,6 @@ def test_doubts_stand_beside_the_gains_and_in_the_downloads(bench):
     assert "Verified" in text(bench) and bench.plant.dt == 1
     control(bench, "Record").value = "tank.csv"
     assert not control(bench, "File options").value
-
-
-def test_the_plot_of_the_record_marks_filled_gaps_and_shows_the_set_point():
-    missing = (RECORD.time >= 50) & (RECORD.time < 60)
-    data = replace(RECORD, r=np.full(400, 3.0), missing=missing)
-    axes = record_figure(data, slice(0, 400), RECORD.y + 1).axes[0]
-    curves = {line.get_label(): line.get_ydata() for line in axes.lines}
-    assert (curves["set point"] == 3).all() and (curves["predicted"] == RECORD.y[:, 0] + 1).all()
-    marked = np.concatenate([path.vertices[:, 0] for path in axes.collections[0].get_paths()])
-    assert (marked.min(), marked.max()) == pytest.approx((50, 60), abs=0.5)
-    assert axes.get_ylim()[0] < RECORD.y.min() and axes.get_ylim()[1] < RECORD.y.max() + 3
 
 
 def test_a_mistyped_scan_time_can_be_corrected(bench):
@@ -447,12 +380,6 @@ def test_a_scan_time_that_cannot_be_had_is_explained_by_its_box(tic101):
     assert "“Scan time” = 1e+06 s is longer" in text(tic101) and not files(tic101)
 
 
-def test_a_long_record_is_cut_in_the_hours_of_its_plot(bench):
-    upload(bench, csv(data=replace(RECORD, dt=60)))
-    control(bench, "Use (h)").value = (1, 5)
-    assert np.array_equal(bench.data.y, RECORD.y[60:301])
-
-
 def test_sliders_that_were_not_moved_follow_the_plant(mixed):
     before = control(mixed, "Bandwidth").value
     control(mixed, "Scan time").value = "20"
@@ -463,10 +390,127 @@ def test_a_log_that_begins_at_its_only_step_is_tuned_once_the_value_before_is_ty
     time, noise = np.arange(600.0), 0.1 * np.random.default_rng(0).standard_normal(600)
     y = 20 + 1.5 * 30 * (1 - np.exp(-np.maximum(time - 8, 0) / 90)) + noise
     upload(bench, csv("t (s),OP (%),PV", ddd.Trajectory(np.full(600, 60.0), y)))
-    assert "type “OP before the log”" in text(bench)
+    assert "“OP before the log”" in text(bench)
     control(bench, "OP before the log").value = "30"
     assert bench.plant.process.gain == pytest.approx(1.5, rel=0.02) and "Verified" in text(bench)
     assert "input_before=30.0" in bench.code and control(bench, "Load step").value == "3"
-    # The plant was not at rest before a later sample.
-    control(bench, "Use").value = (50, 599)
-    assert bench.plant is None and control(bench, "OP before the log").disabled
+    drag(bench, 550, 600)
+    assert bench.plant.process.gain == pytest.approx(1.5, rel=0.02)
+    # The plant was not at rest before a later sample. The box that is asked for can still be used.
+    drag(bench, 0, 50)
+    box = control(bench, "OP before the log")
+    assert bench.plant is None and "“OP before the log”" in text(bench)
+    assert not box.value and not box.disabled
+
+
+def test_the_same_gains_without_their_weight_stand_in_the_table_and_the_plot(tic101, monkeypatch):
+    runs, simulate = [], ddd.Loop.simulate
+    monkeypatch.setattr(ddd.Loop, "simulate", lambda *x: runs.append(simulate(*x)) or runs[-1])
+    control(tic101, "SP step").value = "1"
+    controller, columns = tic101.design.controller, table(tic101)
+    # The plant behind the file is 2·e^(−10s)/(300s + 1).
+    lag = ct.sample_system(ct.tf(2, [300, 1]), 1) * ct.tf(1, [1] + [0] * 10, 1)
+    true = ct.feedback(lag * (controller.kp + ct.tf(controller.ki, [1, -1], 1)))
+    overshoot = ct.step_info(true, np.arange(1000))["Overshoot"]
+    shown_plain = float(columns["design, b = 1"]["set-point overshoot"].rstrip("%"))
+    assert overshoot > 20 and shown_plain == pytest.approx(overshoot, abs=1)
+    assert float(columns["design"]["set-point overshoot"].rstrip("%")) <= 5
+    assert max(run.y.max() for run in runs) == pytest.approx(1 + overshoot / 100, abs=0.01)
+    assert re.fullmatch(r"\d+°", columns["design"]["phase margin"])
+    control(tic101, "Set-point weight").value = False
+    assert list(table(tic101)) == ["design", "running now", "SIMC rule"]
+
+
+def test_simc_is_one_more_loop_in_the_users_form(tic101):
+    # Kc = 300/(2·(θ + θ)) and Ti = 4·(θ + θ), where θ is 10 s and half a sample.
+    control(tic101, "I and D in").value = "minutes"
+    found = re.search(r"SIMC gives Kp = (\S+) OP/PV, Ti = (\S+) min", text(tic101)).groups()
+    assert list(map(float, found)) == pytest.approx([300 / 42, 84 / 60], rel=0.05)
+    # A loop that does not undershoot has an IAE of Ti/Kp.
+    iae = float(table(tic101)["SIMC rule"]["IAE after a unit load"])
+    assert iae == pytest.approx(84 / (300 / 42), rel=0.1)
+    before = pictures(tic101)
+    control(tic101, "Compare with SIMC").value = False
+    assert "SIMC" not in text(tic101) and pictures(tic101) != before
+
+
+@pytest.mark.parametrize(
+    ("den", "gains"),
+    # With a dead time of 3 s and half a sample: Kc = τ/(7·k), Ti = min(τ, 28), and Ki = 1/(7·k).
+    [([1, -1], (-1 / 14, -1 / 14 / 28)), ([1, 0], (0, -1 / 14)), ([1, -1.01], ())],
+    ids=["integrator", "dead time alone", "unstable"],
+)
+def test_simc_at_the_ends_of_its_range(den, gains):
+    u = np.random.default_rng(0).standard_normal(200)
+    loop = simc(ddd.Plant(ddd.Trajectory(u, signal.lfilter([0, 0, 0, 0, -2], den, u))))
+    found = () if loop is None else (loop.controller.kp, loop.controller.ki)
+    assert found == pytest.approx(gains, rel=1e-3)
+
+
+def test_a_pids_filter_is_also_a_divisor_and_its_words_are_explained(tic101):
+    press(tic101, "PID")
+    td, tf, n = re.search(r"Td = (\S+) s, tf = (\S+) s \(N = (\S+)\)", text(tic101)).groups()
+    assert float(n) == pytest.approx(float(td) / float(tf), rel=0.01)
+    said = text(tic101).partition("Running now")[0]
+    assert "D acts on PV alone" in said and "units of OP per unit of PV" in said
+    assert not re.search(r"\bbinds?\b|\bc =", said)
+
+
+def test_a_second_upload_with_a_band_chosen_has_no_nameless_boxes(tic101):
+    control(tic101, "P as").value = "proportional band"
+    upload(tic101, csv())
+    boxes = [x for x in shown(tic101.widget) if isinstance(x, widgets.Text)]
+    assert all(box.description and box.layout.width != "0px" for box in boxes)
+    control(tic101, "OP span").value, control(tic101, "PV span").value = "20", "250"
+    assert control(tic101, "PB") and "OP span of 20 and a PV span of 250" in files(tic101)["html"]
+
+
+def test_the_report_has_the_models_order_and_fit():
+    # The two tanks are of second order, and the sample has 3% of noise.
+    assert "order 2 and fits 97%" in files(ddd.workbench())["html"]
+
+
+def test_a_loop_whose_gains_are_withheld_has_no_figures(mixed):
+    control(mixed, "Kp").value = "0.1"
+    control(mixed, "Bandwidth").value *= 20
+    assert "Not feasible" in text(mixed) and list(table(mixed)) == ["running now"]
+
+
+def test_every_numeric_column_is_drawn_before_one_is_chosen(bench):
+    upload(
+        bench,
+        b"t,Tank,Output (%),mode\n"
+        + b"".join(b"%d,%d,%d,auto\n" % (k, k * k, k % 2) for k in range(20)),
+    )
+    markup = "".join(x.value for x in shown(bench.widget) if isinstance(x, widgets.HTML))
+    drawn = dict(
+        re.findall(r'<b>([^<]*)</b><div[^>]*>[^<]*</div></div><svg.*?points="(.*?)"', markup)
+    )
+    assert list(drawn) == ["Tank", "Output (%)"] and "0 to 361" in text(bench)
+    heights = [-float(point.split(",")[1]) for point in drawn["Tank"].split()][::2]
+    assert np.corrcoef(heights, np.arange(20) ** 2)[0, 1] > 0.999
+    assert not control(bench, "Measurement").value
+
+
+def test_what_the_user_knows_of_the_plant_reaches_it(tic101):
+    control(tic101, "OP limits").value, control(tic101, "to").value = "0", "100"
+    control(tic101, "The plant is").label = "self-regulating"
+    assert "integrating=False" in tic101.code and tic101.plant.input_span == 100
+    assert reproduced(tic101) == tic101.design.parameters
+    control(tic101, "The plant is").label = "integrating"
+    assert tic101.plant.process.integrating and "its output settles" in text(tic101)
+    assert "Verified" not in text(tic101)
+    control(tic101, "to").value = "1"
+    assert re.search("Not possible: .*“OP limits”", text(tic101)) and not files(tic101)
+
+
+def test_an_error_about_a_date_offers_its_format(bench):
+    lines = csv("time,u,y").decode().splitlines()
+    stamps = [f"2026_061 {k // 60:02}h{k % 60:02}" for k in range(len(lines) - 1)]
+    rows = [
+        f"{stamp},{line.partition(',')[2]}" for stamp, line in zip(stamps, lines[1:], strict=True)
+    ]
+    upload(bench, "\n".join([lines[0], *rows]).encode())
+    assert re.search("Not possible: .*“Date format”", text(bench))
+    control(bench, "Date format").value = "%Y_%j %Hh%M"
+    assert bench.data.dt == 60 and "time_format='%Y_%j %Hh%M'" in bench.code
