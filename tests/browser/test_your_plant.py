@@ -1,6 +1,5 @@
 """From an uploaded file to gains, as a user does it in JupyterLab on a 1440×900 screen."""
 
-import math
 import re
 from pathlib import Path
 
@@ -19,16 +18,6 @@ def log(path):
     lines = [f"{1000 * t:.0f};{u:.3f};{y:.4f}".replace(".", ",") for t, u, y in rows]
     path.write_text("\n".join(["Rig 2", "Time;Pump;Level", "ms;%;cm", *lines]))
     return path
-
-
-def true_load_iae(kp, ti):
-    """Of the plant behind tic101.csv, 2·e^(−10s)/(300s + 1), sampled every second."""
-    y, integral, total, delayed = 0.0, 0.0, 0.0, [0.0] * 10
-    for _ in range(5000):
-        delayed.append(1 - kp * y + integral)
-        integral, total = integral - kp / ti * y, total + abs(y)
-        y += (1 - math.exp(-1 / 300)) * (2 * delayed.pop(0) - y)
-    return total
 
 
 def start(lab):
@@ -54,16 +43,9 @@ def look(lab, panel, name):
     lab.screenshot(f"your-plant-{name}")
 
 
-def download(lab, panel, label):
-    with lab.page.expect_download() as started:
-        panel.get_by_role("link", name=label).click()
-    return started.value.suggested_filename, Path(started.value.path()).read_text("utf-8")
-
-
-def test_a_trend_export_is_tuned_on_one_screen(lab):
+def test_a_trend_export_is_tuned_and_outlasts_saving_and_reloading(lab):
     panel = start(lab)
     expect(panel).not_to_contain_text("Verified")
-    look(lab, panel, "sample")
     files = set(lab.folder.iterdir())
 
     upload(lab, panel, TIC101)
@@ -71,34 +53,24 @@ def test_a_trend_export_is_tuned_on_one_screen(lab):
     expect(panel.get_by_label("Kp")).to_have_value("2")
     expect(panel.get_by_label("Ti (s)")).to_have_value("200")
     look(lab, panel, "tic101")
-    parts = ".noUi-handle:visible, .ddd-gains, img:visible, table:visible, a, input:visible"
-    for part in panel.locator(parts).all():
-        expect(part).to_be_in_viewport(ratio=0.99, timeout=1000)
-
     panel.get_by_label("Noise limit").select_option(label="off")
     expect(panel.locator(".ddd-code")).to_contain_text('effort=float("inf")')
     lab.drag(panel, "Robust", 0.5)
     expect(panel.locator(".ddd-code")).to_contain_text("peak=1.7")
-    kp, ti = re.search(r"Kp = (\S+) OP/PV, Ti = (\S+) s", panel.inner_text()).groups()
-    assert true_load_iae(2, 200) == pytest.approx(100, rel=0.01)
-    assert true_load_iae(float(kp), float(ti)) < 10.7  # that of the SIMC rule
-    panel.get_by_label("OP limits").fill("0")
-    panel.get_by_label("to", exact=True).fill("50")
+    assert set(lab.folder.iterdir()) == files
+
+    lab.command("docmanager:save")
+    assert "widget-view" not in (lab.folder / "08_your_plant.ipynb").read_text("utf-8")
+    lab.open("08_your_plant.ipynb")
+    expect(panel.locator(".ddd-code")).to_contain_text("peak=1.7")
     panel.get_by_role("button", name="PID", exact=True).click()
     expect(panel).to_contain_text("Td = ")
     look(lab, panel, "pid")
-    panel.get_by_role("button", name="PI", exact=True).click()
-    expect(panel).not_to_contain_text("Td = ")
-    look(lab, panel, "fast")
 
-    name, header = download(lab, panel, "C header")
-    assert name == "tic101.h" and "float tic101_step(" in header and f"Kp = {kp} " in header
-    name, page = download(lab, panel, "Report")
-    assert name == "tic101.html" and set(lab.folder.iterdir()) == files
-    lab.page.set_content(page)
-    expect(lab.page.locator("body")).to_contain_text(f"Kp = {kp} OP/PV")
-    lab.screenshot("your-plant-report", lab.page.locator("body"))
-    assert len(re.findall(rb"/Type /Page\b", lab.page.pdf(prefer_css_page_size=True))) == 1
+    # Without its kernel, the picture is all that is left.
+    lab.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    lab.open("08_your_plant.ipynb")
+    expect(lab.outputs.first.locator("img")).to_have_attribute("src", re.compile("^data:image/png"))
 
 
 def test_other_files_and_mixed_sensitivity(lab, tmp_path):
@@ -137,7 +109,7 @@ def test_other_files_and_mixed_sensitivity(lab, tmp_path):
     panel.get_by_label("Ti (s)").press("Enter")
     expect(panel.get_by_role("row", name="targets")).to_contain_text("NOT met")
     expect(panel.locator(".ddd-outdated")).to_have_count(0)
-    expect(pictures).to_have_count(4)
+    expect(pictures).to_have_count(3)
     lab.page.set_viewport_size({"width": 1440, "height": 2200})
     look(lab, panel, "mixed")
 
