@@ -15,12 +15,14 @@
 # | A response that oscillates | Move the slider towards Robust. |
 # | The slider changes nothing | Raise the noise limit, if your actuator can take the noise. |
 # | The actuator stays at a limit for long | A smaller step, or move the slider towards Robust. |
-# | A prediction that misses the measurement | Leave the disturbed part out with **Use**. |
+# | An upset, or a prediction that misses | Drag over that stretch of the trend to leave it out. |
+# | More overshoot on the rig | Your controller may have no set-point weight: see "b = 1". |
 # | A warning about the record | A longer log with larger moves. |
 #
 # The verdict is statistical, and is for a linear plant near the operating point of the log. On the
-# rig, begin with a small step. `docs/own-data.md` explains every control. Without a running
-# kernel, only the panel's picture of the responses is shown, and it is that of the sample.
+# rig, begin with a small step. [From your log to gains](../docs/own-data.md) explains every
+# control, and `make app` opens the panel without this notebook. Without a running kernel, only a
+# picture of the sample's responses is shown.
 
 # %%
 import ddd
