@@ -73,6 +73,8 @@ class Design(Summarised):
     load_bound: float = 0.0
     effort: float = math.inf
     notes: tuple[Finding, ...] = ()
+    # Those of the notes that take no further calculation, for a slider.
+    quick_notes: tuple[Finding, ...] = ()
 
     @property
     def controller(self) -> Any:

@@ -74,7 +74,7 @@ class Tuning(Design):
         if not self.verdict.holds:
             return self._obstacle()
         if flaw := self._flaw:
-            cause = f"These gains keep the limits, but {flaw.cause}"
+            cause = f"The best gains keep the limits, but {flaw.cause}"
             return Finding(flaw.kind, cause, flaw.remedy, **flaw.facts)
         if binding[2:].any():
             verb = "and the peak bind" if binding[:2].any() else "binds"
@@ -94,7 +94,11 @@ class Tuning(Design):
 
     @cached_property
     def notes(self) -> tuple[Finding, ...]:
-        return (self.reason, *self._on_effort(), *self._on_terms())
+        return (self.reason, *self._span(), *self._cost(), *self._derivative(), *self._overshoot())
+
+    @cached_property
+    def quick_notes(self) -> tuple[Finding, ...]:
+        return (self.reason, *self._span(), *self._derivative())
 
     @property
     def _limits(self) -> list[float]:
@@ -144,16 +148,19 @@ class Tuning(Design):
         cause += f"{' and '.join(offers)} can be had."
         return Finding(Note.OUT_OF_REACH, cause, " ".join(remedies))
 
-    def _on_effort(self) -> Iterator[Finding]:
-        """What the limit on KS costs, and the guess that it rests on."""
-        if not self.verdict.binding[2:].any():
-            return
+    def _span(self) -> Iterator[Finding]:
+        """The guess that the limit on KS rests on."""
         plant = self.verdict.plants[0]
-        if self._by_noise and plant.input_span_guessed:
+        if self.verdict.binding[2:].any() and self._by_noise and plant.input_span_guessed:
             spans = ", ".join(f"{span:.3g}" for span in plant.input_span)
             cause = f"That span is not known, and is guessed as {spans}."
             ask = "Give Plant(data, input_range=(low, high))."
-            yield Finding(Note.SPAN_GUESSED, cause, "", ask, {"input_range": None})
+            yield Finding(Note.SPAN_GUESSED, cause, "", ask, {"input_range": None}, spans=spans)
+
+    def _cost(self) -> Iterator[Finding]:
+        """What the limit on KS costs. That takes a second design."""
+        if not self.verdict.binding[2:].any():
+            return
         if self.verdict.holds and (free := self._again(effort=math.inf)).status == "feasible":
             factor = self.load_iae / free.load_iae
             yield Finding(
@@ -164,14 +171,15 @@ class Tuning(Design):
                 options={"effort": math.inf},
             )
 
-    def _on_terms(self) -> Iterator[Finding]:
-        """What derivative action and the set-point weight bring."""
+    def _derivative(self) -> Iterator[Finding]:
         if self._saving < _WORTHWHILE:
             yield Finding(
                 Note.LITTLE_DERIVATIVE,
                 f"Derivative action gains under {_WORTHWHILE:.0%}: it lowers the IAE by "
                 f"{self._saving:.1%}, so a PI will do.",
             )
+
+    def _overshoot(self) -> Iterator[Finding]:
         if all(loop.stable for loop in self.verdict.loops):
             loops = [Loop(x.plant, replace(x.controller, b=1.0)) for x in self.verdict.loops]
             overshoot = max(step_figures(x.between("r", "z"), x.plant.dt)[0] for x in loops)

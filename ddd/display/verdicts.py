@@ -1,7 +1,7 @@
 """The figures of verdicts and designs: step responses, and magnitudes against their bounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -51,6 +51,11 @@ def design_figure(design: Design) -> Figure:
         else type(design.controller).__name__
     )
     return _figure([design.verdict], [name], _layout(design.verdict, load=True))
+
+
+def magnitude_figure(verdicts: Mapping[str, Verdict]) -> Figure:
+    """S beside KS alone, for verdicts by their names."""
+    return _figure(list(verdicts.values()), list(map(plain, verdicts)), [["gain e", "gain u"]])
 
 
 def _layout(verdict: Verdict, load: bool) -> _Layout:

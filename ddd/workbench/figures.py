@@ -1,4 +1,4 @@
-"""The pictures of the loops: their responses in time, and their magnitudes against the targets."""
+"""The picture of the loops' responses to a load step and to a set-point step."""
 
 import io
 from collections.abc import Mapping
@@ -9,14 +9,11 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from ddd.analysis.loop import Loop
-from ddd.analysis.specs import GainBound
-from ddd.analysis.verify import Verdict
 from ddd.display import style
 from ddd.display.curves import line, thinned
-from ddd.display.magnitudes import BOUND, draw_magnitudes
+from ddd.display.magnitudes import BOUND
 from ddd.display.sliders import wiped
-from ddd.display.steps import loop_line
-from ddd.display.style import GREY, GUIDE, INK, LINES, SKY, Figure, labelled
+from ddd.display.style import GREY, GUIDE, INK, LINES, SKY, labelled
 from ddd.plant.plant import Plant
 from ddd.workbench.comparison import DESIGN, RUNNING, SIMC, UNWEIGHTED
 from ddd.workbench.controls import listed
@@ -111,21 +108,3 @@ class ResponseFigure:
         handles = [Line2D([], [], **look) for look in keys.values()]
         place = {"loc": "upper left", "bbox_to_anchor": (0.09, 0.96), "ncols": len(keys)}
         self._figure.legend(handles, list(keys), **place, **_KEY)
-
-
-def magnitude_figure(verdicts: Mapping[str, Verdict]) -> Figure:
-    """S beside KS, against the bounds that the verdicts share."""
-    first = next(iter(verdicts.values()))
-    named = [(name, loop) for name, verdict in verdicts.items() for loop in verdict.loops]
-    figure, grid = style.new_figure(1, 2, size=(9, 3.2))
-    bounds = [spec for spec in first.specs if isinstance(spec, GainBound)]
-    cases = [(loop, first.confidence) for _, loop in named]
-    draw_magnitudes(dict(zip("eu", grid, strict=True)), cases, bounds)
-    keys = {
-        style.plain(f"{name} {loop.plant.region or ''}"): loop_line(k, loop)
-        for k, (name, loop) in enumerate(named)
-    }
-    keys["target"] = BOUND
-    handles = [Line2D([], [], **look) for look in keys.values()]
-    grid[0].legend(handles, list(keys), loc="lower right", **_KEY)
-    return figure

@@ -61,8 +61,8 @@ def offer(design: Design, export: Export, form: Form) -> str:
     if form.spans:
         caption += ", for an OP span of {} and a PV span of {}".format(*map(listed, form.spans))
     gains = '<div class="ddd-gains">{}</div>'.format("\n".join(lines))
-    # Where the limits are not met, the reason is in the status.
-    notes = [design.reason] if design.verdict.limits_only and design.verdict.holds else []
+    # Where the limits are not met, the first note is in the status.
+    notes = design.quick_notes if design.verdict.holds else design.quick_notes[1:]
     explained = dict.fromkeys(remark for row in rows for remark in _explained(row))
     below = " ".join([export.action, *explained, *map(worded, notes)])
     return _status(design, export) + hint(caption) + gains + hint(below)

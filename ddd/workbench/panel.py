@@ -19,6 +19,7 @@ from ddd.deploy.export import Export
 from ddd.design.gain_map import GainMap, gain_map
 from ddd.design.kinds import Note
 from ddd.design.result import Design
+from ddd.display.verdicts import magnitude_figure
 from ddd.errors import Finding, SpecError, finding
 from ddd.plant.controller_fit import running_gains
 from ddd.plant.plant import Plant
@@ -27,7 +28,7 @@ from ddd.workbench.columns import ColumnForm
 from ddd.workbench.comparison import DESIGN, RUNNING
 from ddd.workbench.controller import FormChoice, RigForm
 from ddd.workbench.controls import Controls
-from ddd.workbench.figures import ResponseFigure, magnitude_figure
+from ddd.workbench.figures import ResponseFigure
 from ddd.workbench.layout import Layout
 from ddd.workbench.messages import FILE_OPTIONS
 from ddd.workbench.record import PlantForm
