@@ -141,7 +141,7 @@ class Verdict(Summarised):
         Each interval leaves out its own worst sampled models, but `holds` lets only that many
         fail in all. So these can lie a little above the intervals' ends.
         """
-        found = [np.array(self.levels)]
+        found = [np.array(self.intervals)[:, 1]]
         for levels in self.sampled_levels:
             worst_first = np.argsort(-levels.max(axis=0))
             found.append(

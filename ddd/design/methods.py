@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ddd.design.local.frequency_levels import FrequencyLevels
 from ddd.design.local.horizon_levels import LONGEST, HorizonLevels
 from ddd.design.local.multistart import local_optimum
 from ddd.design.local.scenarios import Judge, Judged, robust_optimum
-from ddd.design.problem import Point, Problem
+from ddd.design.problem import Case, Point, Problem
 from ddd.design.proof.branch_and_bound import Bound, provable, prove
 from ddd.design.proof.limitations import least_levels
 from ddd.errors import Finding
@@ -63,7 +64,8 @@ def optimal(problem: Problem, start: Array | None, judged: Judge, deadline: Dead
     # Constraints that the nominal model allows must hold at the bad end too, whatever the level.
     constrained = problem.is_constraint.any() and not nominal.score.violation
     if not best.verdict.exact and (constrained or not bound.infeasible):
-        best = robust_optimum(problem, best, judged, deadline)
+        case = partial(_sampled_case, best.verdict)
+        best = robust_optimum(replace(problem, stabilise=True), best, judged, case, deadline)
     steps = [(p, score.level, None) for p, score in descent.history if p is not best.p]
     steps.append((best.p, best.verdict.level, None))
     reason = _reason(nominal, bound, best.verdict, deadline)
@@ -101,6 +103,12 @@ def first_feasible(
         hint = '. method="optimal" finds one' if run.best.verdict.holds else ""
         return Run(last, run.bound, False, steps, _ended(outcome.reason + hint))
     return Run(last, bound, outcome.infeasible or bound.infeasible, steps, _ended(outcome.reason))
+
+
+def _sampled_case(verdict: Verdict, loop: int, model: int) -> Case:
+    plant = verdict.loops[loop].plant
+    sampled = plant.sampled_systems(verdict.confidence)
+    return Case.of(sampled[model], verdict.specs, plant.dt, verdict.horizon)
 
 
 def _search(descent: Descent, start: Array | None) -> tuple[Point, Bound]:

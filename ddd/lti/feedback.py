@@ -46,7 +46,8 @@ def closed(plant: StateSpace, controller: StateSpace) -> StateSpace:
     """From (r, d) to the signals, with every state of both. `plant` may be a stack."""
     (p, m), n, k = plant.shape, plant.order, controller.order
     # Each signal as a map from (plant state, controller state, r, d).
-    x, xk, r, d = np.split(np.eye(n + k + p + m), [n, n + k, n + k + p])
+    known = np.eye(n + k + p + m)
+    x, xk, r, d = known[:n], known[n : n + k], known[n + k : -m], known[-m:]
     offered = controller.C @ xk + d
     e = r - plant.C @ x - plant.D @ offered
     if plant.D.any():

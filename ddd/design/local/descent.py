@@ -21,10 +21,13 @@ from ddd.design.local.load_levels import LoadLevels
 from ddd.design.local.pid_family import PidFamily
 from ddd.design.problem import LEAST_LEVEL, Point, Problem, Score, best_of
 
-Levels = FrequencyLevels | HorizonLevels
+Levels = FrequencyLevels | HorizonLevels | LoadLevels
 
 # The parameters are scaled so that a unit step changes the levels by about this share.
 _STEP = 0.4
+# Steps that are factors on the gains need no new scaling, but may have met their bounds once the
+# level has fallen by this multiple of what is left.
+_FAR = 7.0
 # Constraints are met with this share of a step to spare, since a peak can lie between two
 # frequencies of the grid.
 _SPARE = 1e-4
@@ -43,16 +46,15 @@ class _StopError(Exception):
 class Descent:
     """Scores and improves controllers for one problem. `history` lists its best points so far."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, z: Array | None = None) -> None:
         self.problem, self.deadline = problem, deadline
+        self.grid = FrequencyLevels.covering(problem) if z is None else FrequencyLevels(problem, z)
         self.history: list[Point] = []
 
     @cached_property
-    def grid(self) -> FrequencyLevels:
-        return FrequencyLevels.covering(self.problem)
-
-    @cached_property
     def levels(self) -> Levels:
+        if self.problem.load:
+            return LoadLevels(self.grid)
         return self.grid if self.problem.infinite_horizon else HorizonLevels(self.problem)
 
     def point(self, p: Array) -> Point:
@@ -69,34 +71,27 @@ class Descent:
         best = Point(p, self.problem.worst_score)
         if not self.problem.allows(p):
             return best
-        if levels is not self.grid and len(p) > _MANY:
+        if isinstance(levels, HorizonLevels) and len(p) > _MANY:
             p = best_of(self.point(p), self.point(self._smoothed(p))).p
+        reach = _FAR if self.problem.load else _STEP
         for _ in range(_RESTARTS):
-            path = self.run(levels, p, tolerance)
+            path = self.slsqp(levels, p, tolerance)
+            if path[-1].score.violation:
+                path += self.slsqp(levels, path[-1].p, tolerance, constraints_only=True)
             (p, reached), coarse = path[-1], levels
             levels = coarse.refined(p)
             score = reached if levels is coarse else levels.score(p)
             best = best_of(best, Point(p, score))
             # The grid and the scaling were chosen for the start. A run is final if they still fit
             # at its end: a finer grid shows the same score, and that is within one step.
-            final = np.allclose([reached, path[0].score], score, [[30 * tolerance], [_STEP]], 0)
+            near = np.allclose(_excess(path[0].score), _excess(score), reach, 0)
+            final = near and np.allclose(reached, score, 30 * tolerance, 0)
             if final or self.deadline.passed or best.score < (0, LEAST_LEVEL):
                 break
         return best
 
-    def run(self, levels: Levels | LoadLevels, p: Array, tolerance: float) -> list[Point]:
-        """The path of SLSQP on these levels. If it misses the constraints, it then nears them."""
-        path = self.slsqp(levels, p, tolerance)
-        if path[-1].score.violation:
-            path += self.slsqp(levels, path[-1].p, tolerance, constraints_only=True)
-        return path
-
     def slsqp(
-        self,
-        levels: Levels | LoadLevels,
-        p: Array,
-        tolerance: float,
-        constraints_only: bool = False,
+        self, levels: Levels, p: Array, tolerance: float, constraints_only: bool = False
     ) -> list[Point]:
         """One run: the best point after each evaluation.
 
@@ -127,7 +122,8 @@ class Descent:
                 progress(f"tuning, level {self.history[-1].score.level:.4g} so far")
                 q, steps = moved(x[:-1])
                 found = np.full(len(values), np.inf), 0 * gradients
-                if np.isfinite(q).all() and self.problem.allows(q):
+                # The load's levels look at the poles themselves.
+                if np.isfinite(q).all() and (self.problem.load or self.problem.allows(q)):
                     found = levels.gradients(q)
                 path.append(best_of(path[-1], Point(q, Score.of(found[0], levels.is_constraint))))
                 self.record(path[-1])
@@ -200,6 +196,10 @@ class Descent:
         values, vectors = np.linalg.eigh(np.nan_to_num(metric / np.outer(sizes, sizes), posinf=0))
         # The floor keeps a step that hardly changes any level from being over 10⁴ times as long.
         return _STEP * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]
+
+
+def _excess(score: Score) -> tuple[float, float]:
+    return max(score.violation, 1.0), score.level
 
 
 def _stalled(path: list[Point], tolerance: float) -> bool:

@@ -6,45 +6,50 @@ from ddd._arrays import Array
 from ddd.analysis.responses import settling_samples, transient_area
 from ddd.design.local.frequency_levels import FrequencyLevels
 from ddd.design.local.pid_family import differentiated
-from ddd.design.problem import Problem
+from ddd.design.problem import Problem, Score
 from ddd.lti import feedback
-from ddd.lti.statespace import StateSpace
 
 # The samples over which an IAE is summed. `transient_area` adds the rest in closed form.
 _LONGEST = 2**14
 
 
 class LoadLevels:
-    """A row for the IAE on each nominal model, then the grid's worst case, for loops near p."""
+    """A row for the IAE on each nominal model, then one for each limit and frequency."""
 
-    def __init__(self, grid: FrequencyLevels, p: Array) -> None:
+    accuracy = 0.0
+
+    def __init__(self, grid: FrequencyLevels) -> None:
         self._grid, self._problem = grid, grid.problem
-        self._samples = max(settling_samples(x, limit=_LONGEST) for x in _loops(grid.problem, p))
         self._rows = np.arange(len(grid.is_constraint) // len(grid.problem.cases))
-        loads = len(grid.problem.nominal)
-        self.is_constraint = np.arange(loads + len(self._rows)) >= loads
+        count = len(grid.problem.nominal)
+        self.is_constraint = np.arange(count + len(self._rows)) >= count
+
+    def refined(self, p: Array) -> "LoadLevels":
+        """The grid is refined between the rounds of the exchange method instead."""
+        return self
+
+    def score(self, p: Array) -> Score:
+        return Score.of(self.gradients(p)[0], self.is_constraint)
 
     def gradients(self, p: Array) -> tuple[Array, Array]:
-        loads, slopes = differentiated(self._loads, p)
+        """The levels, which are infinite if a nominal loop is unstable, and their gradients."""
+        loads, slopes = differentiated(lambda q: areas(self._problem, q) / self._problem.load, p)
+        if not np.isfinite(loads).all():
+            count = len(self.is_constraint)
+            return np.full(count, np.inf), np.zeros((count, len(p)))
         levels, gradients = self._grid.gradients(p)
-        # SLSQP is quicker with one row for each limit and frequency than with one for each case.
+        # SLSQP is quicker with the worst of the cases in each row than with a row for each case.
         worst = self._rows + len(self._rows) * levels.reshape(-1, len(self._rows)).argmax(axis=0)
         return np.append(loads, levels[worst]), np.vstack([slopes, gradients[worst]])
 
-    def _loads(self, p: Array) -> Array:
-        areas = [transient_area(loop, self._samples) for loop in _loops(self._problem, p)]
-        return np.column_stack(areas) / self._problem.load
 
-
-def worst_load(problem: Problem, p: Array) -> float:
-    """The largest IAE on the nominal models, in samples times the output's unit."""
-    return max(
-        float(transient_area(x, settling_samples(x, limit=_LONGEST))) for x in _loops(problem, p)
-    )
-
-
-def _loops(problem: Problem, p: Array) -> list[StateSpace]:
-    """From the load to the output of each nominal model."""
-    controller = problem.family.realisation(p)
+def areas(problem: Problem, points: Array) -> Array:
+    """The load IAE in samples times the output's unit, (nearly equal points, nominal models)."""
+    controller, found = problem.family.realisation(points), []
     ends = feedback.rows(problem.shape)["z"], feedback.columns(problem.shape)["d"]
-    return [feedback.closed(model, controller).part(*ends) for model in problem.nominal]
+    for model in problem.nominal:
+        loops = feedback.closed(model, controller).part(*ends)
+        if not (first := loops[0]).stable:
+            return np.full((len(points), len(problem.nominal)), np.inf)
+        found.append(transient_area(loops, settling_samples(first, limit=_LONGEST)))
+    return np.column_stack(found)

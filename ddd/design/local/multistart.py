@@ -11,6 +11,7 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.design.local.descent import Descent
+from ddd.design.local.pid_family import PidFamily
 from ddd.design.local.starts import starts
 from ddd.design.problem import Point, best_of
 
@@ -25,7 +26,8 @@ def local_optimum(
 ) -> Point:
     """The best local optimum from the given points, and from `count` starts of our own."""
     problem, grid, integrating = descent.problem, descent.grid, descent.problem.integrating
-    if not (problem.needs_stability and integrating.any()):
+    # A PID of `tune` keeps its integral action.
+    if isinstance(problem.family, PidFamily) or not (problem.needs_stability and integrating.any()):
         return _multistart(descent, given, count, tolerance)
     best = _multistart(descent, [p for p in given if p[integrating].any()], count, tolerance)
     points = [p for p in given if not p[integrating].any()]

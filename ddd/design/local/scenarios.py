@@ -18,13 +18,15 @@ from ddd.analysis.verify import MET, Verdict
 from ddd.design.local.descent import Descent
 from ddd.design.local.multistart import local_optimum
 from ddd.design.local.starts import starts
-from ddd.design.problem import Case, Point, Problem, Score, best_of
+from ddd.design.problem import Case, Problem, Score, best_of
 from ddd.lti.statespace import STABLE_RADIUS
 from ddd.plant.confidence import tail
 
 _ROUNDS = 6
 # The rounds end once the bad end is this near the level of the chosen models: the proof's gap.
 _SETTLED = 0.004
+# SLSQP's tolerance on the level, far below the sampling error of a bad end.
+_TOLERANCE = 5e-5
 
 # The number of a plant, and of one of its sampled models.
 Scenario = tuple[int, int]
@@ -32,12 +34,16 @@ Scenario = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Parameters, the score at the bad end, the models that set it, and those that lie beyond."""
+    """Parameters, the score at the bad end, the models that set it, and those that lie beyond.
+
+    `z` are the points at which its levels were taken, if the next descent is to use the same.
+    """
 
     p: Array
     bad_end: Score
     critical: set[Scenario]
     beyond: set[Scenario]
+    z: Array | None
 
     def settled(self, chosen: set[Scenario], score: Score) -> bool:
         """Whether the chosen models, on which it has this score, stand for all of them."""
@@ -63,7 +69,7 @@ class Judged(Candidate):
         ]
         bad_end = Score.of(np.array(verdict.intervals)[:, 1], is_constraint)
         worst = worst_models(verdict.sampled_levels, radii, is_constraint, verdict.confidence)
-        return Judged(p, bad_end, *worst, verdict)
+        return Judged(p, bad_end, *worst, None, verdict)
 
     @property
     def unsafe(self) -> bool:
@@ -82,53 +88,43 @@ Judge = Callable[[Array], Judged]
 _C = TypeVar("_C", bound=Candidate)
 
 
-def exchange(
+def robust_optimum(
+    problem: Problem,
     first: _C,
-    improved: Callable[[list[Scenario], _C, _C], Point],
     examined: Callable[[Array], _C],
+    case: Callable[[int, int], Case],
     deadline: Deadline,
+    others: Sequence[Array] = (),
 ) -> _C:
     """The best of `first` and of the controllers that the rounds lead to.
 
-    `improved` tunes for some scenarios, given the best and the last candidate.
+    `examined` tries a controller on all sampled models, and `case` is that of one scenario.
+    The first round also starts from the `others`.
     """
     best = last = first
-    chosen: set[Scenario] = set()
+    chosen: dict[Scenario, Case] = {}
     for _ in range(_ROUNDS):
         if deadline.passed:
             break
         # A model that the interval may leave out is dropped, unless the search is still far off.
         if math.isfinite(last.bad_end.level):
-            chosen -= last.beyond
-        chosen |= last.critical
-        p, score = improved(sorted(chosen), best, last)
+            chosen = {key: chosen[key] for key in chosen if key not in last.beyond}
+        chosen |= {key: case(*key) for key in sorted(last.critical - set(chosen))}
+        cases = [*problem.cases, *chosen.values()]
+        descent = Descent(replace(problem, cases=cases), deadline, last.z)
+        start = next((x.p for x in (last, best) if descent.problem.allows(x.p)), None)
+        if start is None:
+            points = [*starts(descent.grid, 1, deadline), best.p / 2, last.p / 2]
+            start = best_of(*map(descent.point, points)).p
+        p, score = local_optimum(descent, [start, *others], tolerance=_TOLERANCE)
+        others = ()
         if math.isinf(score.level):
             break
         last = examined(p)
         best = min(best, last, key=lambda candidate: candidate.rank())
-        if last.settled(chosen, score) and not last.beyond & chosen:
+        if last.settled(set(chosen), score) and last.beyond.isdisjoint(chosen):
             break
     return best
-
-
-def robust_optimum(problem: Problem, first: Judged, judged: Judge, deadline: Deadline) -> Judged:
-    """From the optimum on the nominal models to the lowest bad end that `verify` confirms."""
-    verdict = first.verdict
-
-    def improved(scenarios: list[Scenario], best: Judged, last: Judged) -> Point:
-        cases = list(problem.cases)
-        for i, k in scenarios:
-            plant = verdict.loops[i].plant
-            model = plant.sampled_systems(verdict.confidence)[k]
-            cases.append(Case.of(model, verdict.specs, plant.dt, verdict.horizon))
-        descent = Descent(replace(problem, cases=cases, stabilise=True), deadline)
-        start = best.p
-        if not descent.problem.allows(start):
-            points = [*starts(descent.grid, 1, deadline), last.p, best.p / 2, last.p / 2]
-            start = best_of(*map(descent.point, points)).p
-        return local_optimum(descent, [start], tolerance=1e-5)
-
-    return exchange(first, improved, judged, deadline)
 
 
 def worst_models(
