@@ -18,6 +18,13 @@ import ddd
 from benchmarks.processes import BATCH, TrueLoop, fitted_lag, simc
 
 PEAK = 1.6
+# The structure and the effort, for a sampling time. The batch's best PID has tf = dt.
+CALLS = {
+    "PI": lambda dt: (ddd.PI(), math.inf),
+    "PID": lambda dt: (ddd.PID(tf=dt), math.inf),
+    "default-PI": lambda dt: (ddd.PI(), None),
+    "default-PID": lambda dt: (ddd.PID(), None),
+}
 # For each log and controller: the most for the median, the 90% quantile and the worst IAE ratio.
 AIMS = {
     ("exact", "PI"): (1.02, 1.02, 1.02),
@@ -27,6 +34,11 @@ AIMS = {
     ("step", "PI"): (1.05, 1.35, 2.5),
     ("fast", "PI"): (1.04, 1.2, 2.0),
     ("steps", "PID"): (1.3, math.inf, math.inf),
+    # "default" is `tune(plant, PI())` or `tune(plant, PID())`, with the limit on noise.
+    ("steps", "default-PI"): (1.05, 1.3, 2.0),
+    ("step", "default-PI"): (1.1, 1.5, 2.5),
+    ("steps", "default-PID"): (1.3, math.inf, math.inf),
+    ("step", "default-PID"): (1.3, math.inf, math.inf),
     # The rule that an engineer would use instead. It is shown for comparison, and has no aim.
     ("steps", "SIMC"): None,
 }
@@ -48,7 +60,7 @@ def measure(name: str, log: str, kind: str, seed: int = 0) -> Outcome:
     """Simulate a log, give it to ddd without hints, and run the gains on the true process."""
     process = BATCH[name]
     data = process.log(log, [seed, list(BATCH).index(name)])
-    best = (process.best_pid if kind == "PID" else process.best_pi)["load_iae"]
+    best = (process.best_pid if "PID" in kind else process.best_pi)["load_iae"]
     if kind == "SIMC":
         loop = TrueLoop.of(process, simc(*fitted_lag(data), data.dt))
         return Outcome(name, loop.load_iae / best, loop.peak, True)
@@ -57,13 +69,14 @@ def measure(name: str, log: str, kind: str, seed: int = 0) -> Outcome:
             plant = ddd.Plant(data)
         except ddd.DataError:
             return Outcome(name)
-        structure = ddd.PID(tf=process.dt) if kind == "PID" else ddd.PI()
-        design = ddd.tune(plant, structure, PEAK, math.inf)
+        structure, effort = CALLS[kind](process.dt)
+        design = ddd.tune(plant, structure, PEAK, effort)
     # The gains must hold at the plant's sampling time and at the log's, which may be shorter.
     loops = [TrueLoop.of(process.at(dt), design.controller) for dt in {plant.dt, data.dt}]
     iae, peak = max(x.load_iae for x in loops), max(x.peak for x in loops)
     feasible, doubted = design.status == "feasible", bool(design.verdict.doubts)
-    return Outcome(name, iae / best, peak, feasible, design.load_bound / best, doubted)
+    bound = design.load_bound if log == "exact" else 0.0
+    return Outcome(name, iae / best, peak, feasible, bound / best, doubted)
 
 
 def shortfalls(log: str, kind: str, outcomes: Sequence[Outcome]) -> Iterator[str]:
@@ -75,7 +88,7 @@ def shortfalls(log: str, kind: str, outcomes: Sequence[Outcome]) -> Iterator[str
         "the true peak passes 1.6 too often": _passing(peaks)
         <= 0.07 * len(peaks) * (log != "exact"),
         "a loop is unstable": np.isfinite(peaks).all(),
-        "a PI's true peak passes 1.8": kind != "PI" or peaks.max() <= 1.8,
+        "a PI's true peak passes 1.8": "PID" in kind or peaks.max() <= 1.8,
         "a design is not feasible": log != "exact" or all(x.feasible for x in outcomes),
         "a bound is above the best": log != "exact" or bounds.max() <= 1,
         "a PI's bound is not within 10%": (log, kind) != ("exact", "PI") or bounds.min() >= 0.9,

@@ -75,5 +75,5 @@ def statement(systems: Sequence[System], holds: bool) -> list[str]:
 def _level(loop: Loop, spec: Spec) -> tuple[float, float]:
     plant = loop.plant
     assert plant.consistent is not None and isinstance(spec, GainBound)
-    weight = spec._weight(plant.dt, plant.shape)
+    weight = spec.filter(plant.dt, plant.shape)
     return worst_level(plant.consistent, loop.realisation, spec.channel, weight)

@@ -61,7 +61,8 @@ class GainBound:
     def name(self) -> str:
         return self.channel
 
-    def _weight(self, dt: float, shape: tuple[int, int]) -> StateSpace:
+    def filter(self, dt: float, shape: tuple[int, int]) -> StateSpace:
+        """The weight as a system, for a plant of this shape."""
         count = len(feedback.picker(feedback.CHANNELS[self.channel][1], shape))
         role = f"weight on {self.channel}"
         given = self.weight.tolist() if isinstance(self.weight, np.ndarray) else self.weight
@@ -78,13 +79,38 @@ class GainBound:
         return weight
 
     def ratio(self, plant: StateSpace, dt: float, horizon: float) -> SignalRatio:
-        weight = self._weight(dt, plant.shape)
+        weight = self.filter(dt, plant.shape)
         if math.isinf(horizon) and not weight.stable:
             raise SpecError(
                 f"the weight on {self.channel} is not stable, so it bounds nothing for all time. "
                 "Move its poles inside the stable region: for sensitivity_weight, give floor > 0."
             )
         return SignalRatio.gain(self.channel, weight, plant.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class PeakBound(GainBound):
+    """A gain bound as engineers know it: Ms, Mt or the peak of KS is at most `limit`.
+
+    If the bound is not `flat`, it varies with the frequency or the signal, and `limit` is its top.
+    """
+
+    limit: float
+    flat: bool = True
+
+    @staticmethod
+    def of(channel: str, limit: float) -> "PeakBound":
+        return PeakBound(channel, 1 / limit, limit)
+
+    @property
+    def name(self) -> str:
+        name = {"e": "Ms", "z": "Mt", "u": "KS"}[self.channel]
+        return name if self.flat else f"{name} over its bound"
+
+    @property
+    def scale(self) -> float:
+        """What a summary shows for a level of 1."""
+        return self.limit if self.flat else 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,7 @@ from ddd._summary import Summarised
 from ddd.analysis import guarantee
 from ddd.analysis.evidence import lacking_in_the_controller, lacking_in_the_log
 from ddd.analysis.loop import Channel, Loop, checked_plant, margin_lines
-from ddd.analysis.peaks import PeakBound
-from ddd.analysis.specs import GainBound, SmallGain, Spec, checked_specs, in_level
+from ddd.analysis.specs import GainBound, PeakBound, SmallGain, Spec, checked_specs, in_level
 from ddd.analysis.uncertainty import interval, over_sampled_models
 from ddd.analysis.wording import between, level_text, span
 from ddd.errors import DataWarning, HorizonWarning, SpecError, warn

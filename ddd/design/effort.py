@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from ddd._arrays import Array
-from ddd.analysis.peaks import PeakBound
+from ddd.analysis.specs import PeakBound
 from ddd.analysis.verify import operating_points
 from ddd.plant.plant import Plant
 

@@ -36,6 +36,7 @@ class Iterate:
     residual: float | None = None
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(Summarised):
     """The best controller seen, whatever the status.
 
@@ -59,31 +60,32 @@ class Design(Summarised):
         proof runs on first use, in what is left of the time limit, so that a slider need not wait.
     effort, notes
         From `tune`: the bound on KS that was used, and findings of which the first is `reason`.
+        `quick_notes` are those that take no further calculation.
     """
 
     status: Status
+    parameters: dict[str, Any]
     verdict: Verdict
     history: tuple[Iterate, ...]
     reason: Finding
-    # The call that made this design. Keywords replace its arguments.
-    _call: Callable[..., "Design"]
-    # These hold for any design. Each kind replaces those of which it knows more.
     lower_bound: float = 0.0
     box: dict[str, Any] | None = None
-    load_bound: float = 0.0
     effort: float = math.inf
-    notes: tuple[Finding, ...] = ()
-    # Those of the notes that take no further calculation, for a slider.
     quick_notes: tuple[Finding, ...] = ()
+    # The call that made this design. Keywords replace its arguments.
+    _call: Callable[..., "Design"]
+
+    @cached_property
+    def load_bound(self) -> float:
+        return 0.0
+
+    @cached_property
+    def notes(self) -> tuple[Finding, ...]:
+        return self.quick_notes
 
     @property
     def controller(self) -> Any:
         return self.verdict.loops[0].controller
-
-    @cached_property
-    def parameters(self) -> dict[str, Any]:
-        family = self.controller.family(self.verdict.plants[0].dt, self.verdict.plants[0].shape)
-        return dict(self.controller.parameters(family.fixed))
 
     @cached_property
     def schedule(self) -> tuple["Design", ...]:

@@ -1,26 +1,17 @@
 """What `synthesize` returns, and how it words what is proved."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from ddd.analysis.verify import MET, Verdict
-from ddd.design.result import Design, Iterate, Status, number_text
-from ddd.errors import Finding
+from ddd.analysis.verify import MET
+from ddd.analysis.wording import level_text
+from ddd.design.result import Design, number_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Synthesis(Design):
     """The design of least level, with the bound on that."""
 
-    status: Status
-    verdict: Verdict
-    history: tuple[Iterate, ...]
-    reason: Finding
-    lower_bound: float
-    box: dict[str, Any] | None
-    _call: Callable[..., Design]
     # The proved factor by which specifications that are in conflict must be relaxed.
     _shortfall: float
     # Whether the bound is about every PI, and not only those with some given gains or entries.
@@ -31,7 +22,8 @@ class Synthesis(Design):
             return super()._level()
         name = "PI" if self._every_pi else f"such {type(self.controller).__name__}"
         where = f" in the box{self._where}" if self.box else self._where
-        return f"{super()._level()} (no {name} does better than {_down(self.lower_bound)}{where})"
+        least = level_text(self.lower_bound, math.floor)
+        return f"{super()._level()} (no {name} does better than {least}{where})"
 
     def _details(self) -> list[str]:
         lines = [*self.verdict.details(), *self._load()]
@@ -56,26 +48,11 @@ class Synthesis(Design):
         # A proof without a factor comes with no optimum, so it cannot single any out.
         measured = self._shortfall > 1 + 1e-6
         *others, last = [spec.name for spec, level in pairs if level > MET or not measured]
-        factor = f"at least {_down(self._shortfall)}" if measured else "more than 1"
+        least = level_text(self._shortfall, math.floor)
+        factor = f"at least {least}" if measured else "more than 1"
         if math.isfinite(worst := max(self.verdict.levels)):
-            factor += f"; {_up(worst)} is enough"
+            factor += f"; {level_text(worst, math.ceil)} is enough"
         fault = f"the obstacle: {last}. Relax it"
         if others:
             fault = f"in conflict: {', '.join(others)} and {last}. Relax them"
         return f"{fault} by a factor of {factor}{self._where}."
-
-
-def _decimals(value: float) -> int:
-    """Three, or as many as it takes to tell the value from 0 and from 1."""
-    distance = min(value, value - 1) if value > 1 else value
-    return max(3, min(-math.floor(math.log10(distance)), 6))
-
-
-def _down(value: float) -> str:
-    digits = _decimals(value)
-    return f"{math.floor(value * 10**digits) / 10**digits:.{digits}f}"
-
-
-def _up(value: float) -> str:
-    digits = _decimals(value)
-    return f"{math.ceil(value * 10**digits) / 10**digits:.{digits}f}"

@@ -103,25 +103,20 @@ def synthesize(
     if reach is not None:
         lows, highs = named(-reach), named(reach)
         box = {key: (lows[key], highs[key]) for key in lows}
-    options: dict[str, Any] = {
-        "method": method,
-        "start": start,
-        "solver": solver,
-        "time_limit": time_limit,
-    }
-    options |= {"structure": structure, "specs": wanted, "horizon": horizon, "confidence": asked}
+    call = partial(synthesize, structure=structure, specs=wanted, horizon=horizon, method=method)
     return Synthesis(
         status="feasible" if verdict.holds else "infeasible" if run.infeasible else "not_found",
         # A controller that violates a constraint may undercut the bound.
         lower_bound=min(level, verdict.level) if violated else level,
         box=box,
+        parameters=named(run.best.p),
         verdict=verdict,
         history=tuple(Iterate(named(x), value, residual) for x, value, residual in run.steps),
         reason=run.reason,
         # A bound on the objective says nothing about a problem whose constraints are relaxed too.
         _shortfall=conflict if violated else everywhere,
         _every_pi=isinstance(structure, PI) and bool(family.free.all()),
-        _call=partial(synthesize, **options),
+        _call=partial(call, start=start, solver=solver, confidence=asked, time_limit=time_limit),
     )
 
 

@@ -13,14 +13,16 @@ from ddd._runtime import Deadline, calculation
 from ddd.analysis import guarantee
 from ddd.analysis.controllers import PI, PID, Default
 from ddd.analysis.loop import Loop
-from ddd.analysis.peaks import PeakBound
+from ddd.analysis.specs import PeakBound
 from ddd.analysis.verify import caution, checked_plants, judge, operating_points
 from ddd.design.effort import effort_bound
+from ddd.design.kinds import Note
 from ddd.design.local.least_iae import LoadSearch
-from ddd.design.result import Design
-from ddd.design.setpoint import setpoint_weight
-from ddd.design.tuning import Tuning
-from ddd.errors import SpecError
+from ddd.design.proof.load_bound import proved_load
+from ddd.design.result import Design, Iterate, Status
+from ddd.design.setpoint import with_setpoint_weights
+from ddd.design.tuning import Tuning, flaw, limitation, obstacle, remarks
+from ddd.errors import Finding, SpecError
 from ddd.plant.confidence import checked
 from ddd.plant.plant import Plant
 
@@ -82,25 +84,38 @@ def tune(
     search = LoadSearch(plants, specs, confidence, deadline)
     for _ in range(_ATTEMPTS):
         found = search.best(structure)
-        controller = _weighted(plants, _rounded(structure, found.controller, dt))
+        controller = with_setpoint_weights(plants, _rounded(structure, found.controller, dt))
         verdict = judge([Loop(x, controller) for x in given], specs, math.inf, confidence)
-        if verdict.holds or max(found.excess) > 1 or deadline.passed:
+        late = deadline.passed
+        if verdict.holds or max(found.excess) > 1 or late:
             break
         search.heed(verdict)
     caution(verdict)
-    arguments: dict[str, Any] = {
-        "plant": given,
-        "structure": structure,
-        "peak": peak,
-        "effort": effort,
-    }
+    by_noise, gains_given = effort is None, any(gain is not None for gain in structure.given())
+    prove = partial(proved_load, verdict, structure, deadline.left)
+    status: Status = "not_found"
+    if not verdict.holds:
+        reason = obstacle(verdict, by_noise, gains_given)
+        status = "infeasible" if math.isinf(prove()) else status
+    elif flawed := flaw(verdict):
+        reason = flawed
+    else:
+        status, reason = "feasible", limitation(verdict, by_noise, gains_given)
+    if late:
+        reason = Finding(Note.TIME_LIMIT, "The time limit was reached, so better gains may exist.")
+    parameters = controller.parameters(controller.family(dt, plants[0].shape).fixed)
+    call = partial(tune, plant=given, structure=structure, peak=peak, effort=effort)
     return Tuning(
+        status=status,
+        parameters=parameters,
         verdict=verdict,
-        _call=partial(tune, **arguments, confidence=asked, time_limit=time_limit),
-        _structure=structure,
-        _by_noise=effort is None,
-        _saving=found.saving,
-        _seconds=deadline.left,
+        history=(Iterate(parameters, verdict.level),),
+        reason=reason,
+        effort=on_effort.limit if on_effort else math.inf,
+        quick_notes=(reason, *remarks(verdict, by_noise, found.saving)),
+        _call=partial(call, confidence=asked, time_limit=time_limit),
+        _prove=prove,
+        _gains_given=gains_given,
     )
 
 
@@ -114,15 +129,6 @@ def _rounded(structure: PI | PID, found: PI | PID, dt: float) -> PI | PID:
     if isinstance(found, PID) and isinstance(getattr(structure, "tf", None), Default):
         filled["tf"] = significant(found.tf, _DIGITS)
     return replace(structure, **filled)
-
-
-def _weighted(plants: Sequence[Plant], controller: PI | PID) -> PI | PID:
-    """The controller with the set-point weights that were left open."""
-    if isinstance(controller, PID) and isinstance(controller.c, Default):
-        controller = replace(controller, c=0.0)
-    if isinstance(controller.b, Default) and all(Loop(x, controller).stable for x in plants):
-        controller = replace(controller, b=setpoint_weight(plants, controller))
-    return controller
 
 
 def _checked_structure(structure: Any, plant: Plant) -> PI | PID:

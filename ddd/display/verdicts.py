@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ddd._runtime import calculation
+from ddd.analysis.loop import loop_names
 from ddd.analysis.specs import Dissipative, GainBound
 from ddd.analysis.verify import Verdict
 from ddd.analysis.wording import band_name
@@ -131,11 +132,8 @@ def _key(verdicts: Sequence[Verdict], names: Sequence[str], bounded: bool) -> di
     key: dict[Artist, str] = {}
     compared = len(verdicts) > 1
     for verdict, name in zip(verdicts, names, strict=True):
-        for i, loop in enumerate(verdict.loops):
-            words = [name] if compared else []
-            if len(verdict.loops) > 1:
-                words.append(f"plant {i + 1}")
-            label = ", ".join(words) or "loop"
+        for where, loop in zip(loop_names(verdict.loops), verdict.loops, strict=True):
+            label = ", ".join(filter(None, [name if compared else "", plain(where)])) or "loop"
             if not loop.stable:
                 label += " (UNSTABLE)"
             elif compared and not verdict.holds:

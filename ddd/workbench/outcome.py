@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ddd._summary import escaped
 from ddd.analysis.controllers import PID
 from ddd.analysis.evidence import Standing
-from ddd.analysis.peaks import PeakBound
+from ddd.analysis.specs import PeakBound
 from ddd.deploy.export import Export
 from ddd.deploy.forms import Form
 from ddd.deploy.rows import Row

@@ -20,9 +20,8 @@ def bound(process, gains, peak=1.6, effort=math.inf, gain=1.0, seconds=math.inf)
     model, dt = StateSpace(a, b[:, None], gain * c[None], np.zeros((1, 1))), process.dt
     family = (ddd.PI() if len(gains) == 2 else ddd.PID(tf=dt)).family(dt, (1, 1))
     specs = ddd.mixed_sensitivity(1 / peak, 1 / effort or None, 1 / peak)
-    constraints = [spec.ratio(model, dt, math.inf) for spec in specs]
     start = np.array(gains) / gain
-    return calculation(load_bound)(model, family, dt, constraints, start, Deadline(seconds))
+    return calculation(load_bound)(model, family, dt, specs, start, Deadline(seconds))
 
 
 def least_peak(process, gains, peak=1.6, effort=math.inf):

@@ -192,7 +192,7 @@ def test_the_noise_limit_follows_the_actuators_span_and_not_the_bump():
     assert [small.effort, large.effort] == pytest.approx([0.02 * 100 / noise] * 2, rel=0.1)
     assert TrueLoop.of(process, small.controller).load_iae < 1.3 * best_pi(process)["load_iae"]
     kinds = [note.kind for note in guessed.notes]
-    assert kinds[:3] == [Note.EFFORT_BINDS, Note.SPAN_GUESSED, Note.COST_OF_EFFORT]
+    assert kinds[:3] == [Note.EFFORT_BINDS, Note.COST_OF_EFFORT, Note.SPAN_GUESSED]
     assert "guessed as 10" in repr(guessed) and "guessed" not in repr(small)
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd._runtime import Deadline, progress
 from ddd.analysis.controllers import PI, PID
-from ddd.analysis.peaks import PeakBound
-from ddd.analysis.specs import SignalRatio
+from ddd.analysis.specs import PeakBound, SignalRatio
 from ddd.analysis.verify import Verdict
 from ddd.design.local.load_levels import areas
 from ddd.design.local.pid_family import PidFamily

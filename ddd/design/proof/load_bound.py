@@ -14,8 +14,8 @@ from ddd._arrays import Array
 from ddd._runtime import Deadline, calculation
 from ddd.analysis.controllers import PI, PID
 from ddd.analysis.family import Family
-from ddd.analysis.loop import Loop
 from ddd.analysis.specs import SignalRatio, Spec
+from ddd.analysis.verify import Verdict
 from ddd.design.local.descent import Descent
 from ddd.design.local.multistart import local_optimum
 from ddd.design.problem import Case, Point, Problem, Score
@@ -29,26 +29,25 @@ _GAP = 0.01
 
 
 @calculation
-def bound_around(
-    loop: Loop, structure: PI | PID, limits: Sequence[Spec], deadline: Deadline
-) -> float:
-    """The bound for this structure at the loop's filter time. It is 0 for several inputs."""
-    plant, dt = loop.plant, loop.plant.dt
+def proved_load(verdict: Verdict, structure: PI | PID, seconds: float) -> float:
+    """The bound for this structure, at the verdict's filter time. It is 0 for several inputs."""
+    controller = verdict.loops[0].controller
+    dt, shape = verdict.plants[0].dt, verdict.plants[0].shape
     if isinstance(structure, PID):
-        structure = replace(structure, tf=loop.controller.tf)
-    family = structure.family(dt, plant.shape)
-    if plant.shape != (1, 1) or not family.size:
+        structure = replace(structure, tf=controller.tf)
+    family, deadline = structure.family(dt, shape), Deadline(seconds)
+    if shape != (1, 1) or not family.size:
         return 0.0
-    p = loop.controller.family(dt, plant.shape).fixed[family.free]
-    constraints = [spec.ratio(plant.nominal, dt, math.inf) for spec in limits]
-    return load_bound(plant.nominal, family, dt, constraints, p, deadline)
+    p = controller.family(dt, shape).fixed[family.free]
+    models = (loop.plant.nominal for loop in verdict.loops)
+    return max(load_bound(model, family, dt, verdict.specs, p, deadline) for model in models)
 
 
 def load_bound(
     model: StateSpace,
     family: Family,
     dt: float,
-    constraints: Sequence[SignalRatio],
+    limits: Sequence[Spec],
     p: Array,
     deadline: Deadline,
 ) -> float:
@@ -62,7 +61,8 @@ def load_bound(
     residue = MARGIN * family.response(p, family.bank.response(np.array([1 + MARGIN]))[:, :, 0])
     unit, one = 2 * dt / (abs(residue.item()) or 1 / model.early_response.max()), np.eye(1)
     weight = StateSpace(one, one, one, one).scaled(dt / unit)
-    case = Case(model, [SignalRatio.gain("load", weight, model.shape)], list(constraints))
+    constraints = [spec.ratio(model, dt, math.inf) for spec in limits]
+    case = Case(model, [SignalRatio.gain("load", weight, model.shape)], constraints)
     descent = Descent(Problem([case], family), deadline)
     best = Point(p, descent.problem.worst_score)
     if descent.problem.allows(p):
