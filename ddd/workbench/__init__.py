@@ -22,8 +22,7 @@ def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
 class _CallablePackage(ModuleType):
     """`ddd.workbench` names both the function and this package, and neither may hide the other."""
 
-    def __call__(self, path: str | os.PathLike[str] | None = None) -> "Workbench":
-        return workbench(path)
+    __call__ = staticmethod(workbench)
 
 
 sys.modules[__name__].__class__ = _CallablePackage

@@ -84,8 +84,11 @@ def figures(loops: Mapping[str, Loop], verdicts: Mapping[str, Verdict], form: Fo
         # For a dead time alone it has no P term, and so only a parallel form.
         (rule,) = rows(loops[SIMC], form if loops[SIMC].controller.kp else Form(form.data), 3)
         below.append(f"SIMC gives {', '.join(settings(rule))}, which is not verified.")
-    if next(iter(loops.values())).plant.operating_points:
-        below.append("The figures are those of the worst operating point.")
+    plant = next(iter(loops.values())).plant
+    if DESIGN in loops and not plant.exact:
+        below.append("The table is for the model. The design also allows for its uncertainty.")
+    if plant.operating_points:
+        below.append("Each figure is that of the worst operating point.")
     return above + table(["", *columns], lines) + hint(" ".join(below))
 
 

@@ -47,7 +47,7 @@ class ResponseFigure:
         """A PNG that names the `record`, since a saved notebook shows it without the panel."""
         figure, plant = self._figure, next(iter(loops.values())).plant
         canvas: Any = figure.canvas
-        subject = plant, list(loops), repr(trial)
+        subject = plant, list(loops), trial
         same, self._subject = subject == self._subject, subject
         views = [axes.axis() for axes in wiped(figure)]
         # The set-point weight makes no difference to a load.
@@ -85,7 +85,9 @@ class ResponseFigure:
                 margin = 0.12 * ((high - low) or 1)
                 axes.set_ylim(low - margin, high + margin)
         # A limit that is far away stays outside the picture.
-        for limit in filter(np.isfinite, np.ravel(np.add(trial.limits, offset))):
+        for limit in filter(
+            np.isfinite, np.ravel(np.subtract([trial.low, trial.high], trial.u) + offset)
+        ):
             lower.axhline(limit, **BOUND, animated=True)
         lower.set_xlim(-0.02 * run.time[-1], run.time[-1])
 

@@ -185,7 +185,9 @@ class Workbench:
             read = [x for x in read if applies(x, ~self._trend.left_out)]
         later = [*self._views["estimate"].warnings, *self._views["design"].warnings]
         doubts = self.design.verdict.doubts if self.design else ()
-        return [*map(finding, doubts), *read, *later]
+        # The reason for a refusal stands in the place of the gains already.
+        said = self.design.reason.kind if self.design and self._tuning else None
+        return [x for x in (*map(finding, doubts), *read, *later) if x.kind is not said]
 
     def _warn(self) -> str:
         return outcome.cautions(self._warnings())

@@ -19,13 +19,13 @@ with mock.patch("matplotlib.use"):
     from ipympl.backend_nbagg import Canvas, FigureManager
 
 _CUTTING, _ZOOMING = "Drag to leave out", "Drag to zoom"
-_HELP = "Click a grey stretch to take it back. The mouse wheel zooms."
+_HELP = "Click a grey stretch to take it back."
 # A press and a release within this many pixels are a click, which reaches as far.
 _CLICK = 4
 # `Plant` bridges a shorter gap with invented samples.
 _SHORTEST = 4
-# One notch of the wheel, and the samples at which zooming in ends.
-_ZOOM, _FEWEST = 1.5, 10
+# The samples at which zooming in ends.
+_FEWEST = 10
 
 
 class Trend(TrendFigure, Controls):
@@ -36,7 +36,7 @@ class Trend(TrendFigure, Controls):
         self._canvas = canvas = Canvas(self.figure)
         FigureManager(canvas, 0).resize(*self.figure.bbox.size)
         canvas.header_visible = canvas.footer_visible = False
-        canvas.toolbar_visible, canvas.capture_scroll = "hidden", True
+        canvas.toolbar_visible = "hidden"
         # It would send each picture a second time, for a page without a kernel.
         canvas.syncing_data_url = False
         canvas.mpl_connect("button_press_event", self._press)
@@ -44,7 +44,6 @@ class Trend(TrendFigure, Controls):
         canvas.mpl_connect("button_release_event", self._release)
         # The browser reports no release outside the canvas.
         canvas.mpl_connect("figure_leave_event", self._release)
-        canvas.mpl_connect("scroll_event", self._scroll)
         look = {"style": {"button_width": "125px"}, "layout": {"flex": "none"}}
         self._tool = widgets.ToggleButtons(options=[_CUTTING, _ZOOMING], **look)
         whole = widgets.Button(description="Whole log", layout={"width": "90px", "flex": "none"})
@@ -69,6 +68,9 @@ class Trend(TrendFigure, Controls):
         if plant is not None:
             self.draw(*self._whole)
             self.picture = png(self.figure, dpi=100)
+        self._redraw()
+
+    def _redraw(self) -> None:
         self.draw(*self._view)
         # A request to redraw would wait in line until the panel's work is done.
         self._canvas.draw()
@@ -116,13 +118,7 @@ class Trend(TrendFigure, Controls):
                 self._run("cut")
                 return
 
-    def _scroll(self, event: Any) -> None:
-        centre, factor = self._sample(event.x), _ZOOM**-event.step
-        self._zoom(*(centre + round((end - centre) * factor) for end in self._view))
-
     def _zoom(self, first: int, last: int) -> None:
         wider = max(_FEWEST - (last - first), 0) // 2
         self._view = max(first - wider, 0), min(last + wider, self._whole[1])
-        self.draw(*self._view)
-        # The browser asks for one picture at a time, so a fast wheel builds no backlog of them.
-        self._canvas.draw_idle()
+        self._redraw()

@@ -1,51 +1,60 @@
 """The simulated trial of a loop: a load step and a set-point step, within the actuator's limits."""
 
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import ipywidgets as widgets
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.analysis.loop import Loop
+from ddd.analysis.responses import settling_samples
 from ddd.data.trajectory import Trajectory
 from ddd.errors import SpecError
 from ddd.plant.plant import Plant
 from ddd.workbench.controls import Controls, entry, listed, tick, typed
 from ddd.workbench.view import reveal
 
-# A response counts as over once it stays within this share of its largest error.
-_BAND = 0.05
+# A response is over once it stays within this share of its largest error. The plot runs on for
+# this multiple of that time.
+_BAND, _TAIL = 0.05, 1.4
 # A slow running loop may stretch the plot to this many times what the design needs.
 _STRETCH = 3
-# The slider would no longer feel direct beyond this.
-_MOST_SAMPLES = 20_000
+# Fewer make no curve, and with more the slider would no longer feel direct.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 20_000
 
 
-@dataclass(frozen=True)
-class Trial:
-    """The sizes of the steps, and the actuator's (low, high) less its operating point u."""
+class Trial(NamedTuple):
+    """For each loop the actuator's operating point and limits, and the sizes of the steps."""
 
-    u: Array
-    load: Array
-    setpoint: Array
-    limits: tuple[Array, Array]
+    u: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    load: tuple[float, ...]
+    setpoint: tuple[float, ...]
 
     def runs(self, loops: Sequence[Loop], source: str) -> list[Trajectory]:
         """A run of each stable loop after a step of the load "d" or the set point "r"."""
-        r, d = (0 * self.setpoint, self.load) if source == "d" else (self.setpoint, 0 * self.load)
-        lengths = [_duration(loop, source) for loop in loops]
-        count = _round_length(min(max(lengths), _STRETCH * lengths[0]), loops[0].plant.dt)
+        lengths = [settling_samples(x.between(source, "z"), _BAND, _MOST_SAMPLES) for x in loops]
+        needed = _TAIL * max(min(max(lengths), _STRETCH * lengths[0]), _FEWEST_SAMPLES)
+        count = _round_length(needed, loops[0].plant.dt)
         for _ in range(3):
-            step = np.ones((min(count, _MOST_SAMPLES), 1))
-            runs = [loop.simulate(step * r, step * d, self.limits) for loop in loops]
+            runs = [_run(loop, self, source, min(count, _MOST_SAMPLES)) for loop in loops]
             # At a limit the design takes longer than its linear response.
             y = runs[0].y
             if np.ptp(y[-len(y) // 4 :], axis=0).max() <= 2 * _BAND * np.abs(y).max():
                 break
             count *= 2
         return runs
+
+
+# Only the design changes while the slider moves.
+@functools.lru_cache(maxsize=16)
+def _run(loop: Loop, trial: Trial, source: str, count: int) -> Trajectory:
+    step = np.ones((count, 1))
+    r, d = (0, step * trial.load) if source == "d" else (step * trial.setpoint, 0)
+    return loop.simulate(r, d, tuple(np.subtract([trial.low, trial.high], trial.u)))
 
 
 class TrialForm(Controls):
@@ -66,23 +75,13 @@ class TrialForm(Controls):
     def trial(self, plant: Plant, low: Array, high: Array) -> Trial:
         """The trial at the plant's mean input, within these limits."""
         u = np.vstack([data.u[~data.missing] for data in plant.data]).mean(axis=0)
-
-        def read(box: widgets.Text) -> Array:
-            values = typed(box, len(u))
-            return np.ones(len(u)) if values is None else values
-
         if not ((low < u) & (u < high)).all():
             raise SpecError(
                 f"“OP limits” must lie on either side of {listed(u)}, the mean of OP in the log."
             )
-        return Trial(u, read(self._load), read(self._step), (low - u, high - u))
-
-
-def _duration(loop: Loop, source: str) -> float:
-    """The samples that it takes to show the loop's answer to a step of this source."""
-    steps = loop.between(source, "z").markov(_MOST_SAMPLES).cumsum(axis=0)
-    error = np.abs(steps - steps[-1]).max(axis=(1, 2))
-    return 1.4 * max(np.flatnonzero(error > _BAND * error.max()).max(initial=0), 10)
+        sizes = (typed(box, len(u)) for box in (self._load, self._step))
+        load, setpoint = (np.ones(len(u)) if size is None else size for size in sizes)
+        return Trial(*map(tuple, (u, low, high, load, setpoint)))
 
 
 def _round_length(samples: float, dt: float) -> int:

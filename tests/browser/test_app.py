@@ -148,8 +148,8 @@ def test_from_an_upload_to_the_report(app, page, tmp_path):
 
     drawn = panel.locator("canvas").first
     whole = drawn.evaluate("canvas => canvas.toDataURL()")
-    point(page, 0.1)
-    page.mouse.wheel(0, -100)
+    page.get_by_role("button", name="Drag to zoom").click()
+    drag(page, 0.05, 0.2)
     page.wait_for_function("old => document.querySelector('canvas').toDataURL() != old", arg=whole)
 
     name, header = download(page, "C header")

@@ -116,10 +116,9 @@ def test_a_zoom_shows_every_sample_of_a_long_record_and_a_drag_there_is_exact():
     alone = Alone(ddd.Trajectory(-y, y))
     whole = curves(alone)["measured"].get_ydata()
     assert len(whole) <= 4000 and whole.max() == 50
-    press(alone, "Drag to zoom")
-    drag(alone, 120_000, 126_000)
-    for _ in range(11):
-        mouse(alone, "scroll", 123_456, step=1)
+    for reach in (3000, 40):
+        press(alone, "Drag to zoom")
+        drag(alone, 123_456 - reach, 123_456 + reach)
     time, values = curves(alone)["measured"].get_data()
     assert 123_456 in time and len(time) < 100 and np.array_equal(values, y[time.astype(int)])
     mouse(alone, "motion_notify", 123_456.3)
