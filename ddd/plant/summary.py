@@ -36,7 +36,7 @@ def summary(plant: "Plant", found: Identified, residuals: Residuals | None) -> s
     if plant.region:
         lines += [f"this is the operating point at {plant.region}"]
     if plant.operating_points:
-        lines += [f"{len(plant.operating_points)} operating points: {_variation(plant)}"]
+        lines += [f"{len(plant.operating_points)} operating points: {variation(plant)}"]
     if found.timing.longest > found.timing.tolerated:
         lines += [found.timing.summary(first.dt, unit)]
     if not same_dt(plant.dt, first.dt):
@@ -66,7 +66,7 @@ def _stability(plant: "Plant") -> str:
     return "stable" if plant.stable else "unstable"
 
 
-def _variation(plant: "Plant") -> str:
+def variation(plant: "Plant") -> str:
     """How the plant differs between its operating points."""
     places = [point.region.place for point in plant.operating_points if point.region]
     names, phrases = ["slope"] if plant.process.integrating else ["gain", "time_constant"], []

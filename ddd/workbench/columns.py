@@ -57,13 +57,14 @@ class ColumnForm(Controls):
         if list(found.labels) != self._labels:
             self._labels = list(found.labels)
             columns = [(label, i) for i, label in enumerate(found.labels)]
+            signals = [x for x in columns if not found.columns[x[1]].holds_moments]
             for box, guess in ((self._inputs, found.inputs), (self._outputs, found.outputs)):
                 # The columns that were found come first, so that they are in view in a long list.
-                first = [columns[i] for i in guess if len(columns) > _ROWS]
-                box.value, box.options = (), list(dict.fromkeys(first + columns))
+                first = [columns[i] for i in guess if len(signals) > _ROWS]
+                box.value, box.options = (), list(dict.fromkeys(first + signals))
                 box.value = tuple(guess)
             self._time.options = [*_FIND.items(), *columns]
-            self._setpoint.options = [*_FIND.items(), ("none", _NONE), *columns]
+            self._setpoint.options = [*_FIND.items(), ("none", _NONE), *signals]
             self._time.index = self._setpoint.index = 0
         return overview(found)
 
@@ -78,7 +79,7 @@ class ColumnForm(Controls):
                 inputs.value, outputs.value = tuple(roles.inputs), tuple(roles.outputs)
         inputs.rows = outputs.rows = _ROWS
         if not inputs.value or not outputs.value:
-            inputs.rows = outputs.rows = min(max(len(self._labels), _ROWS), _MOST_ROWS)
+            inputs.rows = outputs.rows = min(max(len(inputs.options), _ROWS), _MOST_ROWS)
             raise Incomplete(
                 "choose the plant's input under “Actuator (OP)”, and its output under "
                 "“Measurement (PV)”."

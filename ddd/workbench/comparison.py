@@ -83,7 +83,8 @@ def figures(loops: Mapping[str, Loop], verdicts: Mapping[str, Verdict], form: Fo
     if SIMC in loops:
         # For a dead time alone it has no P term, and so only a parallel form.
         (rule,) = rows(loops[SIMC], form if loops[SIMC].controller.kp else Form(form.data), 3)
-        below.append(f"SIMC gives {', '.join(settings(rule))}, which is not verified.")
+        standing = "not verified" if loops[SIMC].stable else "UNSTABLE here"
+        below.append(f"SIMC gives {', '.join(settings(rule))}, which is {standing}.")
     plant = next(iter(loops.values())).plant
     if DESIGN in loops and not plant.exact:
         below.append("The table is for the model. The design also allows for its uncertainty.")

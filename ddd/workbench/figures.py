@@ -37,7 +37,7 @@ class ResponseFigure:
 
     def __init__(self) -> None:
         self._figure, self._grid = style.new_figure(2, 2, size=(6.6, 3.3), sharex="col")
-        self._figure.subplots_adjust(0.1, 0.12, 0.975, 0.83, wspace=0.22, hspace=0.1)
+        self._figure.subplots_adjust(0.1, 0.12, 0.96, 0.83, wspace=0.22, hspace=0.1)
         for axes in self._figure.axes:
             axes.locator_params(nbins=4)
             axes.ticklabel_format(useOffset=False)

@@ -16,7 +16,7 @@ _STYLE = f"""<style>{TEXT_STYLE}
 .ddd-workbench .widget-tab-contents {{ padding: 3px 6px !important }}
 .ddd-workbench .lm-TabBar-tab {{ flex-basis: 150px !important }}
 .ddd-workbench :is(.widget-button, .widget-upload, .widget-toggle-button) {{ width: 110px }}
-.ddd-workbench .widget-toggle-buttons button {{ margin: 0 2px 0 0; height: 28px }}
+.ddd-workbench .widget-toggle-buttons button {{ margin: 0 2px 0 0; box-shadow: none }}
 .ddd-workbench :is(.jupyter-matplotlib, .jupyter-matplotlib *) {{ margin: 0; outline: none }}
 .ddd-workbench .jupyter-matplotlib {{ overflow-x: auto }}
 .ddd-columns {{ max-height: 560px; overflow: auto }}

@@ -30,7 +30,7 @@ _REMEDIES: dict[Kind, str] = {
 }
 # Where the cause, too, is about one of its controls. The facts fill the braces.
 _TEXTS: dict[Kind, str] = {
-    Note.PEAK_BINDS: "The slider holds the gains back.",
+    Note.PEAK_BINDS: "The limit on the peak holds the gains back.",
     Note.EFFORT_BINDS: "“Noise limit” holds the gains back.",
     Note.SPAN_GUESSED: "That limit rests on a guessed OP span of {spans}: type “OP limits”.",
     Note.NOTHING_BINDS: "More gain would only make the loop oscillate.",

@@ -13,6 +13,7 @@ from ddd.deploy.schedule import remarks
 from ddd.design.result import Design
 from ddd.display.style import GREEN, ORANGE, RED
 from ddd.plant.plant import Plant
+from ddd.plant.summary import variation
 from ddd.workbench.controls import listed
 from ddd.workbench.messages import worded
 from ddd.workbench.sources import SIMULATED
@@ -26,6 +27,8 @@ _UNKNOWN = "OP{}", "PV{}"
 def model(plant: Plant) -> str:
     """The nearest lag with dead time, and the order and the fit of the model behind it."""
     process = f"{plant.process!r}. " if plant.shape == (1, 1) else ""
+    if points := plant.operating_points:
+        process = f"{len(points)} operating points: {variation(plant)}. Overall, {process}"
     fit = max(plant.fit(plant.data[0]), 0)
     text = f"{process}The model has order {plant.order} and fits {fit:.0f}%."
     return f"<b>Plant:</b> {escaped(text)}"
@@ -114,6 +117,8 @@ def _status(design: Design, export: Export) -> str:
         claim = (
             f"peak within {limit.limit:g}" if isinstance(limit, PeakBound) else "meets the targets"
         )
+        if len(verdict.loops) > 1:
+            claim += f" at all {len(verdict.loops)} operating points"
         sure = "" if verdict.exact else f", {verdict.confidence:.0%} sure"
         return note("Verified for all time", f"{claim}{sure}.", GREEN)
     if export.standing is Standing.IN_DOUBT:

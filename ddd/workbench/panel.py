@@ -124,8 +124,8 @@ class Workbench:
         errors = [error for view in self._views.values() for error in view.errors]
         asked = {name for found in (*errors, *self._warnings()) for name in found.options}
         if "read" in self._chain.left:
-            self._layout.overview.value = self._layout.more.value = True
-        if asked & FILE_OPTIONS.keys():
+            self._layout.overview.value = True
+        if asked & FILE_OPTIONS.keys() or ("read" in self._chain.left and errors):
             self._layout.more.value = True
 
     @property

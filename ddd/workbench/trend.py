@@ -44,7 +44,7 @@ class Trend(TrendFigure, Controls):
         canvas.mpl_connect("button_release_event", self._release)
         # The browser reports no release outside the canvas.
         canvas.mpl_connect("figure_leave_event", self._release)
-        look = {"style": {"button_width": "125px"}, "layout": {"flex": "none"}}
+        look = {"style": {"button_width": "125px"}, "layout": {"flex": "none", "margin": "2px"}}
         self._tool = widgets.ToggleButtons(options=[_CUTTING, _ZOOMING], **look)
         whole = widgets.Button(description="Whole log", layout={"width": "90px", "flex": "none"})
         whole.on_click(lambda _: self._zoom(*self._whole))

@@ -1,18 +1,17 @@
 """The picture of a record: measurements above actuators, with what the plant says about them."""
 
 import datetime
-import itertools
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
+from matplotlib import colormaps, dates
 from matplotlib.patches import Patch
 
 from ddd._arrays import Array, true_runs
 from ddd.data.trajectory import Trajectory
 from ddd.display import style
 from ddd.display.curves import thinned
-from ddd.display.style import BLUE, GREEN, GUIDE, INK, ORANGE, PURPLE, RED, SKY
+from ddd.display.style import BLUE, GUIDE, INK, ORANGE, RED
 from ddd.errors import finding
 from ddd.plant.kinds import Flaw
 from ddd.plant.plant import Plant
@@ -123,9 +122,10 @@ class TrendFigure:
         if wild:
             top = {"transform": measurement.get_xaxis_transform(), "label": "outlier", "color": RED}
             measurement.plot(self.x[self.first :][wild], [0.97] * len(wild), "v", **top)
-        colours = itertools.cycle([SKY, GREEN, PURPLE, BLUE])
-        for region in (point.region for point in plant.operating_points):
-            look = {"color": next(colours), "alpha": 0.2, "linewidth": 0}
+        regions = [point.region for point in plant.operating_points if point.region]
+        colours = colormaps["viridis"](np.linspace(0.2, 0.95, len(regions)))
+        for region, colour in zip(regions, colours, strict=True):
+            look = {"color": colour, "alpha": 0.25, "linewidth": 0}
             keys.append(Patch(**look, label=style.plain(region)))
             if region.by == "input":
                 actuator.axhspan(*region.inputs, **look)

@@ -73,8 +73,9 @@ class TrialForm(Controls):
         self.reruns = {"respond": [self._load, self._step], "compare": [self.simc]}
 
     def trial(self, plant: Plant, low: Array, high: Array) -> Trial:
-        """The trial at the plant's mean input, within these limits."""
-        u = np.vstack([data.u[~data.missing] for data in plant.data]).mean(axis=0)
+        """The trial at the mean input of the log or of the plant's region, within these limits."""
+        data = plant.data[0]
+        u = data.u[plant.region.samples[0] if plant.region else ~data.missing].mean(axis=0)
         if not ((low < u) & (u < high)).all():
             raise SpecError(
                 f"“OP limits” must lie on either side of {listed(u)}, the mean of OP in the log."

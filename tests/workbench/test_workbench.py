@@ -18,6 +18,7 @@ from tests.workbench.driver import (
     RECORD,
     TAKE_AWAY,
     TIC101,
+    canvas,
     control,
     csv,
     curves,
@@ -514,3 +515,40 @@ def test_an_error_about_a_date_offers_its_format(bench):
     assert re.search("Not possible: .*“Date format”", text(bench))
     control(bench, "Date format").value = "%Y_%j %Hh%M"
     assert bench.data.dt == 60 and "time_format='%Y_%j %Hh%M'" in bench.code
+
+
+def test_operating_points_stand_on_the_trend_and_their_schedule_in_the_report(bench, monkeypatch):
+    # A valve whose slope doubles with each step of 20%, before a lag of 8 s with 3 s of dead time.
+    u = np.repeat([20.0, 40, 60, 80, 60, 40, 20], 100)
+    flow, pole = 10 * 2 ** (u / 20 - 1), np.exp(-1 / 8)
+    y = 10 + signal.lfilter([0, 0, 0, 0, 1 - pole], [1, -pole], flow - 10)
+    y += 0.1 * np.random.default_rng(0).standard_normal(len(u))
+    runs, simulate = [], ddd.Loop.simulate
+    monkeypatch.setattr(ddd.Loop, "simulate", lambda *x: runs.append(x[3]) or simulate(*x))
+    upload(bench, csv("t (s),OP (%),PV", ddd.Trajectory(u, y)))
+    bands = [x.get_bbox().intervaly.tolist() for x in canvas(bench).figure.axes[-1].patches]
+    assert bands == [[20, 40], [40, 60], [60, 80]]
+    slopes = re.search(r"the gain runs from (\S+) at .* to (\S+) at", text(bench)).groups()
+    assert list(map(float, slopes)) == pytest.approx([0.5, 2], rel=0.05)
+    assert "at all 3 operating points" in text(bench)
+    # The plots are for the steepest part, and so is the room that the limits of 0 and 100 leave.
+    assert runs[-1][1] == pytest.approx(30, abs=5)
+    control(bench, "I and D in").value = "minutes"
+    row = r"<td>OP \d+ to \d+ %</td><td>(\S+) \S+</td><td>\S+ min</td>"
+    low, middle, high = map(float, re.findall(row, files(bench)["html"]))
+    assert (low / middle, middle / high) == pytest.approx((2, 2), rel=0.1)
+    assert "Switching between rows is not" in text(bench)
+
+
+def test_dates_are_not_offered_as_signals_and_no_option_is_shown_before_it_is_needed(bench):
+    rows = [f"2026-03-02,08:00:{k:02},{k % 7},{k % 5}" for k in range(60)]
+    upload(bench, "\n".join(["date,time,FT,FV", *rows]).encode())
+    assert [label for label, _ in control(bench, "Measurement").options] == ["FT", "FV"]
+    assert control(bench, "All columns").value and not control(bench, "File options").value
+
+
+def test_gains_that_nothing_limits_are_not_offered(bench):
+    u = np.random.default_rng(0).standard_normal(200)
+    upload(bench, csv(data=ddd.Trajectory(u, signal.lfilter([1], [1, -0.5], u))))
+    assert "No gains" in text(bench) and text(bench).count("nothing limits these gains") == 1
+    assert bench.code is None and not files(bench) and not table(bench)
