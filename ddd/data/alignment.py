@@ -1,15 +1,15 @@
 """Logged signals onto one grid: put in order, then held or interpolated."""
 
+import datetime
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ddd._arrays import Array
 from ddd.data import wrapping
 from ddd.data.cells import Column
-from ddd.data.dates import GIVE_FORMAT
-from ddd.data.kinds import Fault, asking
-from ddd.data.sizes import check_samples
+from ddd.data.kinds import Fault, check_samples
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER, SAME_RATE, TimeBase, has_repeats, time_base
 from ddd.data.timestamps import Stamps
@@ -21,11 +21,11 @@ _SOME_LONG_STEPS = 0.15
 _LONGEST_GAP = 10
 #: An input with fewer rows than this, each with a new value, was written when it was moved.
 _FEW_MOVES = 10
-_AS_THEY_STAND = (
-    "Correct that line.",
-    f"Or give dt= to take the rows as they stand. {GIVE_FORMAT}",
-    asking("dt", "time_format"),
-)
+#: Seconds since 1970 that `datetime` can still hold.
+_FAR_FUTURE = 1e11
+_AS_THEY_STAND = "Correct that line.", "dt", "time_format"
+
+Values = dict[Column, Array]
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,23 @@ class Signal:
     #: The rows that were left out because a later one has the same time.
     superseded: Array
     #: The full turn of an angle that was unwrapped, or 0.
-    turn: float = 0.0
+    turn: float
 
 
 @dataclass(frozen=True)
 class Aligned:
     """Signals, each with its time base, and their samples on one grid."""
 
+    table: Table
+    #: The time of each row, or NaN for a stray.
+    stamps: Stamps
     signals: list[Signal]
     bases: list[TimeBase]
     #: The position of the signal that the grid follows.
     lead: int
     dt: float
-    #: The time in the file that each sample stands for, and that of each row, or NaN for a stray.
+    #: The time in the file that each sample stands for.
     times: Array
-    stamps: Array
     #: One row per signal, with NaN where a sample is missing.
     samples: Array
     #: Which samples fall into a gap of the lead.
@@ -65,32 +67,38 @@ class Aligned:
         """Whether a gap was too long to be filled in full."""
         return bool(np.diff(self.times).max(initial=0) > 2 * self.dt)
 
+    @property
+    def start(self) -> datetime.datetime | None:
+        """The clock time of the first sample, unless shortened gaps have moved the others."""
+        first = self.stamps.origin + self.times[0]
+        if self.shortened or not 0 <= first < _FAR_FUTURE:
+            return None
+        return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=first)
 
-def align(
-    table: Table, values: dict[Column, Array], inputs: int, stamps: Array, error: float, dt: float
-) -> Aligned:
+
+def align(table: Table, values: Values, inputs: int, stamps: Stamps, dt: float) -> Aligned:
     """Place the values by the times of their rows. The first columns are the inputs.
 
-    `error` is the rounding error of the times. With dt = 0, the grid takes the log's own step.
+    With dt = 0, the grid takes the log's own step.
     """
+    stamps = _without_strays(table, stamps)
     sparse = any(column.is_sparse for column in values)
     signals: list[Signal] = []
     for group in [{column: own} for column, own in values.items()] if sparse else [values]:
-        signals += written(table, group, stamps, sparse, inputs - len(signals))
-    signals = [signal if signal.is_input else _unwrapped(signal) for signal in signals]
+        signals += written(table, group, stamps.time, sparse, inputs - len(signals))
     # The grid follows the signal with the most rows, or an output that is finer still.
     lead = max(reversed(range(len(signals))), key=lambda i: len(signals[i].rows))
     first = signals[lead]
     if len(first.rows) < 2 and (sparse or not dt):
-        advice = "Give a longer record.", "Or give dt=.", asking("dt")
-        raise Fault.TIME_COLUMN.error("one sample has no sampling time.", *advice)
+        raise Fault.TIME_COLUMN.error("one sample has no sampling time.", "Log for longer.", "dt")
     if sparse:
-        bases = _own_bases(signals, first, error)
+        bases = _own_bases(signals, first, stamps.error)
     else:
         # A row may have been written because a column changed that was not chosen.
         numeric = [c for c in table.columns if c.cells.dtype.kind in "iuf" and not c.is_monotonic]
-        logged = [*values.values(), *(c.cells for c in numeric if len(c.cells) == len(stamps))]
-        bases = [time_base(first.time, np.column_stack(logged)[first.rows], error)] * len(signals)
+        others = [c.cells for c in numeric if len(c.cells) == len(stamps.time)]
+        logged = np.column_stack([*values.values(), *others])[first.rows]
+        bases = [time_base(first.time, logged, stamps.error)] * len(signals)
     for i in range(inputs, len(signals)):
         lead = i if SAME_RATE * bases[i].dt < bases[lead].dt else lead
 
@@ -113,18 +121,14 @@ def align(
         unknown.append(_unknown(signal.time, base, times, JITTER * dt))
     in_gap = unknown[lead] & (starts[lead] <= times) & (times <= ends[lead])
     known = np.where(unknown, np.nan, samples)
-    return Aligned(signals, bases, lead, dt, times, stamps, known, in_gap)
+    return Aligned(table, stamps, signals, bases, lead, dt, times, known, in_gap)
 
 
-def written(
-    table: Table, values: dict[Column, Array], stamps: Array, sparse: bool, inputs: int
-) -> list[Signal]:
+def written(table: Table, values: Values, stamps: Array, sparse: bool, inputs: int) -> list[Signal]:
     """Return columns that share their rows in the order of time, without exact repeats.
 
     The first of them are inputs, if their number is above 0.
     """
-    import pandas as pd
-
     column = next(iter(values))
     time, is_tag = stamps[column.rows], column.tag_rows is not None
     unused = np.all([each.empty for each in values], axis=0) & (not is_tag)
@@ -134,8 +138,7 @@ def written(
         unused &= np.any(notes, axis=0)
     used = np.flatnonzero(np.isfinite(time) & ~unused)
     if not len(used):
-        cause = f"column {column.name!r} is missing in every row."
-        raise Fault.BAD_CELLS.error(cause, "Choose another.")
+        raise Fault.BAD_CELLS.error(f"{column.name!r} is missing in every row.", "Choose another.")
     used = used[::-1] if is_newest_first(time[used]) else used
     if (np.diff(time[used]) <= 0).any():
         frame = pd.DataFrame(np.column_stack([time, *values.values()])[used])
@@ -163,15 +166,14 @@ def written(
     if np.sum(~last) > (MAX_DAMAGED * len(stamps) if sparse else 0):
         where = table.where(column.rows[used[last.argmin() + 1]])
         cause = f"time stands still at {where}, while the values change."
-        coarse = "if the clock is coarser than the sampling."
-        if is_tag:
-            raise Fault.TIME_STANDS_STILL.error(cause, f"Export finer times {coarse}")
-        raise Fault.TIME_STANDS_STILL.error(cause, "", f"Give dt= {coarse}", asking("dt"))
+        advice = ["Export finer times."] if is_tag else ["The clock may be too coarse.", "dt"]
+        raise Fault.TIME_STANDS_STILL.error(cause, *advice)
     kept, superseded = used[last], column.rows[used[~last]]
-    return [
-        Signal(c, i < inputs, c.rows[kept], time[kept], values[c][kept], superseded)
-        for i, c in enumerate(values)
-    ]
+    signals = []
+    for i, (c, own) in enumerate(values.items()):
+        own, turn = (own[kept], 0.0) if i < inputs else wrapping.unwrapped(own[kept], c.unit)
+        signals.append(Signal(c, i < inputs, c.rows[kept], time[kept], own, superseded, turn))
+    return signals
 
 
 def _through_steps(used: Array, time: Array, inputs: Array) -> Array:
@@ -190,14 +192,6 @@ def _through_steps(used: Array, time: Array, inputs: Array) -> Array:
     return used[np.append(~twice, True)]
 
 
-def _unwrapped(signal: Signal) -> Signal:
-    if not (turn := wrapping.turn(signal.values, signal.column.unit)):
-        return signal
-    values, known = signal.values.copy(), np.isfinite(signal.values)
-    values[known] = np.unwrap(values[known], period=turn)
-    return replace(signal, values=values, turn=turn)
-
-
 def hold(time: Array, values: Array, times: Array) -> Array:
     """Return the latest value at each of `times`, or the first before there is any."""
     return values[np.maximum(np.searchsorted(time, times, side="right") - 1, 0)]
@@ -208,14 +202,14 @@ def is_newest_first(time: Array) -> bool:
     return bool(np.sum(steps < 0) > 2 * np.sum(steps > 0))
 
 
-def without_strays(table: Table, clock: Column, stamps: Stamps) -> Stamps:
+def _without_strays(table: Table, stamps: Stamps) -> Stamps:
     """Return the time from 0, with NaN for a lone stamp further off than the record is long."""
     time = stamps.time
     distinct = np.unique(time[np.isfinite(time)])
     stray = np.isnan(time)
-    if stray.mean() > MAX_DAMAGED:
-        cause = f"{table.cell(clock, int(stray.argmax()))} is missing, or not a time like the rest."
-        raise Fault.TIME_FORMAT.error(cause, *_AS_THEY_STAND)
+    if stamps.column and stray.mean() > MAX_DAMAGED:
+        cause = f"{table.cell(stamps.column, stray.argmax())} is no time in a known spelling."
+        raise Fault.TIME_FORMAT.error(cause, "", "time_format", "dt")
     if len(steps := np.diff(distinct)) > 1:
         usual = np.quantile(steps, 0.5, method="lower")
         # A log on change may begin or end with a long quiet time, so its stamps get 100 times
@@ -247,12 +241,8 @@ def _own_bases(signals: list[Signal], busiest: Signal, error: float) -> list[Tim
         moved = signal.is_input and seldom
         if not len(steps) or moved and not has_repeats(together, steps > SAME_RATE * base.dt):
             base = TimeBase("on change", step, steps / step, steps < 0)
-        if (
-            base.kind == "uneven"
-            and fewer
-            and not signal.is_input
-            and signal.column.tag_rows is None
-        ):
+        is_output_column = not signal.is_input and signal.column.tag_rows is None
+        if base.kind == "uneven" and fewer and is_output_column:
             # Cells that are filled neither at a rate nor on change have lost those between them.
             base = replace(base, gaps=steps > 2 * step)
         bases.append(base)

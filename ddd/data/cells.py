@@ -1,15 +1,14 @@
 """A column of cells as people type them, and their conversion to numbers."""
 
-import collections
-import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ddd._arrays import Array
 from ddd.data.names import is_unit
@@ -25,7 +24,7 @@ _PLAIN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "e
 #: A number and any text after it, unless that goes on as a date, a clock time or more cells do.
 _WITH_UNIT = re.compile(
     r"(?!0x)((?>[+-]?[\d.,'’]*(?: \d{3}[\d.,]*)*(?<=\d)(?:[eEdD][+-]?\d+)?))"
-    r" ?((?:[^\d\s.,:;|/+-]|(?<= )1?/(?=\D))[^\s,:;|]*(?: [^\W\d]\w*)*)"
+    r" ?((?:[^\d\s.,:;|/+-]|(?<= )1?/(?=\D))[^\s,:;|]*(?: [^\d\s.,:;|+-][^\s,:;|]*)*)"
 )
 #: Of numbers that could be read either way, this many outweigh one other, which may be damaged.
 _MANY_OPEN = 20
@@ -43,16 +42,13 @@ DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     r"|\d\d?[- .]+[A-Za-z]{3,9}[- .]+\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
+WEEKDAY = r"(?:[A-Za-z]{3}(?:[a-z]{0,3}day)?,? )?"
 ZONE_NAME = r"Z|UTC|GMT|MSK|MES?Z|[A-Z][A-Z]?[SDE]T"
 MOMENT = re.compile(
-    rf"(?:(?:(?:[A-Za-z]{{3}},? )?{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
+    rf"(?:(?:{WEEKDAY}{DATE}(?:,? +|[T_-])|\d+ days? )?{CLOCK}"
     rf"|(?:19|20)\d{{6}}[T_ -](?:{CLOCK}|\d{{4}}(?:\d\d(?:[.,]\d+)?)?))"
     rf"(?: ?(?:(?:UTC|GMT)[+-][\d:]+|{ZONE_NAME}|[+-]\d\d(?::?\d\d)?))?|{DATE}"
 )
-
-
-class CellError(Exception):
-    """A cell that leaves its column in doubt. The arguments are its index, why, and the remedy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +64,8 @@ class Column:
     tag_rows: Array | None = None
     #: The cells that another column gives a bad quality.
     bad: Array | None = None
+    #: The unit that the source states for time, in case this column is the time.
+    time_unit: str = ""
 
     @property
     def label(self) -> str:
@@ -88,8 +86,6 @@ class Column:
 
     @cached_property
     def empty(self) -> Array:
-        import pandas as pd
-
         return pd.isna(self.cells) | (self.cells.dtype.kind in "OU" and pd.Index(self.cells) == "")
 
     @property
@@ -100,10 +96,10 @@ class Column:
     @cached_property
     def floats(self) -> Array:
         """The values as far as they can be read without asking: enough to guess a role."""
-        if not self.holds_moments:
-            with contextlib.suppress(CellError):
-                return to_numbers(self.cells, ".", "")[0]
-        return np.full(len(self.cells), np.nan)
+        if self.holds_moments:
+            return np.full(len(self.cells), np.nan)
+        point, comma, _ = readings(self.cells)
+        return comma if decimal_mark(point, comma) == "," else point
 
     @property
     def is_monotonic(self) -> bool:
@@ -143,83 +139,50 @@ def is_value(cell: str, any_unit: bool = False) -> bool:
 
     A name may begin with a number too, so only a known unit counts, unless `any_unit` is set.
     """
-    text, unit = split_unit(tidy(cell))
-    if unit and not (any_unit or is_unit(unit)):
-        return False
-    return is_moment(text) or any(style.fullmatch(text) for style in _STYLES.values())
+    text = tidy(cell)
+    point, comma, unit = _read(text)
+    is_number = not (np.isnan(point) and np.isnan(comma))
+    return is_moment(text) or is_number and (any_unit or not unit or is_unit(unit))
 
 
-def decimal_mark(cells: Iterable[Any]) -> str:
-    """Return the mark that the unambiguous numbers use, or "" if they leave it open."""
-    texts = (split_unit(tidy(cell))[0] for cell in cells if isinstance(cell, str))
-    fits = collections.Counter(
-        "".join(mark for mark, style in _STYLES.items() if style.fullmatch(text))
-        for text in texts
-        if "." in text or "," in text
-    )
-    return _settled(fits["."], fits[","], fits[".,"])
+def readings(cells: Array) -> tuple[Array, Array, Array]:
+    """Return each cell's number if the decimal mark is a point, if it is a comma, and its unit.
 
-
-def _settled(point: int, comma: int, either: int) -> str:
-    """Return the decimal mark, from how many numbers can be read with only one or with either."""
-    if max(point, comma) <= max(10 * min(point, comma), int(either > _MANY_OPEN)):
-        return ""
-    return "." if point > comma else ","
-
-
-def to_numbers(cells: Array, mark: str, decimal: str) -> tuple[Array, str, Array | None]:
-    """Return a column as floats, NaN for a bad cell, and the unit if one is typed beside them.
-
-    Last comes the other reading, if a mark may be for decimals or for thousands.
-
-    `decimal` is the decimal mark that the user gave. `mark` is the one that the whole table
-    suggests, and decides only where the column cannot.
+    The number is NaN where the cell cannot be read that way.
     """
+    numbers, units = np.full((2, len(cells)), np.nan), np.full(len(cells), "", object)
     if cells.dtype.kind in "biuf":
-        return np.where(np.isfinite(cells), cells.astype(float), np.nan), "", None
-    if cells.dtype.kind not in "OU":
-        raise CellError(0, "is not a real number.", "Choose another column.")
-    typed = np.array([isinstance(cell, _TYPED) for cell in cells], bool)
-    parts = [split_unit(tidy(cell)) for cell in np.where(typed, "", cells)]
-    units = collections.Counter(unit for text, unit in parts if text[-1:].isdigit())
-    unit = max(sorted(units), key=units.__getitem__, default="")
-    others = {own for own in units if unit and own != unit and is_unit(own)}
-    for row in (i for i, (_, own) in enumerate(parts) if own in others):
-        raise CellError(row, f"is not in {unit} like the rest.", "Save the column in one unit.")
-    texts = [text if own == unit else "" for text, own in parts]
-
-    def reading(mark: str) -> Array:
-        fits, plain = _STYLES[mark].fullmatch, _PLAIN[mark]
-        distinct = {t: float(t.translate(plain)) if fits(t) else np.nan for t in set(texts)}
-        values = np.array(list(map(distinct.get, texts)))
-        values[typed] = cells[typed]
-        return np.where(np.isfinite(values), values, np.nan)
-
-    if decimal:
-        return reading(decimal), unit, None
-    point, comma = reading("."), reading(",")
-    differ = np.flatnonzero((point > comma) | (point < comma))
-    if not len(differ):
-        return min(point, comma, key=lambda values: np.isnan(values).sum()), unit, None
-    only_point, only_comma = np.isnan(comma) > np.isnan(point), np.isnan(point) > np.isnan(comma)
-    if mark := _settled(only_point.sum(), only_comma.sum(), len(differ)) or mark:
-        return (comma if mark == "," else point), unit, None
-    # The mark is taken for a decimal one, unless that makes a jump, as from 996 to 1.004.
-    likely, other = (point, comma) if "." in texts[differ[0]] else (comma, point)
-    if _roughness(other) < _roughness(likely) - 1:
-        likely, other = other, likely
-    return likely, unit, other
+        numbers[:] = cells
+    elif cells.dtype.kind in "OU":
+        read = [(c, c, "") if isinstance(c, _TYPED) else _read(tidy(c)) for c in cells]
+        numbers[0], numbers[1], units[:] = np.array(read, object).reshape(-1, 3).T
+    point, comma = np.where(np.isfinite(numbers), numbers, np.nan)
+    return point, comma, units
 
 
-def _roughness(values: Array) -> float:
-    sizes = np.abs(values)
-    return float(np.abs(np.diff(np.log(sizes[sizes > 0]))).sum())
+def decimal_mark(point: Array, comma: Array) -> str:
+    """Return the mark that the numbers with only one of these readings show, or "" for none."""
+    only_point = np.sum(np.isnan(comma) & ~np.isnan(point))
+    only_comma = np.sum(np.isnan(point) & ~np.isnan(comma))
+    open_ones = np.sum(np.abs(point - comma) > 0)
+    # Where no number has two readings, a wrong mark costs cells, and misreads none.
+    to_beat = max(10 * min(only_point, only_comma), open_ones > _MANY_OPEN) if open_ones else 0
+    if max(only_point, only_comma) <= to_beat:
+        return ""
+    return "." if only_point >= only_comma else ","
+
+
+@lru_cache(2**14)
+def _read(cell: str) -> tuple[float, float, str]:
+    text, unit = split_unit(cell)
+    point, comma = (
+        float(text.translate(_PLAIN[mark])) if _STYLES[mark].fullmatch(text) else np.nan
+        for mark in ".,"
+    )
+    return point, comma, unit
 
 
 def split_unit(text: str) -> tuple[str, str]:
     """Return the number and the unit of a cell such as 1.5 V."""
-    if text[-1:].isdigit() and "/" not in text and " " not in text:
-        return text, ""
-    if match := _WITH_UNIT.fullmatch(text):
-        return match[1], match[2]
-    return _SWITCH.get(text.lower(), text), ""
+    match = _WITH_UNIT.fullmatch(text)
+    return (match[1], match[2]) if match else (_SWITCH.get(text.lower(), text), "")

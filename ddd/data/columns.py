@@ -8,7 +8,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import Column, is_missing, tidy
-from ddd.data.kinds import Fault, asking
+from ddd.data.kinds import Fault
 from ddd.errors import Finding
 
 #: Evidence for one reading of `Input` and `Output` counts when it is this many times that for
@@ -48,7 +48,7 @@ def find_roles(columns: Sequence[Column], given: Roles) -> Roles:
         sensors = [i for loop in choice for i in loop.outputs]
         ins = ins or (actuators if len(actuators) == 1 and (sensors or actuators != outs) else [])
         outs = [i for i in outs if i not in ins] or (sensors if len(sensors) == 1 else [])
-    return Roles(given.inputs or ins, given.outputs or outs)
+    return Roles(given.inputs or ins, given.outputs or [i for i in outs if i not in given.inputs])
 
 
 def find_loops(columns: Sequence[Column]) -> dict[str, Roles]:
@@ -176,21 +176,17 @@ def _input_and_output(columns: Sequence[Column], named: Roles) -> Roles:
         votes += jumps if jumps < 0 or _compare(from_b, from_a) > 0 else 0
         # A controller answers its measurement within the sample, and against it.
         suspicious |= jumps > 0 or from_b > from_a or np.mean(np.sign(da * db)) < -0.5
-    first, second = (repr(column.name) for column in chosen[:2])
-    advice = "", "Give inputs= and outputs= to choose yourself.", asking("inputs", "outputs")
+    roles = Roles(named.outputs, named.inputs) if votes > 0 else named
+    actuator, sensor = (columns[i].name for i in roles.inputs + roles.outputs)
+    taken = f"{actuator!r} is taken as the actuator and {sensor!r} as the measurement"
     if votes > 0:
-        remark = (
-            f"{second} is taken as the actuator and {first} as the measurement, as in Arduino's "
-            "PID library, because the signals show it."
-        )
-        return Roles(named.outputs, named.inputs, Finding(Fault.COLUMNS, remark, *advice))
-    if votes == 0 and suspicious:
-        remark = (
-            f"{first} is taken as the actuator and {second} as the measurement, but the signals do "
-            "not confirm it, and Arduino's PID library names them the other way round."
-        )
-        return replace(named, remark=Fault.COLUMNS.doubt(remark, *advice))
-    return named
+        why = "as in Arduino's PID library, because the signals show it"
+    elif votes == 0 and suspicious:
+        why = "but the signals do not confirm it, and Arduino's PID library swaps these names"
+    else:
+        return named
+    remark = Fault.COLUMNS.remark(f"{taken}, {why}.", "", "inputs", "outputs", doubtful=not votes)
+    return replace(roles, remark=remark)
 
 
 def _compare(first: float, second: float) -> int:

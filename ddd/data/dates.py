@@ -8,49 +8,46 @@ import datetime
 import functools
 import itertools
 import re
-from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import CLOCK, DATE, ZONE_NAME, Column, is_moment, tidy
-from ddd.data.kinds import Fault, asking
+from ddd.data.cells import CLOCK, DATE, WEEKDAY, ZONE_NAME, Column, is_moment, tidy
+from ddd.data.kinds import Fault
 from ddd.data.table import Table
 
 HOUR, DAY = 3600, 86400
-GIVE_FORMAT = 'For another spelling of dates, give a time_format= such as "%d.%m.%Y %H:%M:%S".'
 _CLOCK = re.compile(
     r"(?:(\d+) days? )?(\d+):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?"
     r"(?: ?([AaPp])\.?[Mm]\.?)?( ?[A-Z+-].*)?"
 )
-_STAMP = re.compile(rf"(?:[A-Za-z]{{3}},? )?({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
+_STAMP = re.compile(rf"{WEEKDAY}({DATE})(?:(?:,? +|[T_-])({CLOCK}.*))?")
+_DATE_FORMS = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d")
 _PACKED = re.compile(r"^(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)?")
 #: The names of summer time. A log comes from one place, so its zone need not be known.
 _SUMMER = re.compile(r"\b([A-Z]{1,2}DT|[CEMW]EST|BST|MESZ)\b")
 #: Stamps that are plain numbers. Those with a century are too large to be anything else.
 _WITH_CENTURY = ("%Y%m%d%H%M%S%f", "%Y%m%d%H%M%S", "%Y%m%d%H%M")
-_WITHOUT_SEPARATORS = (*_WITH_CENTURY, "%y%m%d%H%M%S", "%y%m%d%H%M", "%Y%m%d%H", "%H%M%S")
+_SHORTER = ("%y%m%d%H%M%S", "%d%m%y%H%M%S", "%m%d%y%H%M%S", "%y%m%d%H%M", "%Y%m%d%H", "%H%M%S")
 
 
 def by_form(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Array, float]:
     """Read a column whose cells look like dates or clock times."""
-    import pandas as pd
-
     if column.cells.dtype.kind in "mM":
         return _elapsed(column.cells)
     texts = _with_neighbour(table, column)
-    first = next(filter(is_moment, texts), "")
-    if _PACKED.match(first):
+    if any(map(_PACKED.match, texts[:3])):
         texts = [_PACKED.sub(r"\1-\2-\3 \4:\5:\6", text).rstrip(":") for text in texts]
-        first = next(filter(is_moment, texts), "")
+    first = next(filter(is_moment, texts), "")
     if re.match(r"\d{4}-\d\d-\d\d[T ]\d", first):
         # The usual form, which pandas reads far faster than the loops below.
         with contextlib.suppress(ValueError):
-            stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
-            # A fixed offset, so the times stay even across a change of the clocks.
-            return _elapsed(stamps.tz_convert(pd.Timestamp(first).tz).tz_localize(None).to_numpy())
+            time, origin = _elapsed(pd.to_datetime(texts, format="ISO8601", utc=True))
+            return time, origin + _zone(first)
     if _STAMP.fullmatch(first):
         parts = [m.groups("0:00") if (m := _STAMP.fullmatch(t)) else ("", "") for t in texts]
         clock = np.array([_clock(text) for _, text in parts])
@@ -60,25 +57,24 @@ def by_form(table: Table, column: Column, unit: str, any_unit: bool) -> tuple[Ar
     unit = unit or names.key(column.unit)
     minutes = short and (unit.startswith("m") or any(re.search("[.,]", t) for t in texts[:100]))
     if short and not (minutes or unit.startswith("h") or any_unit):
-        cause = f"{table.cell(column, 0)} may be hh:mm or mm:ss."
-        in_python = 'Give time_unit="h" or "min", the unit before the colon, or time_format=.'
-        raise Fault.TIME_UNIT.error(cause, "", in_python, asking("time_unit", "time_format"))
-    clock = np.array([_clock(text, minutes) + _zone(first) for text in texts])
+        cause = f"{table.cell(column, 0)} may be hh:mm or mm:ss: the unit before the colon is open."
+        raise Fault.TIME_UNIT.error(cause, "", "time_unit", "time_format")
+    clock = np.array([_clock(text, minutes) for text in texts]) + _zone(first)
     return _through_midnight(clock, HOUR if minutes else DAY)
 
 
 def by_pattern(table: Table, column: Column, pattern: str) -> tuple[Array, float]:
     """Read a column by a pattern of `strptime`, joined with a neighbour if the pattern needs it."""
     for parts in [(column.cells,), *_pairs(table, column)]:
-        if fits([part[:10] for part in parts], pattern):
-            return _parsed(parts, pattern)
+        if fits(pattern, *parts):
+            return _parsed(pattern, *parts)
     cause = f"{table.cell(column, 0)} does not fit the time format {pattern!r}."
-    raise Fault.TIME_FORMAT.error(cause, "", GIVE_FORMAT, asking("time_format"))
+    raise Fault.TIME_FORMAT.error(cause, "", "time_format")
 
 
-def fits(parts: Sequence[Array], pattern: str) -> bool:
-    """Return whether any row of these cells is spelled in the pattern."""
-    return bool(np.isfinite(_parsed(parts, pattern)[0]).any())
+def fits(pattern: str, *parts: Array) -> bool:
+    """Return whether any of the first rows of these cells is spelled in the pattern."""
+    return bool(np.isfinite(_parsed(pattern, *(cells[:10] for cells in parts))[0]).any())
 
 
 def packed_pattern(column: Column) -> str:
@@ -95,35 +91,21 @@ def packed_pattern(column: Column) -> str:
         return ""
     # As plain numbers, stamps would jump at each full minute or hour.
     readings, whole = {"": unevenness(numbers) - 1e-6}, not (numbers % 1).any()
-    for pattern in _WITHOUT_SEPARATORS:
+    for pattern in _WITH_CENTURY + _SHORTER:
         # The hour may have lost its leading zero.
-        if len(_example(pattern)) == max(len(digits), 6) and fits([cells[:10]], pattern):
+        if len(_example(pattern)) == max(len(digits), 6) and fits(pattern, cells):
             if pattern in _WITH_CENTURY and digits[:2] in ("19", "20"):
                 return pattern if whole else f"{pattern}.%f"
-            if whole and np.isnan(time := _parsed([cells], pattern)[0]).mean() < 0.01:
+            if whole and np.isnan(time := _parsed(pattern, cells)[0]).mean() < 0.01:
                 readings[pattern] = unevenness(time)
     return min(readings, key=readings.__getitem__)
-
-
-def through_noon(time: Array, origin: float, rows: Array) -> None:
-    """Correct these rows if they are on a 12-hour clock without AM and PM, as 12:59, 01:00 are."""
-    rows = rows[np.isfinite(time[rows])]
-    hours, steps = (origin + time[rows]) % DAY // HOUR, np.diff(time[rows])
-    if not (len(steps) and ((hours >= 1) & (hours <= 12)).all()):
-        return
-    halves = np.round(steps / (DAY / 2))
-    closed = np.abs(steps - halves * DAY / 2) < min(10 * np.median(np.abs(steps)), HOUR)
-    if (closed & (halves != 0) & ((hours[1:] == 12) != (hours[:-1] == 12))).any():
-        time[rows[1:]] -= np.cumsum(halves) * DAY / 2
 
 
 def _example(pattern: str) -> str:
     return datetime.datetime(2011, 11, 11, 11, 11, 11).strftime(pattern.replace("%f", "111"))
 
 
-def _parsed(parts: Sequence[Array], pattern: str) -> tuple[Array, float]:
-    import pandas as pd
-
+def _parsed(pattern: str, *parts: Array) -> tuple[Array, float]:
     def spelled(cell: object, example: str) -> str:
         # A cell that was read as a number has lost the zeros at its ends.
         text, decimals = tidy(cell), len(example.partition(".")[2])
@@ -133,17 +115,16 @@ def _parsed(parts: Sequence[Array], pattern: str) -> tuple[Array, float]:
     try:
         examples = _example(pattern).rsplit(" ", len(parts) - 1) * len(parts)
         texts = [" ".join(map(spelled, row, examples)) for row in zip(*parts, strict=False)]
-        summer = 0
+        summer = np.zeros(len(texts))
         if "%Z" in pattern:
-            summer = HOUR * np.array([bool(_SUMMER.search(text)) for text in texts])
+            summer[:] = [HOUR if _SUMMER.search(text) else 0 for text in texts]
             texts = [re.sub(rf"\b({ZONE_NAME})\b", "UTC", text) for text in texts]
         stamps = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error):
-        cause = f"{pattern!r} is not a time format."
-        raise Fault.TIME_FORMAT.error(cause, "", GIVE_FORMAT, asking("time_format")) from None
-    time, origin = _elapsed(stamps.tz_localize(None).to_numpy())
+        raise Fault.TIME_FORMAT.error(f"{pattern!r} is not a pattern.", "", "time_format") from None
+    time, origin = _elapsed(stamps)
     if re.search("%[dejcxDF]", pattern):
-        return time - summer, origin + np.ravel(summer)[0]
+        return time - summer, origin + summer[0]
     return _through_midnight(time + origin % DAY, DAY if re.search("%[HIXT]", pattern) else HOUR)
 
 
@@ -178,8 +159,7 @@ def _with_neighbour(table: Table, column: Column) -> list[str]:
 
 
 def _clock(text: str, minutes_first: bool = False) -> float:
-    match = _CLOCK.fullmatch(text)
-    if not match:
+    if not (match := _CLOCK.fullmatch(text)):
         return np.nan
     days, first, second, third, fraction, millis, half, zone = match.groups("")
     hour = int(first) % 12 + 12 * (half in "Pp") if half else int(first)
@@ -199,38 +179,32 @@ def _zone(text: str) -> int:
 
 def _days(table: Table, column: Column, dates: list[str], clock: Array) -> tuple[Array, float]:
     """Return days from any one, in the order of day and month that makes one record of them."""
-    import pandas as pd
-
-    distinct, index = np.unique(dates, return_inverse=True)
-    spelled = [re.sub(r"[-/.]", "/", date) for date in distinct]
-    forms = ["%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d"]
-    readings = []
-    middle = _middle(known := np.isfinite(clock))
-    for form in ["mixed"] if re.search("[A-Za-z]", dates[middle]) else forms:
-        texts = distinct if form == "mixed" else spelled
-        days = pd.to_datetime(texts, format=form, errors="coerce")
-        readings.append(np.asarray((days - pd.Timestamp(0)).days, dtype=float)[index])
-    fewest = min(np.isnan(days).sum() for days in readings)
-    valid = [days for days in readings if np.isnan(days).sum() == fewest]
-    origins = {days[middle] for days in valid}
-    valid = [days - days[middle] for days in valid]
-    differ = any(not np.array_equal(days, valid[0], equal_nan=True) for days in valid)
-    if differ and np.ptp(clock[known]) == 0:
-        cause = f"{table.cell(column, 0)} may be day first or month first."
-        advice = "Write dates as 2024-01-31.", GIVE_FORMAT, asking("time_format")
-        raise Fault.TIME_FORMAT.error(cause, *advice)
+    index, distinct = pd.factorize(np.array(dates, object))
+    spelled = [re.sub(r"(?<=\d)[-.](?=\d)", "/", date) for date in distinct]
+    forms = ["mixed"] if re.search("[A-Za-z]", next(filter(None, dates))) else _DATE_FORMS
+    parsed = (pd.to_datetime(spelled, format=form, errors="coerce") for form in forms)
+    readings = np.array([(each - pd.Timestamp(0)).days for each in parsed], float)[:, index]
+    unread = np.isnan(readings).sum(axis=1)
+    readings = readings[unread == unread.min()]
     # The wrong order turns a midnight into a jump of a month or a year.
-    days = min(valid, key=lambda days: np.abs(np.diff(days[np.isfinite(days)])).sum())
+    spans = np.array([np.abs(np.diff(days[np.isfinite(days)])).sum() for days in readings])
+    if np.ptp(spans) and np.nanmax(clock) == np.nanmin(clock):
+        cause = f"{table.cell(column, 0)} may be day first or month first."
+        raise Fault.TIME_FORMAT.error(cause, "Write dates as 2024-01-31.", "time_format")
+    best = readings[spans == spans.min()]
+    days = best[0] - _middle(best[0])
+    origins = set(map(_middle, best))
     return days, (origins.pop() if len(origins) == 1 else -np.fmin.reduce(days)) * DAY
 
 
-def _elapsed(moments: Array) -> tuple[Array, float]:
-    """Return the seconds from one of NumPy's dates or durations, and that date's since 1970."""
-    middle, second = moments[_middle(~np.isnat(moments))], np.timedelta64(1, "s")
+def _elapsed(stamps: Any) -> tuple[Array, float]:
+    """Return the seconds from one of these dates or durations, and that date's since 1970."""
+    moments = stamps if isinstance(stamps, np.ndarray) else stamps.tz_localize(None).to_numpy()
+    middle, second = _middle(moments), np.timedelta64(1, "s")
     origin = (middle - np.datetime64(0, "s")) / second if moments.dtype.kind == "M" else np.nan
     return (moments - middle) / second, float(origin)
 
 
-def _middle(valid: Array) -> int:
-    """Return a valid row to count from. A stray time as the origin would cost the rest digits."""
-    return int(np.flatnonzero(valid)[valid.sum() // 2]) if valid.any() else 0
+def _middle(values: Array) -> Any:
+    """Return a value to count from. A stray time as the origin would cost the rest digits."""
+    return np.sort(values)[np.sum(~np.isnan(values)) // 2]

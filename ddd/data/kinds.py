@@ -1,18 +1,23 @@
-"""What can be wrong with a file, as the source of a record."""
+"""What can be wrong with a file, and which arguments of `read` would settle it."""
 
+from collections.abc import Mapping
 from enum import auto
 from typing import Any
 
+from ddd import limits
 from ddd.errors import DataError, DataWarning, Finding, Kind, warn
+
+#: How a program gives an argument, where its name does not say enough.
+_ARGUMENTS = {
+    **dict.fromkeys(["inputs", "outputs"], "inputs= and outputs=, by name or by position"),
+    "dt": "dt= in seconds, to take each row as one sample",
+    "decimal": 'decimal="." or decimal=","',
+    "time_unit": 'time_unit="s", "ms", "us", "min", "h" or "d"',
+    "time_format": 'a time_format= for the spelling of dates, such as "%d.%m.%Y %H:%M:%S"',
+}
 
 
 class Fault(Kind):
-    """The methods take the other arguments of a `Finding`.
-
-    Two facts have one meaning throughout. `doubtful` says that a warning bears on a controller's
-    gains. `samples` is a mask of the record's samples, for a finding that concerns only those.
-    """
-
     # The file.
     UNREADABLE = auto()
     TOO_LARGE = auto()
@@ -32,16 +37,40 @@ class Fault(Kind):
     TIME_STANDS_STILL = auto()
     UNEVEN_STEPS = auto()
 
-    def error(self, *wording: Any, **facts: Any) -> DataError:
-        return DataError(Finding(self, *wording, **facts))
+    def remark(self, cause: str, remedy: str = "", *asked: str, **more: Any) -> Finding:
+        """Return a finding that asks for these arguments. A keyword suggests a value for one.
 
-    def doubt(self, *wording: Any, **facts: Any) -> Finding:
-        return Finding(self, *wording, doubtful=True, **facts)
+        Two keywords are facts instead. `doubtful` says that it bears on a controller's gains.
+        `samples` is a mask of the record's samples, if it concerns only those.
+        """
+        facts = {name: more.pop(name) for name in ("doubtful", "samples") if name in more}
+        options = more | dict.fromkeys(asked)
+        return Finding(self, cause, remedy, to_give(options), options, **facts)
 
-    def warn(self, *wording: Any, **facts: Any) -> None:
-        warn(Finding(self, *wording, **facts), DataWarning)
+    def doubt(self, *wording: str, **more: Any) -> Finding:
+        return self.remark(*wording, doubtful=True, **more)
+
+    def error(self, *wording: str, **more: Any) -> DataError:
+        return DataError(self.remark(*wording, **more))
+
+    def warn(self, *wording: str) -> None:
+        warn(self.remark(*wording), DataWarning)
 
 
-def asking(*arguments: str) -> dict[str, None]:
-    """Return the `options` of a finding that has no values to suggest."""
-    return dict.fromkeys(arguments)
+def to_give(options: Mapping[str, Any]) -> str:
+    """Word the options of a finding for a program."""
+    ways = [_ARGUMENTS.get(name, f"{name}=") for name in options]
+    likely = "".join(f" Perhaps {name}={x!r}." for name, x in options.items() if x is not None)
+    return f"To settle it, give {', or '.join(dict.fromkeys(ways))}.{likely}" if ways else ""
+
+
+def check_size(size: int, what: str = "the unpacked file") -> None:
+    if size > limits.MAX_FILE_BYTES:
+        cause = f"{what} is larger than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB."
+        raise Fault.TOO_LARGE.error(cause, "Save a shorter time, or fewer columns.")
+
+
+def check_samples(count: int, what: str) -> None:
+    if count > limits.MAX_SAMPLES:
+        cause = f"{what} has {count:,} samples, and the limit is {limits.MAX_SAMPLES:,}."
+        raise Fault.TOO_LARGE.error(cause, "Export a shorter time, or at a fixed rate.")

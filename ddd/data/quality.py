@@ -3,11 +3,14 @@
 import re
 from dataclasses import replace
 
+import pandas as pd
+
 from ddd.data.cells import Column, tidy
 from ddd.data.names import key, loop_part
 
-#: The group is empty for a status, which may also be a mode or an alarm.
-_STATUS = re.compile(r"(?:opc)?(quality|qualität|statuscode|(?<=[\W_])q$)(?:code)?|status", re.I)
+_QUALITY = r"(?i)qual(it(y|é|ät|aet)|\b)|calidad|güte|validity|status.?code|\bqc\b|(?<=[\W_])q$"
+#: What the name of a grade may hold beside that of its signal.
+_FILLERS = rf"{_QUALITY}|status|opc|data|code|flag|id$"
 _GOOD, _BAD = "(?i)good|ok|gut|true", "(?i)bad|uncertain|questionable|invalid|schlecht"
 _OPC_GOOD = range(192, 256)
 #: A column with more distinct cells than this holds a signal, such as a product's quality.
@@ -16,8 +19,6 @@ _MOST_CODES = 32
 
 def graded(columns: tuple[Column, ...]) -> tuple[Column, ...]:
     """Return the columns, with the cells marked as `bad` that another column calls so."""
-    import pandas as pd
-
     grades = {c: pd.Series(c.cells).value_counts(normalize=True) for c in columns if is_grade(c)}
     is_opc = any(192 in pd.to_numeric(shares.index, errors="coerce") for shares in grades.values())
     marked = list(columns)
@@ -27,7 +28,8 @@ def graded(columns: tuple[Column, ...]) -> tuple[Column, ...]:
         if len(shares) > _MOST_CODES or (numbers % 1 > 0).any():
             continue
         good = numbers.isin(_OPC_GOOD) | texts.str.match(_GOOD)
-        if not (any(_STATUS.findall(grade.name)) or 192 in numbers):
+        if not (re.search(_QUALITY, grade.name) or 192 in numbers):
+            # A status may also be a mode or an alarm, so only its bad words count.
             good[:] = True
         elif not good.any() and not (is_opc and len(owners) == 1):
             # Other systems call 0, 1 or 100 good. It is what most of the rows have.
@@ -41,20 +43,25 @@ def graded(columns: tuple[Column, ...]) -> tuple[Column, ...]:
 
 
 def is_grade(column: Column) -> bool:
-    return bool(_STATUS.search(column.name))
+    """Return whether its name says so or, whatever the name, most of its cells say "Good"."""
+    words = [tidy(cell).lower() for cell in column.cells[:: len(column.cells) // 20 + 1]]
+    return _is_named(column) or 2 * words.count("good") > len(words)
+
+
+def _is_named(column: Column) -> bool:
+    return bool(re.search(f"{_QUALITY}|status", column.name))
 
 
 def _owners(grade: Column, columns: tuple[Column, ...]) -> list[int]:
     """Return the columns that its name points to, else its left neighbour or the whole row."""
 
     def bare(name: str) -> str:
-        return re.sub(r"\W|value$", "", key(name))
+        return re.sub(r"\W|value$", "", key(re.sub(_FILLERS, "", name)))
 
-    owner, signals = bare(_STATUS.sub("", grade.name)), range(len(columns))
-    if owner.strip("0123456789"):
-        spellings = [map(bare, (column.name, *loop_part(column.name))) for column in columns]
-        return [i for i in signals if owner in spellings[i] and not is_grade(columns[i])]
+    signals = [i for i, column in enumerate(columns) if not is_grade(column)]
+    if _is_named(grade) and (owner := bare(grade.name)).strip("0123456789"):
+        spellings = {i: (columns[i].name, *loop_part(columns[i].name)) for i in signals}
+        return [i for i in signals if owner in map(bare, spellings[i])]
     stems = [column.name.rstrip(" .0123456789") for column in columns]
-    if stems.count(stems[position := columns.index(grade)]) > 1:
-        return [max(position - 1, 0)]
-    return [i for i in signals if not is_grade(columns[i])]
+    position = columns.index(grade)
+    return [max(position - 1, 0)] if stems.count(stems[position]) > 1 else signals

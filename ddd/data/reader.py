@@ -1,23 +1,23 @@
 """A user's file to a `Trajectory`: parse it, choose the columns, align them and fill the gaps."""
 
 import contextlib
-import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ddd._arrays import Array
-from ddd.data import alignment, dates, formats, report
-from ddd.data.alignment import Aligned, Signal, hold
+from ddd.data import alignment, dates, formats, names, report
+from ddd.data.alignment import Aligned, Signal, hold, is_newest_first
 from ddd.data.cells import Column
 from ddd.data.columns import Roles, find_roles, find_setpoints, find_time, propose_time
-from ddd.data.kinds import Fault, asking
+from ddd.data.kinds import Fault, check_samples
 from ddd.data.table import Table
 from ddd.data.time_base import JITTER
-from ddd.data.timestamps import Stamps, checked_unit, seconds
+from ddd.data.timestamps import Stamps, seconds
 from ddd.data.trajectory import Trajectory, sampling_time
 from ddd.errors import DataError, DataWarning, Finding, finding, warn
 from ddd.limits import MAX_CHANNELS
@@ -26,8 +26,6 @@ Columns = str | int | Sequence[str | int]
 
 #: A dt within this share of the time column's step names that step, rounded.
 _SAME_DT = 0.01
-#: Seconds since 1970 that `datetime` can still hold.
-_FAR_FUTURE = 1e11
 
 
 def read(
@@ -77,27 +75,30 @@ def read(
     >>> read(io.StringIO("Time (ms);u;y\\n0;1;0,5\\n20;0;0,25\\n40;1;0,75"))
     Trajectory: 3 samples of u -> y, dt = 0.02 s
     """
-    import pandas as pd
-
     step = 0.0 if dt is None else sampling_time(dt)
     if not isinstance(time_format, str | None):
-        raise DataError(f"time_format = {time_format!r} is not a pattern. {dates.GIVE_FORMAT}")
-    read_time = partial(seconds, unit=checked_unit(time_unit), pattern=time_format or "")
+        raise Fault.TIME_FORMAT.error(f"{time_format!r} is not a pattern.", "", "time_format")
+    if (unit := names.key(str(time_unit or ""))) and unit not in names.SECONDS:
+        raise Fault.TIME_UNIT.error(f"{time_unit!r} is not a unit of time.", "", "time_unit")
     table = load(path, decimal=decimal, sheet=sheet)
     remarks: list[Finding] = []
     ins, outs = _signal_columns(table, inputs, outputs, remarks)
     if time is None and time_format:
-        spelled = (c for c in table.columns if dates.fits([c.cells[:10]], time_format))
+        spelled = (c for c in table.columns if dates.fits(time_format, c.cells))
         time = next((table.position(c) for c in spelled if c not in ins + outs), None)
     clock = _time_column(table, time, ins + outs, step, remarks)
-    references = None if setpoint is None else table.find(setpoint)
-    _check_together(table, ins + outs + (references or []) + ([clock] if clock else []))
-    numbers, units, doubts = zip(*map(table.signal, ins + outs), strict=True)
-    remarks += filter(None, doubts)
-    values = dict(zip(ins + outs, numbers, strict=True))
-    aligned, origin = _align(table, clock, values, len(ins), step, read_time, remarks)
-    setpoints = _setpoints(table, references, ins, outs, aligned.stamps, remarks)
-    remarks += [*report.unwrapped(aligned), *report.missing(table, aligned, setpoints)]
+    _check_together(table, ins + outs + ([clock] if clock else []))
+    numbers, units = zip(*(table.signal(column, remarks) for column in ins + outs), strict=True)
+    align = partial(alignment.align, table, dict(zip(ins + outs, numbers, strict=True)), len(ins))
+    read_time = partial(seconds, table, clock, unit, time_format or "") if clock else None
+    if read_time and (not step or any(column.tag_rows is not None for column in ins + outs)):
+        aligned = align(read_time(), step)
+        remarks += report.steps(aligned)
+    else:
+        aligned = _row_by_row(align, read_time, ins[0].rows, step or table.dt or 1.0)
+    remarks += aligned.stamps.doubts
+    setpoints = _setpoints(aligned, setpoint, remarks)
+    remarks += report.changes(aligned, setpoints)
     for remark in remarks:
         warn(remark, DataWarning)
 
@@ -120,7 +121,7 @@ def read(
         r=np.column_stack(r) if r else None,
         missing=frame.isna().any(axis=1).to_numpy(),
         doubts=[remark for remark in remarks if remark.facts.get("doubtful")],
-        start=_start(aligned, origin),
+        start=aligned.start,
     )
 
 
@@ -141,16 +142,15 @@ def load(source: Any, *, decimal: str | None = None, sheet: str | int | None = N
     """
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal = {decimal!r} is not a decimal mark. Give decimal="." or ",".')
+    table = source
     if not isinstance(source, Table):
         table = formats.parse(source, decimal or "", sheet)
     elif source.content and (decimal not in (None, source.decimal) or sheet is not None):
-        sheet = source.sheet if sheet is None else sheet
-        table = formats.parse_content(source.content, decimal or source.decimal, sheet)
-    else:
-        table = replace(source, decimal=decimal) if decimal else source
+        sheet, decimal = source.sheet if sheet is None else sheet, decimal or source.decimal
+        table = formats.parse_content(source.content, decimal, sheet)
     if sheet is not None and table.sheet is None:
         raise DataError("the source is no workbook, and has no sheets. Leave out sheet=.")
-    return table
+    return replace(table, decimal=decimal) if decimal else table
 
 
 def trends(table: Table) -> dict[int, Array]:
@@ -159,12 +159,12 @@ def trends(table: Table) -> dict[int, Array]:
     if clock is not None:
         with contextlib.suppress(DataError):
             stamps = seconds(table, table.columns[clock], any_unit=True)
-            order = -1 if alignment.is_newest_first(stamps.time) else 1
+            order = -1 if is_newest_first(stamps.time) else 1
     found = {}
     for i, column in enumerate(table.columns):
         with contextlib.suppress(DataError):
             if i != clock and not column.holds_moments:
-                found[i] = table.signal(column)[0][::order]
+                found[i] = table.signal(column, [])[0][::order]
     return {i: values for i, values in found.items() if np.isfinite(values).any()}
 
 
@@ -195,12 +195,9 @@ def _time_column(
     wanted = find_time(table.columns, signals) if wanted is None else wanted
     if wanted is None and not (dt or table.dt):
         if (wanted := propose_time(table.columns, signals)) is None:
-            cause = "there is no time column and no dt."
-            in_python = "Give dt= in seconds, or time=, or time_format= for dates."
-            raise table.choose(cause, in_python, "time", "dt", "time_format")
+            raise table.choose("there is no time column and no dt.", "time", "dt", "time_format")
         cause = f"column {wanted} rises evenly, and is taken as the time."
-        in_python = f"Give time={wanted} to confirm it, or give dt=."
-        remarks.append(Fault.TIME_COLUMN.doubt(cause, "", in_python, {"time": wanted, "dt": None}))
+        remarks.append(Fault.TIME_COLUMN.doubt(cause, "", "dt", time=wanted))
     found = [] if wanted is None else table.find(wanted)
     if len(found) > 1:
         raise table.choose(f"time must be one column, and {wanted!r} has {len(found)}.")
@@ -209,89 +206,51 @@ def _time_column(
 
 def _check_together(table: Table, columns: list[Column]) -> None:
     for i, column in enumerate(columns):
+        check_samples(len(column.cells), repr(column.name))
         if any(column.cells is other.cells for other in columns[:i]):
             raise table.choose(f"column {column.name!r} is chosen twice.")
         if not column.goes_with(columns[:i]):
-            raise Fault.COLUMNS.error(
-                f"{column.name!r} has {len(column.cells)} samples and {columns[0].name!r} has "
-                f"{len(columns[0].cells)}.",
-                "Choose variables that were logged together.",
-            )
+            counts = [f"{c.name!r} has {len(c.cells)} samples" for c in (column, columns[0])]
+            raise Fault.COLUMNS.error(" and ".join(counts) + ".", "Choose variables of one log.")
 
 
-def _align(
-    table: Table,
-    clock: Column | None,
-    values: dict[Column, Array],
-    inputs: int,
-    dt: float,
-    read_time: Callable[..., Stamps],
-    remarks: list[Finding],
-) -> tuple[Aligned, float]:
-    """Return the samples, and the clock's reading at their time 0 in seconds since 1970."""
-    align = partial(alignment.align, table, values, inputs)
-    if clock and (not dt or any(column.tag_rows is not None for column in values)):
-        stamps = alignment.without_strays(table, clock, read_time(table, clock))
-        aligned = align(stamps.time, stamps.error, dt)
-        remarks += filter(None, [stamps.doubt, *report.steps(table, aligned)])
-        return aligned, stamps.origin
-
-    # Each row is one sample. A time column then only serves as a check.
-    dt, rows, origin = dt or table.dt or 1.0, next(iter(values)).rows, np.nan
-    if clock:
-        try:
-            stamps = read_time(table, clock, any_unit=True)
-            rows = rows[::-1] if alignment.is_newest_first(stamps.time) else rows
-            origin = stamps.origin + stamps.time[rows[0]]
-            stamps = alignment.without_strays(table, clock, stamps)
-            aligned = align(stamps.time, stamps.error, 0)
-        except DataError as error:
-            # Its remedy, to give dt, has been followed.
-            fault = finding(error).cause.removesuffix(".")
-            doubt = finding(error).kind is Fault.TIME_RUNS_BACKWARDS
-        else:
-            base = aligned.bases[aligned.lead]
-            damaged = base.kind == "uneven" or base.gaps.any() or np.isnan(aligned.stamps).any()
-            if not damaged and abs(base.dt / dt - 1) < _SAME_DT:
-                return replace(aligned, dt=dt), stamps.origin
-            fault, doubt = report.against_rows(table, aligned)
-        if fault:
-            cause = f"the rows are taken as dt = {dt:g} s apart, although {fault}."
-            remarks.append(Finding(Fault.UNEVEN_STEPS, cause, doubtful=doubt))
-    return align(dt * rows, np.spacing(dt * len(rows)), dt), origin
-
-
-def _start(aligned: Aligned, origin: float) -> datetime.datetime | None:
-    """Return the clock time of the first sample, unless shortened gaps have moved the others."""
-    if aligned.shortened or not 0 <= origin + aligned.times[-1] < _FAR_FUTURE:
-        return None
-    return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=origin + aligned.times[0])
-
-
-def _setpoints(
-    table: Table,
-    given: list[Column] | None,
-    ins: list[Column],
-    outs: list[Column],
-    stamps: Array,
-    remarks: list[Finding],
-) -> list[Signal]:
-    """Return the set points as they were written. Those found unasked never refuse a file."""
-    found = [table.columns[i] for i in find_setpoints(table.columns, [*map(table.position, outs)])]
-    signals = []
+def _row_by_row(
+    align: Callable[..., Aligned], read_time: Callable[..., Stamps] | None, rows: Array, dt: float
+) -> Aligned:
+    """Take each row for one sample. A time column gives their order, and serves as a check."""
+    origin, fault, doubtful = np.nan, "", False
     try:
-        for column in found if given is None else given:
-            _check_together(table, [*ins, *outs, column])
-            values, _, doubt = table.signal(column)
-            remarks += filter(None, [doubt])
-            signals += alignment.written(table, {column: values}, stamps, sparse=True, inputs=1)
-            if np.isnan(signals[-1].values).mean() > 0.5:
-                cell = table.cell(column, int(np.isnan(values).argmax()))
-                cause = f"{cell} is no number, like most of the column."
-                advice = "", "Give another column as setpoint=.", asking("setpoint")
-                raise Fault.BAD_CELLS.error(cause, *advice)
+        if read_time:
+            stamps = replace(read_time(any_unit=True), doubts=())
+            rows = rows[::-1] if is_newest_first(stamps.time) else rows
+            origin, timed = stamps.origin + stamps.time[rows[0]], align(stamps, 0)
+            base, strays = timed.bases[timed.lead], np.isnan(timed.stamps.time)
+            damaged = base.kind == "uneven" or base.gaps.any() or strays.any()
+            if not damaged and abs(base.dt / dt - 1) < _SAME_DT:
+                return replace(timed, dt=dt)
+            fault, doubtful = report.against_rows(timed)
+    except DataError as error:
+        # Its remedy, to give dt, has been followed.
+        fault = finding(error).cause.removesuffix(".")
+        doubtful = finding(error).kind is Fault.TIME_RUNS_BACKWARDS
+    cause = f"the rows are taken as dt = {dt:g} s apart, although {fault}."
+    remarks = (Fault.UNEVEN_STEPS.remark(cause, doubtful=doubtful),) if fault else ()
+    return align(Stamps(dt * rows, np.spacing(dt * len(rows)), origin, remarks), dt)
+
+
+def _setpoints(aligned: Aligned, wanted: Any, remarks: list[Finding]) -> list[Signal]:
+    """Return the set points as they were written. Those found unasked never refuse a file."""
+    table, signals = aligned.table, []
+    outputs = [table.position(x.column) for x in aligned.signals if not x.is_input]
+    found = find_setpoints(table.columns, outputs) if wanted is None else wanted
+    try:
+        for column in table.find(found):
+            _check_together(table, [*(x.column for x in aligned.signals), column])
+            values = {column: table.signal(column, remarks)[0]}
+            signals += alignment.written(table, values, aligned.stamps.time, sparse=True, inputs=1)
+            report.check_mostly_there(table, column, signals[-1].values)
     except DataError:
-        if given is None:
+        if wanted is None:
             return []
         raise
     return signals

@@ -1,5 +1,6 @@
 """The columns of a source before any is chosen, and how a name finds its column."""
 
+import collections
 import contextlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,51 +11,38 @@ import numpy as np
 
 from ddd._arrays import Array
 from ddd.data import names
-from ddd.data.cells import CellError, Column, tidy, to_numbers
+from ddd.data.cells import Column, decimal_mark, readings, tidy
 from ddd.data.columns import Roles, find_loops, find_roles, find_setpoints, find_time, propose_time
-from ddd.data.kinds import Fault, asking
+from ddd.data.kinds import Fault, to_give
 from ddd.errors import DataError, Finding
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949")
 #: A signal that is shown in percent stays below 200%.
 _MOST_PERCENT = 2
+SAVE_AS_XLSX = "Save the workbook as .xlsx, whose number formats are read."
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A parsed source. A position is an index into `columns` and into `labels`.
-
-    Attributes
-    ----------
-    lines, place
-        The number of each row in the source, and what it is called there.
-    mark, decimal
-        The decimal mark that the cells suggest, and the one that the user gave. Either may be "".
-    time_unit
-        The unit of a time column that has none of its own, if a title states one.
-    dt
-        The sampling time, if the source stores one as a variable.
-    note
-        What to add when a column is not found, such as variables that could not be read.
-    sheet, sheets
-        For a workbook, the sheet that was read and all that hold a table.
-    lost_formats
-        Whether a workbook shows units or percent in number formats that could not be read.
-    content
-        The file as it came, so that it can be parsed with another sheet or decimal mark.
-    """
+    """A parsed source. A position is an index into `columns` and into `labels`."""
 
     columns: tuple[Column, ...]
+    #: The number of each row in the source, and what it is called there.
     lines: Array | None = None
     place: str = "sample"
+    #: The decimal mark that the format suggests, and the one that the user gave, or "".
     mark: str = ""
-    time_unit: str = ""
-    dt: float | None = None
-    note: str = ""
     decimal: str = ""
+    #: The sampling time, if the source stores one as a variable.
+    dt: float | None = None
+    #: What to add when a column is not found, such as variables that could not be read.
+    note: str = ""
+    #: For a workbook, the sheet that was read and all that hold a table.
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
+    #: Whether a workbook shows units or percent in number formats that could not be read.
     lost_formats: bool = False
+    #: The file as it came, so that it can be parsed with another sheet or decimal mark.
     content: bytes | str | None = field(default=None, repr=False)
 
     @property
@@ -121,31 +109,37 @@ class Table:
         """Return the position of a column that `find` returned, perhaps under another name."""
         return next(i for i, own in enumerate(self.columns) if own.cells is column.cells)
 
-    def numbers(self, column: Column) -> tuple[Array, str, Finding | None]:
-        """Return a column's values, with NaN where a cell holds none, their unit, and any doubt."""
-        try:
-            values, unit, other = to_numbers(column.cells, self.mark, self.decimal)
-        except CellError as error:
-            index, why, remedy = error.args
-            raise Fault.BAD_CELLS.error(f"{self.cell(column, index)} {why}", remedy) from None
-        doubt = None
-        if other is not None:
-            i = int(np.argmax(np.abs(values - other) > 0))
-            cause = f"{self.cell(column, i)} is ambiguous: it is read as {values[i]:.10g}"
-            advice = "", 'Give decimal="." or decimal=",".', asking("decimal")
-            doubt = Fault.DECIMAL_MARK.doubt(f"{cause}, but may be {other[i]:.10g}.", *advice)
-        return values, unit or column.unit, doubt
+    def numbers(self, column: Column, remarks: list[Finding]) -> tuple[Array, str]:
+        """Return a column's values, with NaN where a cell holds none, and their unit."""
+        point, comma, units = readings(column.cells)
+        counts = collections.Counter(units[np.isfinite(np.fmin(point, comma))].tolist())
+        unit = max(sorted(counts), key=counts.__getitem__, default="")
+        for other in filter(names.is_unit, counts.keys() - {unit} if unit else ()):
+            cell = self.cell(column, int(np.argmax(units == other)))
+            raise Fault.BAD_CELLS.error(f"{cell} is not in {unit} like the rest.", "Use one unit.")
+        point, comma = np.where(units == unit, [point, comma], np.nan)
+        mark, ambiguous = self.decimal or decimal_mark(point, comma), np.abs(point - comma) > 0
+        if not mark and ambiguous.any():
+            others = np.concatenate([c.cells[:500].astype(object) for c in self.columns])
+            mark = self.mark or decimal_mark(*readings(others)[:2])
+        if mark or not ambiguous.any():
+            return comma if mark == "," else point, unit or column.unit
+        # The mark is taken for a decimal one, unless that makes a jump, as from 996 to 1.004.
+        i = int(ambiguous.argmax())
+        likely, other = sorted([point, comma], key=lambda values: abs(values[i]))
+        if _roughness(other) < _roughness(likely) - 1:
+            likely, other = other, likely
+        cause = f"is ambiguous: it is read as {likely[i]:.10g}, but may be {other[i]:.10g}."
+        remarks.append(Fault.DECIMAL_MARK.doubt(f"{self.cell(column, i)} {cause}", "", "decimal"))
+        return likely, unit or column.unit
 
-    def signal(self, column: Column) -> tuple[Array, str, Finding | None]:
+    def signal(self, column: Column, remarks: list[Finding]) -> tuple[Array, str]:
         """Return the `numbers` of a measured column, less those of bad quality."""
-        values, unit, doubt = self.numbers(column)
+        values, unit = self.numbers(column, remarks)
         if self.lost_formats and not (np.abs(values) > _MOST_PERCENT).any():
-            doubt = Fault.BAD_CELLS.doubt(
-                f"column {column.name!r} may be shown in percent, and is then read 100 times too "
-                "small: number formats are read only from .xlsx.",
-                "Save the workbook as .xlsx.",
-            )
-        return values if column.bad is None else np.where(column.bad, np.nan, values), unit, doubt
+            cause = f"column {column.name!r} may be shown in percent, and read 100 times too small."
+            remarks.append(Fault.BAD_CELLS.doubt(cause, SAVE_AS_XLSX))
+        return values if column.bad is None else np.where(column.bad, np.nan, values), unit
 
     def where(self, row: int) -> str:
         return f"{self.place} {row if self.lines is None else self.lines[row]}"
@@ -156,16 +150,20 @@ class Table:
         shown = "the cell" if cell in ("", "nan") else repr(cell)
         return f"{self.where(column.rows[index])}, column {column.name!r}: {shown}"
 
-    def choose(self, cause: str, in_python: str = "", *options: str) -> DataError:
-        """Return the error that lists the columns. It asks for the options, or for the signals."""
+    def choose(self, cause: str, *asked: str) -> DataError:
+        """Return the error that lists the columns. It asks for these arguments, or the signals."""
         listed = [f"{i}: {label!r}" for i, label in enumerate(self.labels)]
         if len(listed) > 40 and self.columns[0].variable:
             listed = list(dict.fromkeys(repr(column.variable) for column in self.columns))
         shown = ", ".join(listed[:100]) + (", ..." if len(listed) > 100 else "")
-        how = "Choose with inputs=, outputs= and time=, by name or by position from 0."
-        in_python = f"{in_python} The columns are {shown}. {how}".strip()
-        wanted = asking(*options or ("inputs", "outputs"))
-        return Fault.COLUMNS.error(cause, self.note, in_python, wanted)
+        options = dict.fromkeys(asked or ("inputs", "outputs"))
+        in_python = f"The columns, by position and name, are {shown}. {to_give(options)}"
+        return DataError(Finding(Fault.COLUMNS, cause, self.note, in_python, options))
+
+
+def _roughness(values: Array) -> float:
+    sizes = np.abs(values)
+    return float(np.abs(np.diff(np.log(sizes[sizes > 0]))).sum())
 
 
 def _match(columns: Sequence[Column], wanted: str) -> list[Column]:

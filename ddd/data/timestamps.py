@@ -1,9 +1,9 @@
-"""A time column to seconds: numbers by their unit, and clock times and dates by their form."""
+"""A time column to seconds, with a doubt wherever its stamps may mean something else."""
 
 import contextlib
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.stats import iqr
@@ -11,16 +11,15 @@ from scipy.stats import iqr
 from ddd._arrays import Array, significant
 from ddd.data import dates, names
 from ddd.data.cells import Column
-from ddd.data.dates import DAY, GIVE_FORMAT, HOUR
-from ddd.data.kinds import Fault, asking
-from ddd.data.table import Table
+from ddd.data.dates import DAY, HOUR
+from ddd.data.kinds import Fault
+from ddd.data.table import SAVE_AS_XLSX, Table
 from ddd.errors import DataError, Finding
 
-#: A clock with no more distinct times than this is too coarse to check a counter.
+#: A clock with no more distinct times than this shows no pattern, and cannot check a counter.
 _FEW_TICKS = 10
-_GIVE_UNIT = 'Give time_unit="s", "ms", "us", "min", "h" or "d".'
 #: The steps at which a historian or a spreadsheet logs, in seconds.
-_USUAL_STEPS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 300, 600, 900, 3600)
+_USUAL_STEPS = np.r_[0.1, 0.2, 0.25, 0.5, 1:9, 10:31:5, 45, 90, 60:301:60, 600, 900, 1800, 3600]
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,9 @@ class Stamps:
     error: float
     #: What the clock showed at the time 0, in seconds since 1970. NaN if there is no clock.
     origin: float = np.nan
-    #: What was assumed.
-    doubt: Finding | None = None
-
-
-def checked_unit(unit: Any) -> str:
-    """Return the user's unit of time in its plain spelling, or "" for None."""
-    if unit is not None and not (isinstance(unit, str) and names.key(unit) in names.SECONDS):
-        raise DataError(f"time_unit = {unit!r} is not a unit of time. {_GIVE_UNIT}")
-    return names.key(unit or "")
+    doubts: tuple[Finding, ...] = ()
+    #: Where they were read, unless they only count the rows.
+    column: Column | None = None
 
 
 def seconds(
@@ -58,28 +51,36 @@ def seconds(
         time, origin = dates.by_form(table, column, unit, any_unit)
     else:
         stamps = _counted(table, column, unit, any_unit)
-        if stamps.doubt or unit or any_unit or np.isnan(stamps.time).all():
-            return stamps
-        return _against_clock(table, column, stamps)
+        settled = stamps.doubts or unit or any_unit or np.isnan(stamps.time).all()
+        return stamps if settled else _against_clock(table, column, stamps)
     # Rockwell's data logs keep the milliseconds in a column of their own.
     time = time + sum(c.floats / 1000 for c in table.columns if c.name == "Millitm")
     for rows in [c.tag_rows for c in table.columns if c.tag_rows is not None] or [column.rows]:
-        dates.through_noon(time, origin, rows)
-    doubt = _summer_time(table, column, origin + time)
-    return Stamps(time, float(np.spacing(_size(time))), origin, doubt)
+        _through_noon(time, origin, rows[np.isfinite(time[rows])])
+    doubts = tuple(_summer_time(table, column, origin + time))
+    return Stamps(time, float(np.spacing(_size(time))), origin, doubts, column)
 
 
-def _summer_time(table: Table, column: Column, shown: Array) -> Finding | None:
-    """Return a doubt if the clock skips a full hour of the night."""
+def _through_noon(time: Array, origin: float, rows: Array) -> None:
+    """Correct these rows if they are on a 12-hour clock without AM and PM, as 12:59, 01:00 are."""
+    hours, steps = (origin + time[rows]) % DAY // HOUR, np.diff(time[rows])
+    if len(steps) and ((hours >= 1) & (hours <= 12)).all():
+        halves = np.round(steps / (DAY / 2))
+        closed = np.abs(steps - halves * DAY / 2) < min(10 * np.median(np.abs(steps)), HOUR)
+        if (closed & (halves != 0) & np.diff(hours == 12)).any():
+            time[rows[1:]] -= np.cumsum(halves) * DAY / 2
+
+
+def _summer_time(table: Table, column: Column, shown: Array) -> Iterator[Finding]:
+    """Doubt a clock that skips a full hour of the night."""
     distinct = np.unique(shown[np.isfinite(shown)])
     steps, after = np.diff(distinct), distinct[1:] % DAY
     usual = np.median(steps) if len(steps) > _FEW_TICKS else np.nan
     skips = (np.abs(steps - usual - HOUR) < usual / 2) & (after % HOUR < usual) & (after < 5 * HOUR)
-    if usual >= HOUR or not skips.any():
-        return None
-    cell = table.cell(column, int(np.argmax(shown == distinct[1:][skips][0])))
-    cause = f"{cell} follows a gap of one hour, which may only be the start of summer time."
-    return Fault.TIME_FORMAT.doubt(cause, "Export the times in UTC.", "Or give dt=.", asking("dt"))
+    if usual < HOUR and skips.any():
+        cell = table.cell(column, int(np.argmax(shown == distinct[1:][skips][0])))
+        cause = f"{cell} follows a gap of one hour, which may only be the start of summer time."
+        yield Fault.TIME_FORMAT.doubt(cause, "Export the times in UTC.", "dt")
 
 
 def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
@@ -92,13 +93,8 @@ def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
             # The spans of the middle halves, which a stray time does not change.
             span, true = (iqr(each.time, nan_policy="omit") for each in (own, shown))
             if not 0.5 * true <= span <= 2 * true:
-                doubt = Fault.TIME_UNIT.doubt(
-                    f"column {counter.name!r} is taken as the time, but does not keep pace with "
-                    f"{clock.name!r}.",
-                    in_python="Give time_unit= for its unit, or time= for the other column.",
-                    options=asking("time_unit", "time"),
-                )
-                return replace(own, doubt=doubt)
+                cause = f"the time, {counter.name!r}, does not keep pace with {clock.name!r}."
+                return replace(own, doubts=(Fault.TIME_UNIT.doubt(cause, "", "time_unit", "time"),))
             own = replace(own, origin=shown.origin + np.nanmedian(shown.time - own.time))
     return own
 
@@ -110,33 +106,29 @@ def _size(values: Array) -> float:
 
 
 def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> Stamps:
-    values, stated, doubt = table.numbers(column)
+    """Read a column of plain numbers."""
+    doubts: list[Finding] = []
+    values, stated = table.numbers(column, doubts)
     odd = re.search(r"ticks?$|\d+[mun]?s$", names.key(column.leaf))
     unit = unit or stated.strip("-") or (odd[0] if odd else names.time_unit(column.leaf))
     # These say where time starts, as in "ms since start", and not how it is counted.
-    unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", names.key(unit or table.time_unit))
+    unit = re.sub(r"(since|from).*|unix|epoch|utc|[,.]", "", names.key(unit or column.time_unit))
     if unit and unit not in names.SECONDS and not any_unit:
         cause = f"{table.cell(column, 0)} is in {unit!r}, which is not a unit of time."
-        advice = "", f"{_GIVE_UNIT} {GIVE_FORMAT}", asking("time_unit", "time_format")
-        raise Fault.TIME_UNIT.error(cause, *advice)
+        raise Fault.TIME_UNIT.error(cause, "", "time_unit", "time_format")
     scale = names.SECONDS.get(unit, 1.0)
     distinct = np.unique(values[np.isfinite(values)])
     if not unit and len(distinct) > 1:
         # Only Unix time in these units falls between the years 2001 and 2096.
         scale = next((s for s in (1e-3, 1e-6, 1e-9) if 1e9 < np.median(distinct) * s < 4e9), 1.0)
-        if _may_be_days(distinct) and not any_unit:
+        if _may_be_dates(distinct) and not any_unit:
             cause = f"{table.cell(column, 0)} may be seconds or the serial number of a date."
-            in_python = 'Give time_unit="d" or "s".'
-            raise Fault.TIME_UNIT.error(cause, "", in_python, {"time_unit": "d"})
-        if scale == 1 and not doubt:
-            doubt = _bare_unit(table, column, distinct)
+            raise Fault.TIME_UNIT.error(cause, time_unit="d")
+        if scale == 1 and not doubts:
+            doubts += _bare_unit(table, column, distinct)
     if _counts_to_60(distinct):
-        doubt = Fault.TIME_FORMAT.doubt(
-            f"column {column.name!r} is taken as plain numbers with gaps, but its last digits "
-            "never reach 60, as on a clock.",
-            in_python='If it is one, give a time_format= such as "%H%M".',
-            options=asking("time_format"),
-        )
+        cause = f"{column.name!r} is read as numbers with gaps, but counts to 60 as a clock does."
+        doubts = [Fault.TIME_FORMAT.doubt(cause, "", "time_format")]
     first = distinct[0] if len(distinct) else 0
     # Unix time, or the days of Excel or MATLAB, show by falling between the years 2001 and 2096.
     epochs = (0, 25569, 719529) if scale == DAY else (0,)
@@ -147,28 +139,25 @@ def _counted(table: Table, column: Column, unit: str, any_unit: bool) -> Stamps:
         # Days that were rounded to a few decimals mostly stand for whole seconds.
         error, whole = max(error, rounding), np.round(values * DAY)
         if not (np.abs(values * DAY - whole) > error).any() and error < 0.5:
-            return Stamps(whole - np.round(first * DAY), 0.0, np.round(origin))
-    return Stamps((values - first) * scale, error, origin, doubt)
+            return Stamps(whole - np.round(first * DAY), 0.0, np.round(origin), (), column)
+    return Stamps((values - first) * scale, error, origin, tuple(doubts), column)
 
 
-def _bare_unit(table: Table, column: Column, times: Array) -> Finding | None:
-    """Return a doubt if these distinct times without a unit may not be seconds."""
+def _bare_unit(table: Table, column: Column, times: Array) -> Iterator[Finding]:
+    """Doubt that these distinct times without a unit are seconds, if anything speaks against it."""
+    taken = f"column {column.name!r} has no unit and is taken as seconds, but"
     steps = np.diff(times)
     mean = steps[steps < 1.5 * np.median(steps)].mean()
-    is_round = abs(significant(mean, 2) / mean - 1) < 1e-3
+    # How far the step is from a round number of seconds, and from a usual step counted in days.
+    as_seconds, as_days = abs(significant(mean, 2) / mean - 1), abs(_USUAL_STEPS / DAY / mean - 1)
     if step := _counter_step(times):
-        why = f"its steps of {step:,.0f} look like milliseconds or microseconds."
-        likely, units = "ms", '"ms", "us" or "s"'
-    elif not is_round and np.isclose(mean * DAY, _USUAL_STEPS, rtol=1e-3).any():
-        why = f"its steps of {mean:.3g} look like {mean * DAY:.3g} s counted in days."
-        likely, units = "d", '"d" or "s"'
+        why = f"its steps of {step:,.0f} look like milliseconds or microseconds"
+        yield Fault.TIME_UNIT.doubt(f"{taken} {why}.", time_unit="ms")
+    elif as_days.min() < min(as_seconds, 1e-3):
+        why = f"its steps of {mean:.3g} look like {mean * DAY:.3g} s counted in days"
+        yield Fault.TIME_UNIT.doubt(f"{taken} {why}.", time_unit="d")
     elif table.lost_formats:
-        why = "this workbook shows units in number formats, which are read only from .xlsx."
-        likely, units = None, '"ms", "s", "min" or "h"'
-    else:
-        return None
-    cause = f"column {column.name!r} has no unit and is taken as seconds, but {why}"
-    return Fault.TIME_UNIT.doubt(cause, "", f"Give time_unit={units}.", {"time_unit": likely})
+        yield Fault.TIME_UNIT.doubt(f"{taken} its format may show one.", SAVE_AS_XLSX, "time_unit")
 
 
 def _counts_to_60(times: Array) -> bool:
@@ -184,7 +173,7 @@ def _rounding(values: Array) -> float:
     return next((0.501 / 10**n for n in range(11) if (np.round(values, n) == values).all()), 0.0)
 
 
-def _may_be_days(times: Array) -> bool:
+def _may_be_dates(times: Array) -> bool:
     """Return whether these could be dates of Excel or MATLAB from 2000 to 2050, and not seconds.
 
     Seconds come in round steps: whole milliseconds, or a whole number per second without jitter.

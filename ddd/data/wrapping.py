@@ -17,6 +17,14 @@ _MOST = 0.9
 _ROUGHEST = 0.1
 
 
+def unwrapped(values: Array, unit: str) -> tuple[Array, float]:
+    """Return the values without their wraps, and their `turn`."""
+    values, known = values.copy(), np.isfinite(values)
+    if full := turn(values, unit):
+        values[known] = np.unwrap(values[known], period=full)
+    return values, full
+
+
 def turn(values: Array, unit: str) -> float:
     """Return the full turn at which a signal wraps, or 0 if it does not.
 
@@ -38,17 +46,17 @@ def turn(values: Array, unit: str) -> float:
     if not (values % 1).any() and height >= _FEWEST_COUNTS:
         turns += [2 ** round(math.log2(height)), significant(height, 2), round(height)]
     for full in turns:
-        unwrapped = np.unwrap(values, period=full)
+        angle = np.unwrap(values, period=full)
         # Angles run from 0, or from minus half a turn. The slack is for π rounded to 3.142.
         inside = min(np.abs(values - middle).max() for middle in (0, full / 2)) <= 0.501 * full
-        if inside and _carries_on(unwrapped, jumps, full):
-            return float(full) if angular or not _is_ramp(unwrapped, full) else 0.0
+        if inside and _carries_on(angle, jumps, full):
+            return float(full) if angular or not _is_ramp(angle, full) else 0.0
     return 0.0
 
 
-def _carries_on(unwrapped: Array, jumps: Array, full: float) -> bool:
+def _carries_on(angle: Array, jumps: Array, full: float) -> bool:
     """Return whether the steps at the jumps lie between their neighbours, to within the noise."""
-    steps = np.diff(unwrapped)
+    steps = np.diff(angle)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 1, "reflect"), 3)[jumps, ::2]
     # The noise is four standard deviations of the change of speed, and its resolution.
     changes = np.abs(np.diff(steps[~jumps]))
@@ -56,10 +64,10 @@ def _carries_on(unwrapped: Array, jumps: Array, full: float) -> bool:
     own = steps[jumps]
     between = (around.min(axis=1) - slack <= own) & (own <= around.max(axis=1) + slack)
     # A square wave of nearly a turn would shrink to little but its steps.
-    moves = np.ptp(unwrapped) > 5 * np.median(np.abs(own))
+    moves = np.ptp(angle) > 5 * np.median(np.abs(own))
     return bool(between.mean() >= _MOST and moves and slack < _ROUGHEST * full)
 
 
-def _is_ramp(unwrapped: Array, full: float) -> bool:
-    line = np.linspace(unwrapped[0], unwrapped[-1], len(unwrapped))
-    return bool(np.ptp(unwrapped - line) < 0.1 * full < 0.1 * np.ptp(unwrapped))
+def _is_ramp(angle: Array, full: float) -> bool:
+    line = np.linspace(angle[0], angle[-1], len(angle))
+    return bool(np.ptp(angle - line) < 0.1 * full < 0.1 * np.ptp(angle))

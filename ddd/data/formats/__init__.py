@@ -11,19 +11,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ddd.data.formats import matlab, text, workbooks
-from ddd.data.kinds import Fault
-from ddd.data.sizes import check_size
+from ddd.data.kinds import Fault, check_size
 from ddd.data.table import Table
 from ddd.errors import DataError
 from ddd.limits import MAX_FILE_BYTES
 
-_OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
+#: How the files of formats that are not read begin.
+_OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"TDSm": "a TDMS file",
     b"%PDF": "a PDF document",
-    (b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
+    rb"\x80[\x04\x05]": "a pickle, which could run code",
+    rb"(?is)\W*<(!doctype html|html|table|meta|head|\?xml.{0,999}<workbook)": "HTML or XML",
 }
 
 
@@ -31,8 +33,8 @@ def parse(source: Any, decimal: str, sheet: Any) -> Table:
     """Return the table of a path, an open file, a DataFrame or an array."""
     if isinstance(source, np.ndarray) and not np.ma.is_masked(source):
         return matlab.parse_variables({"data": np.asarray(source)})
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return replace(workbooks.parse_frame(source), decimal=decimal)
+    if isinstance(source, pd.DataFrame):
+        return workbooks.parse_frame(source)
     return parse_content(_content(source), decimal, sheet)
 
 
@@ -42,7 +44,7 @@ def parse_content(content: bytes | str, decimal: str, sheet: Any) -> Table:
     try:
         if content[:2] == b"\x1f\x8b" and isinstance(content, bytes):
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_FILE_BYTES + 1)
-            check_size(len(content), "the unpacked file")
+            check_size(len(content))
         if isinstance(content, bytes):
             table = _parse_binary(content, sheet)
     except (DataError, ImportError, Warning):
@@ -54,19 +56,15 @@ def parse_content(content: bytes | str, decimal: str, sheet: Any) -> Table:
     if not content.strip():
         raise Fault.UNREADABLE.error("the file is empty.", "Export it again.")
     table = table or text.parse(content, decimal)
-    return replace(table, decimal=decimal, content=content)
+    return replace(table, content=content)
 
 
 def _content(source: Any) -> bytes | str:
     if isinstance(source, str | os.PathLike):
-        if re.match(r"\w\w+://", str(source)):
-            cause = f"{source} is a URL, which is never fetched."
-            raise Fault.UNREADABLE.error(cause, "Download the file first.")
-        path = os.path.expanduser(source)
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            cause = f"{path} is a folder or a device."
-            raise Fault.UNREADABLE.error(cause, "Give the path of a file.")
+        if re.match(r"\w\w+://", path := os.fsdecode(os.path.expanduser(source))):
+            raise Fault.UNREADABLE.error(f"{path} is a URL, and is never fetched.", "Download it.")
+        if not stat.S_ISREG((status := os.stat(path)).st_mode):
+            raise Fault.UNREADABLE.error(f"{path} is a folder or a device.", "Give a file's path.")
         check_size(status.st_size, "the file")
         with open(path, "rb") as file:
             return file.read(MAX_FILE_BYTES + 1)
@@ -96,7 +94,7 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
     if raw.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(raw))
         # zipfile never unpacks more than the size that is stated.
-        check_size(sum(m.file_size for m in archive.infolist()), "the unpacked file")
+        check_size(sum(m.file_size for m in archive.infolist()))
         if any(re.fullmatch(r"xl/workbook\w*\.xml", name) for name in archive.namelist()):
             return workbooks.choose_sheet(*workbooks.read_xlsx(raw), sheet)
         if "content.xml" in archive.namelist():
@@ -116,11 +114,7 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
     if raw.startswith(b"\x93NUMPY"):
         return matlab.parse_variables({"data": matlab.npy(raw)})
     for start, kind in _OTHER_FORMATS.items():
-        if raw.startswith(start):
-            raise Fault.UNREADABLE.error(f"the file is {kind}, and is not read.", text.SAVE_AS)
-    if re.match(
-        rb"(?is)\W*<(!doctype html|html|table|meta|head|\?xml.{0,999}<workbook)", raw[:2000]
-    ):
-        remedy = "Open it in a spreadsheet, and save it as .xlsx or CSV."
-        raise Fault.UNREADABLE.error("the file is HTML or XML, whatever its name says.", remedy)
+        if re.match(start, raw[:2000]):
+            cause = f"the file is {kind}, whatever its name says, and is not read."
+            raise Fault.UNREADABLE.error(cause, text.SAVE_AS)
     return None

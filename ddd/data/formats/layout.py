@@ -3,11 +3,14 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import Column, is_missing, is_value, split_unit
+from ddd.data.formats import long
 from ddd.data.kinds import Fault
+from ddd.data.table import Table
 
 Row = list[str]
 
@@ -114,17 +117,17 @@ def find_header(
     return rows[top], units
 
 
-def label_columns(cells: Sequence[Array], header: Row, units: Row) -> tuple[Column, ...]:
-    columns = []
-    header, units = (_at(row, range(len(cells))) for row in (header, units))
-    for i, (label, below) in enumerate(zip(header, units, strict=True)):
-        name, unit = names.split_label(label)
-        unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", below)
-        columns.append(Column(name or f"column {i}", unit, cells[i]))
-    return tuple(columns)
+def table(cells: list[Array], header: Row, units: Row, titles: Iterable[str], **rest: Any) -> Table:
+    """Return the cells under their names. `rest` holds more fields of the `Table`."""
+    columns, stated = [], _stated_time_unit(titles, header)
+    for i, own in enumerate(cells):
+        name, unit = names.split_label(*_at(header, [i]))
+        unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", _at(units, [i])[0])
+        columns.append(Column(name or f"column {i}", unit, own, time_unit=stated))
+    return long.pivot(Table(tuple(columns), **rest))
 
 
-def stated_time_unit(titles: Iterable[str], header: Row) -> str:
+def _stated_time_unit(titles: Iterable[str], header: Row) -> str:
     """Return the unit of time that a line above the data states, or ""."""
     for title in titles:
         # A header that does not fit the columns may still give the unit.

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ddd._arrays import Array
 from ddd.data import quality
@@ -18,7 +19,7 @@ _TAG = re.compile(
 )
 _VALUE = re.compile(r"(var|tag|point|raw|num|numeric|float)?(value|val)|state|reading|wert")
 #: Columns beside the tag and the value that hold no signal.
-_STATUS = re.compile(r"quality\w*|status\w*|validity|units?|marker|questionable|id|result|table")
+_REMARKS = re.compile(r"units?|marker|questionable|id|result|table")
 #: Time columns count as one if fewer than this share of their cells differ in the whole seconds.
 _SAME_TIMES = 0.05
 
@@ -33,10 +34,8 @@ def pivot(table: Table) -> Table:
 
 def _from_rows(table: Table, clock: Column) -> Table | None:
     """Read the long format: one row per tag, time and value."""
-    import pandas as pd
-
-    status = [c for c in table.columns if _STATUS.fullmatch(key(c.name))]
-    rest = [c for c in table.columns if c not in (clock, *status) and not c.holds_moments]
+    remarks = [c for c in table.columns if _REMARKS.fullmatch(key(c.name)) or quality.is_grade(c)]
+    rest = [c for c in table.columns if c not in (clock, *remarks) and not c.holds_moments]
     numeric = [c for c in rest if _holds_values(c)]
     named = [c for c in rest if _TAG.fullmatch(key(c.name))]
     values = [c for c in numeric if _VALUE.fullmatch(key(c.name))] or numeric

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from ddd.data.cells import Column
-from ddd.data.kinds import Fault
-from ddd.data.names import SECONDS, is_time, key
-from ddd.data.sizes import check_size
+from ddd.data.kinds import Fault, check_size
+from ddd.data.names import SECONDS, key
 from ddd.data.table import Table
 
 #: A matrix with more rows and columns than this is no record.
@@ -37,7 +36,7 @@ def parse_mat(raw: bytes) -> Table:
         for i in range(offset, end, 2**14):
             piece = raw[i : min(i + 2**14, end)]
             total += len(stream.decompress(piece) if kind == 15 else piece)
-            check_size(total, "the unpacked file")
+            check_size(total)
         offset = end
     with warnings.catch_warnings():
         # MATLAB objects all come under one name, which scipy warns of. They are noted below.
@@ -56,7 +55,7 @@ def parse_hdf5(raw: bytes) -> Table:
         nonlocal total
         # Each node counts as 10 kB, so references that form a circle reach the limit too.
         total += 10_000 + getattr(node, "nbytes", 0)
-        check_size(total, "the unpacked file")
+        check_size(total)
         if depth > 20 or "MATLAB_object_decode" in node.attrs or "MATLAB_sparse" in node.attrs:
             return None
         if isinstance(node, h5py.Group):
@@ -87,29 +86,24 @@ def npy(raw: bytes) -> Any:
     file, form = io.BytesIO(raw), np.lib.format
     first = form.read_magic(file) == (1, 0)
     shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(file)
-    check_size(math.prod(shape) * max(dtype.itemsize, 1), "the unpacked file")
+    check_size(math.prod(shape) * max(dtype.itemsize, 1))
     return None if dtype.hasobject else np.load(io.BytesIO(raw), allow_pickle=False)
 
 
 def parse_variables(variables: Mapping[str, Any]) -> Table:
     """Return one column for each vector, and one for each channel of a matrix."""
     columns, steps, skipped = [], set(), []
-    flat = list(_flatten("", variables))
-    # A struct's TimeUnit holds for the time and the sampling time beside it.
-    stated = ((*name.rpartition(".")[::2], value) for name, value in flat)
-    units = {parent: str(text) for parent, leaf, text in stated if key(leaf) in _UNIT_NAMES}
-    for name, value in flat:
-        parent, _, leaf = name.rpartition(".")
-        unit = units.get(parent, "")
+    for name, value, unit in _flatten("", variables, ""):
         array = np.squeeze(value) if type(value) in (np.ndarray, int, float) else np.array(None)
         if array.ndim == 0 and array.dtype.kind in "iuf":
-            if key(leaf) in _STEP_NAMES and (scale := SECONDS.get(key(unit or "s"))):
+            scale = SECONDS.get(key(unit or "s"))
+            if key(name.rpartition(".")[2]) in _STEP_NAMES and scale:
                 steps.add(float(str(array)) * scale)
         elif array.ndim == 1 and array.size and array.dtype.kind in "biufcmMU":
-            columns.append(Column(name, unit if is_time(leaf) else "", array.copy(), name))
+            columns.append(Column(name, "", array.copy(), name, time_unit=unit))
         elif array.ndim == 2 and array.dtype.kind in "biufc" and 0 < min(array.shape) <= _WIDEST:
-            channels = array.T if array.shape[0] >= array.shape[1] else array
-            columns += [Column(f"{name}[{i}]", "", c.copy(), name) for i, c in enumerate(channels)]
+            for i, cells in enumerate(array.T if len(array) >= array.shape[1] else array):
+                columns.append(Column(f"{name}[{i}]", "", cells.copy(), name, time_unit=unit))
         elif not isinstance(value, str):
             skipped.append("a MATLAB object" if name == "None" else repr(name))
     note = ""
@@ -124,18 +118,22 @@ def parse_variables(variables: Mapping[str, Any]) -> Table:
     return Table(tuple(columns), dt=steps.pop() if len(steps) == 1 else None, note=note)
 
 
-def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flatten(name: str, value: Any, unit: str) -> Iterator[tuple[str, Any, str]]:
+    """Yield each variable with its dotted name, and the TimeUnit of the nearest struct with one."""
     if type(value) is np.ndarray and value.dtype.names:
         value = {field: value[field] for field in value.dtype.names}
     if type(value) is np.ndarray and value.dtype.kind == "O":
         value = list(value.ravel())
     if isinstance(value, Mapping):
+        stated = [item for field, item in value.items() if key(field) in _UNIT_NAMES]
+        if isinstance(info := value.get("TimeInfo"), Mapping):
+            # The fields of a timeseries.
+            stated.append(info.get("Units", ""))
+        unit = "".join(map(str, np.ravel(stated[:1]))) or unit
         for field, item in value.items():
-            yield from _flatten(f"{name}.{field}" if name else str(field), item)
-    elif isinstance(value, list) and len(value) == 1:
-        yield from _flatten(name, value[0])
+            yield from _flatten(f"{name}.{field}" if name else field, item, unit)
     elif isinstance(value, list):
         for i, item in enumerate(value):
-            yield from _flatten(f"{name}[{i}]", item)
+            yield from _flatten(f"{name}[{i}]" if len(value) > 1 else name, item, unit)
     else:
-        yield name, value
+        yield name, value, unit

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ddd.data.cells import MOMENT, Column, decimal_mark, is_missing, is_value
+from ddd.data.cells import MOMENT, Column, is_missing, is_value
 from ddd.data.names import is_unit, split_label
 from ddd.data.table import Table
 
@@ -36,7 +36,7 @@ def is_serial(lines: list[str]) -> bool:
     return 2 * count > len(lines) > 1
 
 
-def parse(lines: list[str], decimal: str) -> Table:
+def parse(lines: list[str]) -> Table:
     """Return one column for each label. Messages among the samples are passed over."""
     placed = [_pairs(line) for line in lines]
     names = _names(collections.Counter(place for pairs in placed for place in pairs))
@@ -66,8 +66,7 @@ def parse(lines: list[str], decimal: str) -> Table:
         for i, cell in enumerate(fields):
             if not is_value(cell):
                 columns.insert(i, Column(f"column {i}", "", np.full(len(rows), cell, object)))
-    mark = decimal_mark(cell for column in columns for cell in column.cells[:100])
-    return Table(tuple(columns), np.array(list(rows)), "line", mark, decimal=decimal)
+    return Table(tuple(columns), np.array(list(rows)), "line")
 
 
 def _names(counts: collections.Counter[Place]) -> dict[Place, str]:

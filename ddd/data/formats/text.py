@@ -7,16 +7,16 @@ import statistics
 import warnings
 
 import numpy as np
+import pandas as pd
 
 from ddd import limits
 from ddd._arrays import Array
-from ddd.data.cells import MOMENT, decimal_mark, is_value
-from ddd.data.formats import layout, long, serial
+from ddd.data.cells import MOMENT, decimal_mark, is_value, readings
+from ddd.data.formats import layout, serial
 from ddd.data.formats.fields import split, split_header
 from ddd.data.formats.layout import Row
-from ddd.data.kinds import Fault
+from ddd.data.kinds import Fault, check_samples
 from ddd.data.names import has_role, is_unit
-from ddd.data.sizes import check_samples
 from ddd.data.table import Table
 
 #: In order of preference.
@@ -32,7 +32,7 @@ _MONITOR = re.compile(rf"^\[?({MOMENT.pattern})(?:\]| (-?>)) +(.*)")
 #: neither a comma in a number nor 1.200, the commonest size of a number with a thousands mark.
 _GROUPED = re.compile(r"[+-]?(\d+,\d+|\d\.\d{3})(\D.*)?")
 _MAX_LINE = 100_000
-SAVE_AS = "Save the data as CSV, .xlsx, .mat or .npz."
+SAVE_AS = "Open it in its program, and save it as .xlsx, CSV, .mat or .npz."
 
 
 def decode(raw: bytes) -> str:
@@ -61,7 +61,7 @@ def parse(content: bytes | str, decimal: str) -> Table:
     live = [i for i in used if not _COMMENT.match(lines[i])]
     middle = [lines[i] for i in live[len(live) // 2 :][:50]]
     if serial.is_serial(middle):
-        return serial.parse(lines, decimal)
+        return serial.parse(lines)
     if 2 * len(stamped := list(filter(_MONITOR.match, middle))) > len(middle):
         lines = _with_clock_column(lines, stamped)
     sep = _separator([lines[i] for i in live[: layout.HEAD]][-100:])
@@ -86,11 +86,11 @@ def parse(content: bytes | str, decimal: str) -> Table:
     data = _blank_broken(data, numbers, sep, filled[-1] + 1, max(named, usual))
     width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
     cells = _cells(data, numbers, sep, mark, width)
-    columns = layout.label_columns(cells, header, units)
-    unit = layout.stated_time_unit(above.values(), header)
     if not header and len(live) > layout.HEAD and any(cell[:1].isalpha() for cell in rows[-1]):
         note = f"{note} {layout.HEAD_LIMIT}".strip()
-    return long.pivot(Table(columns, numbers, "line", mark, unit, note=note))
+    return layout.table(
+        cells, header, units, above.values(), lines=numbers, place="line", mark=mark, note=note
+    )
 
 
 def _lines(text: str) -> list[str]:
@@ -169,7 +169,7 @@ def _is_whole_value(cell: str, sep: str) -> bool:
 
 def _mark(cells: list[str], sep: str) -> str:
     """Return the decimal mark that these cells show, or ""."""
-    mark = decimal_mark(cells)
+    mark = decimal_mark(*readings(np.array(cells, object))[:2])
     if not mark and sep == "," and not any(map(_GROUPED.fullmatch, cells)):
         return "."
     return mark
@@ -232,8 +232,6 @@ def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: 
 
 
 def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) -> list[Array]:
-    import pandas as pd
-
     if sep == " ":
         lines = [line.strip() for line in lines]
     try:

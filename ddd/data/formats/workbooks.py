@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ddd._arrays import is_number
-from ddd.data.cells import Column, decimal_mark, tidy
+from ddd.data.cells import Column, tidy
 from ddd.data.formats import layout, long
-from ddd.data.kinds import Fault, asking
+from ddd.data.kinds import Fault
 from ddd.data.names import is_unit, key, split_label
-from ddd.data.sizes import check_cells
 from ddd.data.table import Table
 from ddd.errors import DataError
+from ddd.limits import MAX_CELLS
 
 _EPOCH_1900, _EPOCH_1904 = datetime.datetime(1899, 12, 31), datetime.datetime(1904, 1, 1)
 #: Empty columns keep their positions only this far, so that a note at the edge costs no time.
@@ -53,7 +53,7 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
         if not fits:
             listed = ", ".join(f"{i}: {title!r}" for i, title in enumerate(sheets))
             cause = f"there is no sheet {wanted!r}. The sheets are {listed}."
-            raise Fault.SHEET.error(cause, "", "Give sheet=.", asking("sheet"))
+            raise Fault.SHEET.error(cause, "", "sheet")
         return replace(_table(sheets[fits[0]], fits[0]), sheets=tuple(titles))
     tables, faults = {}, []
     for title in sorted(titles, key=hidden.__contains__):
@@ -72,7 +72,7 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
     others = named or [title for title in tables if length[title] >= min(length[chosen], 10)]
     if len(others) > 1:
         cause = f"the sheets {', '.join(map(repr, others))} all hold data, and {chosen!r} was read."
-        Fault.SHEET.warn(cause, "", "Give sheet= for another.", asking("sheet"))
+        Fault.SHEET.warn(cause, "", "sheet")
     return replace(tables[chosen], sheets=tuple(titles))
 
 
@@ -92,8 +92,7 @@ def parse_frame(frame: Any) -> Table:
             parts[-1] = f"({parts[-1]})"
         cells = values.to_numpy(dtype="M8[ns]" if values.dtype.kind == "M" else None, copy=True)
         columns.append(Column(*split_label(" ".join(parts)), cells))
-    mark = decimal_mark(cell for column in columns for cell in column.cells[: layout.HEAD])
-    return long.pivot(Table(tuple(columns), place="row", mark=mark))
+    return long.pivot(Table(tuple(columns), place="row"))
 
 
 def read_xlsx(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
@@ -161,6 +160,12 @@ def parse_without_formats(raw: bytes, content: bytes, wanted: Any) -> Table:
     return replace(choose_sheet(sheets, hidden, wanted), lost_formats=bool(_SHOWN.search(content)))
 
 
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        cause = f"the workbook is past the limit of {MAX_CELLS:,} cells."
+        raise Fault.TOO_LARGE.error(cause, "Save the data alone as CSV.")
+
+
 def check_ods(content: bytes) -> None:
     """Count the cells before they are unpacked, since one entry may stand for millions."""
     count = 0
@@ -208,7 +213,9 @@ def _shown(form: str | None) -> tuple[float, str]:
     >>> _shown('0.0 "ms"'), _shown("0%"), _shown('0"%"'), _shown('#,##0.0, "kW"')
     ((1.0, 'ms'), (100.0, '%'), (1.0, '%'), (0.001, 'kW'))
     """
-    form, literal = (form or "").partition(";")[0], r'"([^"]*)"|\\(.)|[_*].'
+    # What a format prints as it stands, its padding, and its colours and conditions.
+    literal = r'"([^"]*)"|\\(.)|[_*].|\[.*?\]'
+    form = re.sub(rf"^({literal}| )*", "", (form or "").partition(";")[0])
     code = re.sub(literal, "", form)
     thousands = re.search(r"[#0?](,+)(?![,.#0?])", code)
     factor = 100.0 ** code.count("%") / 1000 ** (len(thousands[1]) if thousands else 0)
@@ -232,10 +239,11 @@ def _table(sheet: Sheet, title: str) -> Table:
     left, right = min(used), max(used) + 1
     cells = [np.array([rows[n][i] for n in body], dtype=object) for i in range(left, right)]
     cells = [c.astype(float) if set(map(type, c)) <= {int, float} else c for c in cells]
-    unit = layout.stated_time_unit(map(" ".join, head[:start]), header)
-    columns = layout.label_columns(cells, header[left:], units[left:])
+    # A unit in the number format stands in for one below the name.
+    units = (units + [""] * right)[:right]
     for row in [sheet.units.get(number, {}) for number in body[:10]]:
-        shown = [row.get(i, "") for i in kept[left:]]
-        columns = tuple(replace(c, unit=c.unit or shown[i]) for i, c in enumerate(columns))
-    mark = decimal_mark(cell for column in cells for cell in column[: layout.HEAD])
-    return long.pivot(Table(columns, np.array(body), place, mark, unit, sheet=title))
+        units = [unit or row.get(i, "") for i, unit in zip(kept, units, strict=False)]
+    titles = map(" ".join, head[:start])
+    return layout.table(
+        cells, header[left:], units[left:], titles, lines=np.array(body), place=place, sheet=title
+    )
