@@ -8,6 +8,7 @@ import webbrowser
 from pathlib import Path
 
 import nbformat
+from tornado.web import RequestHandler
 from traitlets.config import Config
 from voila.app import Voila
 
@@ -34,6 +35,11 @@ class App(Voila):
         threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
 
 
+def set_cookie(request: RequestHandler, **_: object) -> None:
+    """Without this cookie the server refuses a closing tab's request to end its kernel."""
+    request.xsrf_token  # noqa: B018 (reading it sets the cookie)
+
+
 def notebook(file: str | None) -> nbformat.NotebookNode:
     """One cell that shows the panel, with paths taken from the current folder."""
     source = f"import os, ddd\nos.chdir({str(Path.cwd())!r})\nddd.workbench({file!r})"
@@ -58,7 +64,7 @@ def main() -> None:
             "headers": {"Content-Security-Policy": _OWN_CONTENT},
         },
     )
-    config.VoilaConfiguration.show_tracebacks = True
+    config.VoilaConfiguration.update(show_tracebacks=True, prelaunch_hook=set_cookie)
     # Voilà serves the pictures beside its notebook without a token, so it gets an empty folder.
     with tempfile.TemporaryDirectory(prefix="ddd-") as folder:
         path = Path(folder) / "ddd.ipynb"

@@ -76,8 +76,10 @@ def figures(loops: Mapping[str, Loop], verdicts: Mapping[str, Verdict], form: Fo
         columns[name] |= _levels(verdicts[name])
     labels = dict.fromkeys(label for column in columns.values() for label in column)
     lines = [[label, *(column.get(label, "–") for column in columns.values())] for label in labels]
-    above = _judgement(loops[DESIGN], loops.get(RUNNING)) if DESIGN in loops else ""
-    below = []
+    above, below = "", []
+    if DESIGN in loops and RUNNING in loops:
+        missed = RUNNING in verdicts and not verdicts[RUNNING].holds
+        above = note(*_judgement(loops[DESIGN], loops[RUNNING], missed), BLUE)
     if UNWEIGHTED in loops:
         below.append("b = 1 is what you get if your controller has no set-point weight.")
     if SIMC in loops:
@@ -93,32 +95,28 @@ def figures(loops: Mapping[str, Loop], verdicts: Mapping[str, Verdict], form: Fo
     return above + table(["", *columns], lines) + hint(" ".join(below))
 
 
-def _judgement(design: Loop, running: Loop | None) -> str:
-    """Which of the two loops is better, and by how much."""
-    if running is None:
-        return hint("Type the running gains below to compare them.")
+def _judgement(design: Loop, running: Loop, missed: bool) -> tuple[str, str]:
+    """Which loop is better, and by how much. The running one may have `missed` the targets."""
+    better = "The design is better"
     if not running.stable:
-        text = "on this plant the running gains are unstable. If the rig is calm, check “Form”."
-        return note("The design is better", text, BLUE)
-    if not design.stable:
-        return note("The running gains are better", "the design is unstable.", BLUE)
+        return better, "the running gains are unstable here. If the rig is calm, check “Form”."
+    if missed:
+        return better, "it meets the targets, which the running gains are not shown to do."
     ahead, behind = sorted([design, running], key=lambda loop: loop.load_iae)
-    peaks = _peaks(ahead, behind)
-    riskier, safer = ahead.peak > _ALIKE * behind.peak, behind.peak > _ALIKE * ahead.peak
     if behind.load_iae <= _ALIKE * ahead.load_iae:
         if running.peak <= _ALIKE * design.peak:
-            return note("Keep the running gains", "they reject a load as well as the design.", BLUE)
-        text = f"as good after a load, and more robust {_peaks(design, running)}."
-        return note("The design is better", text, BLUE)
+            return "Keep the running gains", "they reject a load as well as the design."
+        return better, f"as good after a load, and more robust {_peaks(design, running)}."
+    riskier, safer = ahead.peak > _ALIKE * behind.peak, behind.peak > _ALIKE * ahead.peak
     factor = behind.load_iae / ahead.load_iae
     much = f"{_figure(factor, 2)} times" if factor >= 2 else f"{1 - 1 / factor:.0%}"
     text = f"{much} less error" if math.isfinite(factor) else "no lasting error"
     text += " after a load"
     if riskier or safer:
-        text += f", {'but less' if riskier else 'and more'} robust {peaks}"
+        text += f", {'but less' if riskier else 'and more'} robust {_peaks(ahead, behind)}"
     if ahead is design:
-        return note("The design is better", f"{text}.", BLUE)
-    return note(f"The running gains are {'faster' if riskier else 'better'}", f"{text}.", BLUE)
+        return better, f"{text}."
+    return f"The running gains are {'faster' if riskier else 'better'}", f"{text}."
 
 
 def _peaks(one: Loop, other: Loop) -> str:

@@ -110,8 +110,8 @@ class RigForm(Controls):
 
     def _write(self, form: Form) -> None:
         reveal(self._row, True)
-        estimated = self._gains and not self._typed
-        self._remark.value = "&ensp;(estimated from the log)" if estimated else ""
+        origin = "estimated from the log" if self._gains else "type them, to compare"
+        self._remark.value = "" if self._typed else f"&ensp;({origin})"
         try:
             loops = [form.to_form(loop, j, j) for j, loop in enumerate(self._gains)]
         except SpecError:

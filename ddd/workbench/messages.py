@@ -32,7 +32,7 @@ _REMEDIES: dict[Kind, str] = {
 _TEXTS: dict[Kind, str] = {
     Note.PEAK_BINDS: "The limit on the peak holds the gains back.",
     Note.EFFORT_BINDS: "“Noise limit” holds the gains back.",
-    Note.SPAN_GUESSED: "That limit rests on a guessed OP span of {spans}: type “OP limits”.",
+    Note.SPAN_GUESSED: "That limit is for a guessed OP span of {spans}: type “OP limits”.",
     Note.NOTHING_BINDS: "More gain would only make the loop oscillate.",
     Flaw.DT_TOO_LONG: "“Scan time” = {asked:g} {unit} is longer than the whole record.",
     Flaw.DT_TOO_SHORT: (

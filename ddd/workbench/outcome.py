@@ -10,6 +10,7 @@ from ddd.deploy.export import Export
 from ddd.deploy.forms import Form
 from ddd.deploy.rows import Row
 from ddd.deploy.schedule import remarks
+from ddd.design.kinds import Note
 from ddd.design.result import Design
 from ddd.display.style import GREEN, ORANGE, RED
 from ddd.plant.plant import Plant
@@ -66,6 +67,8 @@ def offer(design: Design, export: Export, form: Form) -> str:
     gains = '<div class="ddd-gains">{}</div>'.format("\n".join(lines))
     # Where the limits are not met, the first note is in the status.
     notes = design.quick_notes if design.verdict.holds else design.quick_notes[1:]
+    if not design.verdict.binding[2:].any():
+        notes = tuple(x for x in notes if x.kind is not Note.SPAN_GUESSED)
     explained = dict.fromkeys(remark for row in rows for remark in _explained(row))
     below = " ".join([export.action, *explained, *map(worded, notes)])
     return _status(design, export) + hint(caption) + gains + hint(below)

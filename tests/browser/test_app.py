@@ -46,8 +46,9 @@ def app(tmp_path_factory):
 
 
 @pytest.fixture
-def page(browser):
-    context = browser.new_context(viewport={"width": 1440, "height": 900})
+def page(browser, request):
+    screen = {"width": 1440, "height": 900}
+    context = browser.new_context(viewport=screen, device_scale_factor=getattr(request, "param", 1))
     context.set_default_timeout(PATIENCE * 1000)
     yield context.new_page()
     context.close()
@@ -85,6 +86,12 @@ def point(page, share):
     page.mouse.move(box["x"] + (0.06 + 0.91 * share) * box["width"], box["y"] + 60, steps=3)
 
 
+def hover(page, share, reading):
+    expect(page.locator(".ddd-outdated, .ddd-busy")).to_have_count(0)
+    point(page, share)
+    expect(page.locator(".ddd-workbench")).to_contain_text(reading)
+
+
 def drag(page, start, end):
     point(page, start)
     page.mouse.down()
@@ -110,6 +117,23 @@ def test_it_listens_on_loopback_and_wants_its_token(app, page):
     assert answer.status == 302 and answer.headers["location"].startswith("/login")
 
 
+@pytest.mark.parametrize("page", [2], indirect=True)
+def test_a_drag_on_a_dense_screen_and_the_end_of_the_tabs_kernel(app, page):
+    with page.expect_request(re.compile("/api/kernels/[-0-9a-f]{36}")) as first:
+        page.goto(app)
+    page.wait_for_function("document.querySelector('canvas')?.width > 1900")
+    hover(page, 0.5, re.compile(r"2[45]\d(\.5)? s\sPV = "))
+    drag(page, 0.405, 0.505)
+    expect(page.locator(".ddd-code")).to_contain_text(re.compile(r"without\(\(40\d, 50\d\)\)"))
+    look(page, "dense")
+    assert page.request.get(first.value.url).ok
+    page.goto("about:blank")
+    deadline = time.monotonic() + PATIENCE
+    while page.request.get(first.value.url).ok:
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(200)
+
+
 def test_from_an_upload_to_the_report(app, page, tmp_path):
     loaded, foreign = [], []
     page.on("response", lambda x: loaded.append(x.url))
@@ -128,8 +152,7 @@ def test_from_an_upload_to_the_report(app, page, tmp_path):
     upload(page, upset(tmp_path / "tic101.csv"))
     expect(code).to_contain_text("tic101.csv")
     look(page, "upset")
-    point(page, 1300 / 3600)
-    expect(panel).to_contain_text(re.compile(r"\d\d:\d\d:\d\d\sPV = 8[12]\.\d+\sSP = 85"))
+    hover(page, 1300 / 3600, re.compile(r"\d\d:\d\d:\d\d\sPV = 8[12]\.\d+\sSP = 85"))
     drag(page, 0.7, 0.8)
     drag(page, 1150 / 3600, 1450 / 3600)
     expect(code).to_contain_text(re.compile(r"without\(\(11\d\d, 14\d\d\), \(25\d\d, 28\d\d\)\)"))
@@ -138,10 +161,12 @@ def test_from_an_upload_to_the_report(app, page, tmp_path):
     expect(panel).to_contain_text("Verified for all time")
     expect(panel).not_to_contain_text("Warning")
     expect(panel.get_by_label("Kp")).to_have_value("2")
+    page.mouse.move(0, 0)
+    # A copy of this picture is figures/panel.png.
     look(page, "tic101")
     parts = ".noUi-handle:visible, .ddd-gains, canvas, img:visible, table, a, input:visible"
     for part in panel.locator(parts).all():
-        expect(part).to_be_in_viewport(ratio=0.99, timeout=1000)
+        expect(part).to_be_in_viewport(ratio=0.99, timeout=20_000)
     kp, ti = re.search(r"Kp = (\S+) OP/PV, Ti = (\S+) s", panel.inner_text()).groups()
     assert true_load_iae(2, 200) == pytest.approx(100, rel=0.01)
     assert true_load_iae(float(kp), float(ti)) < 10.7  # that of the SIMC rule

@@ -156,6 +156,9 @@ def test_the_running_gains_are_verified_and_compared(mixed):
     assert repr(bench.running.loops[0].controller) == repr(controller)
     control(bench, "kp").value, control(bench, "ki").value = "0.1", "0.1"
     assert "targets met NOT met" in text(bench) and re.search(r"Mt\) 1\.\d+ UNSTABLE", text(bench))
+    # These leave less error after a load, and take more effort than was allowed.
+    control(bench, "kp").value, control(bench, "ki").value = "0.5", "0.02"
+    assert bench.running.stable and "The design is better: it meets the targets" in text(bench)
 
 
 @pytest.mark.parametrize(
