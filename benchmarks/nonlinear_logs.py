@@ -4,6 +4,7 @@ Each is a process of the batch with OP and PV between 0 and 100, in manual or in
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,6 +35,8 @@ class Rig:
     # For a valve, the input's travel after a reversal, and the share of it that the valve jumps.
     band: float = 0.0
     slip: float = 0.0
+    # For a motor, the input that has no effect on either side of zero.
+    lost: float = 0.0
 
     def settled(self, u: float) -> float:
         return self.after(self.before(u))
@@ -99,6 +102,38 @@ def stiction(rng: Generator) -> Rig:
 
 def backlash(rng: Generator) -> Rig:
     return Rig(pick(rng), band=rng.uniform(1, 4))
+
+
+def dead_band(rng: Generator) -> Rig:
+    """A motor that stands still near the middle, where `case` puts the input's zero."""
+    width = rng.uniform(4, 12)
+    return Rig(pick(rng), before=lambda u: u - min(max(u - 50, -width), width), lost=width)
+
+
+CURVES = {make.__name__: make for make in (valve_curve, split_range, titration)}
+FAULTS = {make.__name__: make for make in (stiction, backlash, dead_band)}
+TANK, LINEAR = "draining_tank", ("white", "coloured", "drift", "loads")
+CASES = [*CURVES, TANK, *FAULTS, *LINEAR]
+
+
+def case(name: str, seed: int) -> tuple[Rig, ddd.Trajectory, list[Process]]:
+    """A rig, its log, and the linear process that each step of the log shows."""
+    rng, test = np.random.default_rng([CASES.index(name), seed]), TESTS[seed % 3]
+    if name == TANK:
+        data, ends = draining_tank(rng)
+        return Rig(ends[0]), data, ends
+    if name in LINEAR:
+        rig = Rig([*BATCH.values()][rng.integers(len(BATCH))])
+    else:
+        rig = (CURVES | FAULTS)[name](rng)
+    levels = levels_of(test, rng)
+    if rig.band or (name in LINEAR and seed % 2):
+        # Smaller steps, which end where they began.
+        levels = 50 + (np.append(levels, levels[0]) - 50) / 4
+    data = log(rig, test, levels, rng, name if name in LINEAR else "white")
+    # A step that is small beside the noise shows nothing of its own gain.
+    steps = [rig.between(*sorted(x)) for x in itertools.pairwise(levels) if np.ptp(x) > 1]
+    return rig, replace(data, u=data.u - 50) if rig.lost else data, steps
 
 
 def levels_of(test: str, rng: Generator) -> Array:
