@@ -42,9 +42,11 @@ def with_valve_named(error: DataError, data: Sequence[Trajectory]) -> DataError:
     if refusal.kind not in _NO_PLANT or (records := normalise(data)).shape != (1, 1):
         return error
     pieces = [np.array([u, y, np.zeros(len(y))]) for u, y in _pieces(data, None)]
-    if (fit := _winner(pieces, records.hold(0), 1, None)) is None:
+    fault = faults.of_windup(data[0])
+    if fault is None and (fit := _winner(pieces, records.hold(0), 1, None)):
+        fault = faults.of_actuator(fit.shape, data)
+    if fault is None:
         return error
-    assert (fault := faults.of_actuator(fit.shape, data)) is not None
     cause = f"{refusal.cause} But it does show that {fault.cause}"
     remedy = f"{fault.remedy} {refusal.remedy}"
     return DataError(Finding(refusal.kind, cause, remedy, refusal.in_python, valve=fault))

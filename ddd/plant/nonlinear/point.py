@@ -1,16 +1,18 @@
 """The plant at an operating point: the linear part, times how it differs there."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ddd._arrays import Array
 from ddd.data.trajectory import Trajectory
-from ddd.errors import Finding
-from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model, Rows
+from ddd.plant.nonlinear import faults
 from ddd.plant.nonlinear.region import Region, regions
 from ddd.plant.nonlinear.regression import Fit
+from ddd.plant.nonlinear.search import SAME
 from ddd.plant.nonlinear.shapes import Local
 from ddd.plant.polynomials import joined, padded, product
 from ddd.plant.uncertainty import MODELS
@@ -59,17 +61,36 @@ def points(fit: Fit, data: Sequence[Trajectory]) -> tuple[list[Point], list[str]
         return [], []
     thetas = rng.multivariate_normal(shape.theta, fit.covariance, MODELS, check_valid="ignore")
     draws = np.array([replace(shape, theta=theta).locals for theta in thetas])
-    found, (gains, *_) = list(regions(shape, data)), np.transpose(shape.locals)
+    found, (gains, *_) = regions(shape, data), np.transpose(shape.locals)
     # The linear part's own uncertainty covers the gain in the regions where the log dwells.
-    shares = [1 + sum(map(np.sum, x.samples)) if x else 1 for x in found]
+    shares = [
+        1 + sum(map(np.sum, found[k].samples)) if k in found else 1 for k in range(len(gains))
+    ]
     draws[..., 0] /= np.exp(np.average(np.log(draws[..., 0] / gains), 1, shares))[:, None]
     result: list[Point] = []
     doubts: list[str] = []
-    for region, local, own in zip(found, shape.locals, draws.swapaxes(0, 1), strict=True):
-        if region and local.gain > _FLAT * gains.max():
-            result.append(Point(region, shape.rate, local, [Local(*x) for x in own]))
-        elif region:
-            cause = f"the output hardly answers at {region}: something is at a stop or saturated."
-            remedy = "The gains are not for that range. Keep the loop out of it."
-            doubts.append(Finding(Flaw.SATURATED, cause, remedy))
+    for group in _alike(fit.responses, found):
+        region = functools.reduce(Region.joined, (found[k] for k in group))
+        # The highest gain and the most phase lag bring a loop nearest to instability.
+        worst = max(group, key=lambda k: fit.responses[k].real - fit.responses[k].imag)
+        if gains[worst] > _FLAT * gains.max():
+            sampled = [Local(*x) for x in draws[:, worst]]
+            result.append(Point(region, shape.rate, shape.locals[worst], sampled))
+        else:
+            doubts.append(faults.flat(region))
     return result, doubts
+
+
+def _alike(responses: Array, shown: Iterable[int]) -> list[list[int]]:
+    """Runs of neighbouring regions that one set of gains serves about as well as several."""
+    groups: list[list[int]] = []
+    for k in shown:
+        if (
+            groups
+            and groups[-1][-1] == k - 1
+            and abs(responses[groups[-1]] - responses[k]).max() < SAME
+        ):
+            groups[-1].append(k)
+        else:
+            groups.append([k])
+    return groups

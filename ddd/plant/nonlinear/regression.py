@@ -1,7 +1,7 @@
 """The joint fit of a nonlinearity and a simple linear part, under coloured noise.
 
-The linear part is e^(−L·s)/((s + a)·(1 + T·s + ρ·T²·s²)), with a free initial state and any load
-steps. It serves only to judge the nonlinearity: the plant's model is estimated afterwards.
+The linear part is (b₀ + b₁·s)·e^(−L·s)/((s + a)·(1 + T·s + ρ·T²·s²)), with a free initial state
+and any load steps. It only judges the nonlinearity: the plant's model is estimated afterwards.
 """
 
 import cmath
@@ -18,18 +18,22 @@ from scipy.signal import lfilter
 from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.lti.tolerances import TINY
-from ddd.plant.nonlinear.shapes import LINEAR, OutputCurve, Shape
+from ddd.plant.nonlinear.shapes import LINEAR, OutputCurve, Shape, knots_for, parts
 from ddd.plant.process_model.noise import Spectra
 from ddd.plant.process_model.scan import scan
-from ddd.plant.records import unknown_start
+from ddd.plant.records import jumps, unknown_start
 
 # The linear part's parameters are a, T, ρ and L, in blocks, then the moment of each load step.
 RATE, SECOND, THIRD, DELAY, LOADS = range(5)
 # A start is good enough once a step cuts its squared error by less than this share.
-_ROUGHLY = 0.1
+_ROUGHLY = 0.04
 _STEPS, _DAMPINGS = 12, np.geomspace(0.3, 1e9, 40)
 # The most load steps, and the moments at which each is tried.
 _MOST_LOADS, _MOMENTS = 3, 60
+# A dead time is short up to this share of the log.
+_SHORT = 0.04
+# The errors in the timing of more steps than this average out.
+_TIMED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,16 @@ class Fit:
     shape: Shape
     linear: Array
     weights: Array
+    zero: bool = False
     score: float = math.inf
     covariance: Array = field(default_factory=lambda: np.eye(0))
+    # Where the phase lag is 135°, which is about where a tuned loop has its peak.
+    crossover: float = math.nan
+
+    @property
+    def responses(self) -> Array:
+        """For each region, the logarithm of its response at the crossover over the linear part's."""
+        return np.array([x.logarithm(self.shape.rate, self.crossover) for x in self.shape.locals])
 
 
 class Regression:
@@ -54,38 +66,49 @@ class Regression:
         averages = [x.reshape(3, -1, block).mean(axis=2) for x in whole]
         self._pieces, self.block = [x[:2] for x in averages], block
         self.inputs, self.outputs, self._predicted = np.hstack(averages)
-        self._lags = scan([(u[None], y - y[0]) for u, y in self._pieces])
-        delay = min(lag.dead_time for lag in self._lags[:5])
-        self._firsts = [unknown_start(u[:, None], y[:, None], delay) for u, y in self._pieces]
         lengths = [len(y) for _, y in self._pieces]
-        self._spans, self._length = [*itertools.pairwise(np.cumsum([0, *lengths]))], max(lengths)
+        self._spans, self.length = [*itertools.pairwise(np.cumsum([0, *lengths]))], max(lengths)
         self._offsets = np.repeat(np.eye(len(lengths)), lengths, axis=1)
-        top = math.pi * min(block / hold, 1)
-        self._noise = Spectra(np.subtract(lengths, self._firsts).tolist(), top)
-        self._target = self._components(self.outputs) / np.ptp(self.outputs)
-        self.size, self.white = self._noise.size, np.ones(self._noise.size)
-        self._lowest = np.array([1e-3 / self._length, 0.05, 0.02, 0])
-        self._highest = np.array([5, self._length, 10, self._length / 2])
+        self._top = math.pi * min(block / hold, 1)
+        self._lowest = np.array([1e-3 / self.length, 0.05, 0.02, 0])
+        self._highest = np.array([5, self.length, 10, self.length / 2])
         # A valve is slow to simulate, and stays the same throughout a fit.
         self._driven = functools.lru_cache(1)(self._drive)
+        self._leave_out(0)
+        self.starts = self._likeliest_lags()
+        self._leave_out(math.ceil(self.starts[0][DELAY] + self.starts[0][SECOND]))
+        # The largest steps of the input.
+        self._steps = sorted(
+            jumps(self.inputs), key=lambda k: -abs(np.diff(self.inputs[k : k + 2])[0])
+        )[:_TIMED]
 
-    def start(self) -> Fit:
-        """A linear plant by least squares, from the likeliest of the lags that fit about equally.
+    def _leave_out(self, delay: int) -> None:
+        """The first outputs of a piece may answer to inputs from before it."""
+        self._firsts = [unknown_start(u[:, None], y[:, None], delay) for u, y in self._pieces]
+        lengths = [len(y) - first for (_, y), first in zip(self._pieces, self._firsts, strict=True)]
+        self._noise = Spectra(lengths, self._top)
+        self._target = self._components(self.outputs) / np.ptp(self.outputs)
+        self.size, self.white = self._noise.size, np.ones(self._noise.size)
 
-        The one that fits best may answer a whole step late.
+    def _likeliest_lags(self) -> list[Array]:
+        """The best lag with a short dead time, and then any better one with a long dead time.
+
+        That one may answer a whole step late. Each range of the input has a gain of its own here.
         """
-        starts = [np.array([1 / lag.time_constant, 0.3, 0.2, lag.dead_time]) for lag in self._lags]
-        left = np.array([self._left(Fit(LINEAR, x, self.white)) for x in starts])
-        close = left.std(axis=1) < 2 * left.std(axis=1).min()
-        rate, _, rho, delay = starts[np.where(close, self._noise.misfit(left), np.inf).argmin()]
-        second = 0.3 + min(0.4 * delay, 0.3 / rate)
-        linear = np.array([rate, second, rho, max(delay - second, 0)])
-        return self.settled(Fit(LINEAR, linear, self.white))
+        lags = scan([(u[None], y - y[0]) for u, y in self._pieces])
+        pairs = sorted({(1 / x.time_constant, delay) for x in lags for delay in (0, x.dead_time)})
+        ranges = parts(self.inputs, knots_for(self.inputs)).T
+        tried = np.array([[rate, 0.3, 0.2, delay] for rate, delay in pairs])
+        errors = np.array([self._left_by(self._answers(ranges, x), x).std() for x in tried])
+        short = np.where(tried[:, DELAY] < _SHORT * self.length, errors, np.inf)
+        starts = tried[list(dict.fromkeys([short.argmin(), errors.argmin()]))]
+        starts[:, SECOND] += np.minimum(0.4 * starts[:, DELAY], 0.3 / starts[:, RATE])
+        starts[:, DELAY] = np.maximum(starts[:, DELAY] - starts[:, SECOND], 0)
+        return list(starts)
 
     def score_of_model(self, linear: Array) -> float:
         """The score of the model that came with the pieces. It may be richer than a fit here."""
-        table = self._components(np.vstack([self._predicted, self._nuisances(linear)]))
-        return float(self._noise.misfit(self._target - _gains(table, self._target) @ table))
+        return float(self._noise.misfit(self._left_by(self._predicted, linear)))
 
     def settled(self, fit: Fit) -> Fit:
         """Rough least squares with this fit's weights. It has no score."""
@@ -103,7 +126,7 @@ class Regression:
             fit = self._scored(fit)
             if gained < max(1, (fit.score - goal) / 5):
                 break
-        return fit
+        return replace(fit, crossover=self._crossover(fit))
 
     def with_loads(self, fit: Fit) -> Fit:
         """The fit with as many load steps as improve its score."""
@@ -111,11 +134,32 @@ class Regression:
         for _ in range(_MOST_LOADS):
             loads = self._answers(self._loads(moments), fit.linear)
             moment = moments[self._errors(loads, self._columns(fit), self.white).argmin()]
-            start = self.settled(Fit(fit.shape, np.append(fit.linear, moment), self.white))
-            if (found := self.refined(start, fit.score)).score >= fit.score:
+            start = Fit(fit.shape, np.append(fit.linear, moment), self.white, fit.zero)
+            found = self.refined(self.settled(start), fit.score)
+            # A load that comes just as the input steps can imitate any nonlinearity.
+            apart = np.abs(found.linear[LOADS:, None] - self._steps).min(initial=np.inf)
+            if found.score >= fit.score or apart < 2 + found.linear[SECOND]:
                 break
             fit = found
         return fit
+
+    def knee(self, fit: Fit) -> float:
+        """The value of the input at which a single bend explains most."""
+        values = np.unique(np.quantile(self.inputs, np.linspace(0, 1, 200), method="nearest"))
+        bends = self._answers(np.abs(self.inputs - values[1:-1, None]), fit.linear)
+        shared = self._columns(replace(fit, shape=LINEAR))
+        return values[1 + self._errors(bends, shared, self.white).argmin()]
+
+    def retimed_error(self, fit: Fit, weights: Array) -> float:
+        """The `error` of a linear fit, if each step may have come up to a row off its logged time."""
+        moves = np.diff(self.inputs, append=0.0)[self._steps, None] / self.block
+        pulses = moves * np.diff(self._loads(np.array(self._steps)), prepend=0.0)
+        table = self._components(np.vstack([self._columns(fit), self._answers(pulses, fit.linear)]))
+        table, target, own = table * weights, self._target * weights, len(table) - len(pulses)
+        gains = _gains(table, target)
+        target -= np.clip(gains[own:], -abs(gains[0]), abs(gains[0])) @ table[own:]
+        left = target - _gains(table[:own], target) @ table[:own]
+        return float(left @ left / (self._target @ self._target))
 
     def error(self, fit: Fit, weights: Array | None = None) -> float:
         """The share of the output's variance that a fit leaves, plain or with these weights."""
@@ -128,9 +172,8 @@ class Regression:
         answers = self._answers(self._driven(valves), linear)
         return self._errors(answers, self._nuisances(linear), weights)
 
-    def crossover(self, fit: Fit) -> float:
-        """Where the phase lag is 135°, which is about where a tuned loop has its peak."""
-        omega = np.geomspace(1 / self._length, np.pi / 2, 200)
+    def _crossover(self, fit: Fit) -> float:
+        omega = np.geomspace(1 / self.length, np.pi / 2, 200)
         den = np.polyval(_denominator(fit.linear)[::-1], np.exp(-1j * omega))
         lag = np.unwrap(np.angle(den)) + omega * (fit.linear[DELAY] + 1)
         return float(np.interp(0.75 * np.pi, np.maximum.accumulate(lag), omega)) / self.block
@@ -150,6 +193,8 @@ class Regression:
         # The gains follow the parameters, which takes their columns out of the slopes.
         slopes = np.hstack([slopes - _gains(table, slopes.T).T @ table, moves[:, count:] @ root.T])
         error = np.append(left * weights / deviation, -root @ theta)
+        # A parameter that pushes against its lower bound stays there.
+        slopes[:LOADS][(fit.linear[:LOADS] <= self._lowest) & (slopes[:LOADS] @ error < 0)] = 0
         values, vectors = np.linalg.eigh(slopes @ slopes.T)
         covariance = (vectors / (np.abs(values) + 0.1) @ vectors.T)[count:, count:]
         steps = slopes @ error @ vectors / (np.abs(values) + _DAMPINGS[:, None]) @ vectors.T
@@ -169,7 +214,7 @@ class Regression:
         if len(shape.theta):
             theta = shape.theta + x[len(linear) :]
             shape = replace(shape, theta=theta, rate=linear[RATE] / self.block)
-        return Fit(shape, linear, fit.weights)
+        return Fit(shape, linear, fit.weights, fit.zero)
 
     def _scored(self, fit: Fit) -> Fit:
         """With the noise model that suits it, and Laplace's approximation of the evidence."""
@@ -177,7 +222,9 @@ class Regression:
         charge = theta @ np.linalg.solve(prior, theta) + np.linalg.slogdet(prior)[1]
         charge -= np.linalg.slogdet(fit.covariance)[1]
         # A load step has a size, and a moment that counts twice since it was searched for.
-        charge += math.log(self.size) * (3 * len(fit.linear[LOADS:]) + fit.shape.searched)
+        charge += math.log(self.size) * (
+            3 * len(fit.linear[LOADS:]) + fit.shape.searched + fit.zero
+        )
         score = float(self._noise.misfit(left) + charge)
         return replace(fit, weights=self._noise.weights(left), score=score)
 
@@ -185,6 +232,10 @@ class Regression:
         """The components of the residuals, with the best gain and initial states."""
         table = self._components(self._columns(fit))
         return self._target - _gains(table * fit.weights, self._target * fit.weights) @ table
+
+    def _left_by(self, signals: Array, linear: Array) -> Array:
+        table = self._components(np.vstack([signals, self._nuisances(linear)]))
+        return self._target - _gains(table, self._target) @ table
 
     def _errors(self, rivals: Array, shared: Array, weights: Array) -> Array:
         """The squared error that each of the `rivals` leaves, beside the `shared` signals."""
@@ -199,6 +250,9 @@ class Regression:
         """The signals whose weighted sum is the prediction."""
         answer = self._answers(self._driven(fit.shape), fit.linear)
         columns = np.vstack([answer, self._nuisances(fit.linear)])
+        if fit.zero:
+            slope = [np.diff(answer[start:stop], prepend=0.0) for start, stop in self._spans]
+            columns = np.vstack([columns, np.concatenate(slope)])
         if isinstance(fit.shape, OutputCurve):
             # The curve acts on the level, so the initial state and the offsets go through it too.
             table = np.vstack([columns, self._offsets])
@@ -210,7 +264,7 @@ class Regression:
 
     def _nuisances(self, linear: Array) -> Array:
         """Two free motions of each piece, and the answers to the load steps."""
-        impulse = lfilter([1.0], _denominator(linear), np.eye(1, self._length)[0] + 1e-30)
+        impulse = lfilter([1.0], _denominator(linear), np.eye(1, self.length)[0] + 1e-30)
         motion = np.concatenate([impulse[: stop - start] for start, stop in self._spans])
         own = [self._offsets * motion, self._offsets * motion.cumsum()]
         if len(linear) > LOADS:
@@ -232,10 +286,8 @@ class Regression:
 
     def _components(self, signals: Array) -> Array:
         spans = enumerate(zip(self._firsts, self._spans, strict=True))
-        parts = [
-            self._noise.components(i, signals[..., a + skip : b]) for i, (skip, (a, b)) in spans
-        ]
-        return np.concatenate(parts, axis=-1)
+        own = [self._noise.components(i, signals[..., a + skip : b]) for i, (skip, (a, b)) in spans]
+        return np.concatenate(own, axis=-1)
 
 
 def _denominator(linear: Array) -> list[float]:

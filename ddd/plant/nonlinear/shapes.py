@@ -17,7 +17,9 @@ from ddd._arrays import Array
 
 # Before the record is seen: the deviation of the logarithm of the ratio between two neighbouring
 # slopes that all share, as on an equal-percentage valve, and of each one's own part.
-_TREND, ROUGH, SMOOTH = 0.4, 0.6, 0.04
+_TREND, _OWN = 0.4, 0.5
+# A curve has at most this many straight parts.
+_PARTS = 8
 
 
 class Local(NamedTuple):
@@ -85,23 +87,18 @@ class Curve(Shape):
     """A broken line between `knots`. theta begins with the logarithms of its slopes' ratios."""
 
     knots: Array
-    roughness: float = ROUGH
-
-    @property
-    def edges(self) -> Array:
-        return self.knots
 
     @property
     def prior(self) -> Array:
         bends = len(self.knots) - 2
-        own = _TREND**2 + self.roughness**2 * np.eye(bends)
+        own = _TREND**2 + _OWN**2 * np.eye(bends)
         return linalg.block_diag(own, np.eye(len(self.theta) - bends))
 
     @property
     def slopes(self) -> Array:
         """Their mean is 1, so the linear part has the plant's mean gain."""
         slopes = np.exp(np.append(0.0, np.cumsum(self.theta[: len(self.knots) - 2])))
-        return slopes * np.ptp(self.knots) / (slopes @ np.diff(self.edges))
+        return slopes * np.ptp(self.knots) / (slopes @ np.diff(self.knots))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,26 +120,12 @@ class InputCurve(Curve):
         return [Local(*x) for x in zip(self.slopes, speeds, delays - delays.min(), strict=True)]
 
     def inputs(self, u: Array, step: float = 1) -> Array:
-        parts = _parts(u, self.edges).T
+        own = parts(u, self.knots).T
         if not self.varying:
-            return self.knots[0] + self.slopes @ parts
-        pairs = zip(self.locals, parts, strict=True)
+            return self.knots[0] + self.slopes @ own
+        pairs = zip(self.locals, own, strict=True)
         moves = sum(lfilter(*one.filter(self.rate, step), x - x[0]) for one, x in pairs)
-        return self.knots[0] + self.slopes @ parts[:, 0] + moves
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Knee(InputCurve):
-    """Two slopes, as for a heater and a cooler. theta[1] moves the knot between them."""
-
-    # The knot that it starts from. So a knee that the log cannot place stays at a level.
-    searched = 1
-
-    @property
-    def edges(self) -> Array:
-        low, knee, high = self.knots
-        odds = (knee - low) / (high - knee) * math.exp(self.theta[1])
-        return np.array([low, (low + odds * high) / (1 + odds), high])
+        return self.knots[0] + self.slopes @ own[:, 0] + moves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,10 +137,10 @@ class OutputCurve(Curve):
         return [Local(1 / slope) for slope in self.slopes]
 
     def outputs(self, y: Array) -> Array:
-        return self.knots[0] + _parts(y, self.knots) @ self.slopes
+        return self.knots[0] + parts(y, self.knots) @ self.slopes
 
     def measured(self, x: Array) -> Array:
-        return self.knots[0] + _parts(x, self.outputs(self.knots)) @ (1 / self.slopes)
+        return self.knots[0] + parts(x, self.outputs(self.knots)) @ (1 / self.slopes)
 
 
 class Direction(Shape):
@@ -211,10 +194,6 @@ class Valve(Shape):
     start: Any
     searched = 3
 
-    def pick(self, k: int) -> "Valve":
-        band, slip, start = (float(x[k]) for x in (self.band, self.slip, self.start))
-        return Valve(self.theta, band=band, slip=slip, start=start)
-
     def inputs(self, u: Array, step: float = 1) -> Array:
         static, sliding = self.band * (1 + self.slip) / 2, self.band * (1 - self.slip) / 2
         moves = np.diff(u, prepend=np.nan) != 0
@@ -226,10 +205,18 @@ class Valve(Shape):
         return np.array(positions)[np.cumsum(moves) - 1].T
 
 
-def _parts(x: Array, edges: Array) -> Array:
+def knots_for(signal: Array) -> Array:
+    """Evenly spaced values, each moved to the nearest that the signal takes."""
+    even, taken = np.linspace(signal.min(), signal.max(), _PARTS + 1), np.unique(signal)
+    found = taken[np.abs(taken - even[:, None]).argmin(axis=1)]
+    apart = np.diff(found, prepend=-np.inf) > 0.4 * (even[1] - even[0])
+    return np.append(found[apart][:-1], found[-1])
+
+
+def parts(x: Array, knots: Array) -> Array:
     """How far x reaches into each region, along a new last axis. The outer two have no end."""
-    low, high = np.append(-np.inf, edges[1:-1]), np.append(edges[1:-1], np.inf)
-    return np.clip(x[..., None], low, high) - edges[:-1]
+    low, high = np.append(-np.inf, knots[1:-1]), np.append(knots[1:-1], np.inf)
+    return np.clip(x[..., None], low, high) - knots[:-1]
 
 
 def _share(rate: float, step: float) -> float:
