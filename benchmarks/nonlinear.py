@@ -4,7 +4,6 @@ Prints the tables of docs/measured.md, and fails if a figure misses its aim.
 """
 
 import argparse
-import itertools
 import math
 import sys
 import time
@@ -20,6 +19,7 @@ import ddd
 from benchmarks import nonlinear_logs as logs
 from benchmarks import studies
 from benchmarks.field import _table
+from benchmarks.nonlinear_logs import CASES, CURVES, FAULTS, LINEAR, TANK
 from benchmarks.processes import Process, TrueLoop, best_pi
 from ddd.analysis.evidence import Standing, standing
 from ddd.design.result import Design
@@ -28,10 +28,6 @@ from ddd.plant.kinds import Flaw
 from ddd.plant.nonlinear import detect
 
 COUNT = 30
-CURVES = {make.__name__: make for make in (logs.valve_curve, logs.split_range, logs.titration)}
-VALVES = {make.__name__: make for make in (logs.stiction, logs.backlash)}
-TANK, LINEAR = "draining_tank", ("white", "coloured", "drift", "loads")
-CASES = [*CURVES, TANK, *VALVES, *LINEAR]
 _FAULTS = Flaw.STICTION, Flaw.BACKLASH, Flaw.DEAD_BAND
 
 
@@ -54,24 +50,14 @@ class Outcome:
 
 
 def measure(case: str, seed: int) -> Outcome:
-    rng, test = np.random.default_rng([CASES.index(case), seed]), logs.TESTS[seed % 3]
-    rig = (CURVES | VALVES).get(case, lambda rng: logs.Rig(logs.pick(rng)))(rng)
-    levels = logs.levels_of(test, rng)
-    if case in VALVES or (case in LINEAR and seed % 2):
-        # Smaller steps, which end where they began.
-        levels = 50 + (np.append(levels, levels[0]) - 50) / 4
-    data = logs.log(rig, test, levels, rng, case if case in LINEAR else "white")
-    # A step that is small beside the noise shows nothing of its own gain.
-    steps = [rig.between(*sorted(x)) for x in itertools.pairwise(levels) if np.ptp(x) > 1]
-    if case == TANK:
-        data, steps = logs.draining_tank(rng)
+    rig, data, steps = logs.case(case, seed)
     with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
         try:
             plant, seconds, looking = _timed_plant(data)
         except ddd.DataError as error:
             return Outcome(case, seed, named="valve" in finding(error).facts)
         faults = [x for x in map(finding, plant.doubts) if x.kind in _FAULTS]
-        size = faults[0].facts["size"] / rig.band if faults and rig.band else 0.0
+        size = faults[0].facts["size"] / true if faults and (true := rig.band or rig.lost) else 0.0
         found = case, seed, len(plant.operating_points), bool(faults), size
         if case in LINEAR or faults:
             return Outcome(*found, seconds=seconds, looking=looking)
@@ -80,6 +66,8 @@ def measure(case: str, seed: int) -> Outcome:
         peak = max(TrueLoop.of(step.at(plant.dt), design.controller).peak for step in steps)
         if case == TANK:
             rows = [max(_excess(step, design) for step in steps)]
+        elif case in FAULTS:
+            rows = []
         else:
             pairs = zip(plant.operating_points, design.schedule, strict=True)
             rows = [_excess(rig.within(point.region).at(plant.dt), row) for point, row in pairs]
@@ -106,7 +94,7 @@ def _excess(process: Process, design: Design) -> float:
 def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
     """The lines of the tables, and the aims that were missed."""
     curves = ['rig|records|with operating points|"Verified"|and peak over 1.8|rows|within 1.4']
-    valves = ['valve|records|named|median size / true|"Verified"']
+    valves = ['actuator|records|named|median size / true|"Verified"']
     linear = ["linear log|records|operating points|valve named|time added"]
     for case in CASES:
         if not (own := [x for x in outcomes if x.case == case]):
@@ -115,7 +103,7 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
         named, verified = sum(x.named for x in own), sum(x.verified for x in own)
         if case in LINEAR:
             linear.append(f"{head}|{points}|{named}|{_added(own):.0%}")
-        elif case in VALVES:
+        elif case in FAULTS:
             sizes = [x.size for x in own if x.size] or [math.nan]
             valves.append(f"{head}|{named}|{np.median(sizes):.2f}|{verified}")
         else:

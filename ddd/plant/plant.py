@@ -337,10 +337,11 @@ class Plant(System, Summarised):
             reason = f"it leaves the plant's answer to them uncertain by {doubt:.0%}"
         else:
             return too_slow
+        where = f" {self.region.place}" if self.region else ""
         return Finding(
             Flaw.CROSSOVER_NOT_SHOWN,
             f"this loop's corrections take about {duration(1 / omega, self.time_unit)}, and the "
-            f"record says little about such moves: {reason}.",
+            f"record says little about such moves{where}: {reason}.",
             f"{step_test(self)} {too_slow.remedy}" if too_slow else step_test(self),
             f"Or apply ddd.excitation(samples, bandwidth={3 * omega:.2g}, dt={self.data[0].dt:g}).",
             crossover=omega,

@@ -40,7 +40,7 @@ def of_windup(record: Trajectory) -> Finding | None:
     size = significant(np.ptp(record.u), 2)
     return Finding(
         Flaw.STICTION,
-        f"the valve seems stuck: {_travel(record, size)} one way, and {record.outputs[0]!r} never follows.",
+        f"the valve seems stuck: {_travel(record, size)} one way, and nothing follows.",
         "No gains will cure that. Check the valve, the line and the sensor.",
         size=size,
     )
@@ -63,7 +63,7 @@ def of_actuator(shape: Shape, data: Sequence[Trajectory]) -> Finding | None:
         return None
     # A valve that has not reversed shows no more of its band than the input has travelled.
     size = significant(min(shape.band, max(np.ptp(record.u) for record in data)), 2)
-    travel = f"{_travel(data[0], size)} before the valve follows"
+    travel = f"{_travel(data[0], size)} before it follows"
     if shape.slip >= _SLIPS:
         cause = f"the valve sticks: {travel}, and then it jumps."
         remedy = "No gains will cure the cycle that this causes. Have the valve serviced."
@@ -71,7 +71,8 @@ def of_actuator(shape: Shape, data: Sequence[Trajectory]) -> Finding | None:
     return Finding(
         Flaw.BACKLASH,
         f"the valve has backlash, or sticks without jumping: after a reversal, {travel}.",
-        "Small corrections come late, and the loop may cycle. No gains will cure that. Have the valve serviced.",
+        "No gains will cure the late corrections or the cycle that this causes. Have the valve "
+        "serviced.",
         size=size,
     )
 

@@ -39,6 +39,8 @@ class Region:
     samples: tuple[Array, ...]
     name: str
     unit: str = ""
+    # The decimals that its ends are written with.
+    digits: int = 0
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -62,9 +64,7 @@ class Region:
         return f"{self.name} {' to '.join(map(self._written, self.ends))} {self.unit}".strip()
 
     def _written(self, value: float) -> str:
-        """With enough digits to tell tenths of the region apart."""
-        digits = -math.floor(math.log10((self.ends[1] - self.ends[0]) / 10))
-        return f"{round(value, digits) + 0.0:.10g}"
+        return f"{round(value, self.digits) + 0.0:.10g}"
 
 
 def regions(shape: Shape, data: Sequence[Trajectory]) -> dict[int, Region]:
@@ -93,12 +93,13 @@ def regions(shape: Shape, data: Sequence[Trajectory]) -> dict[int, Region]:
     unit = (first.input_units, first.output_units)[side][0]
     moved = np.maximum.accumulate(np.arange(len(x)) * (np.diff(x, prepend=x[0]) != 0))
     owner = np.digitize(x + 1e-6 * (x[np.maximum(moved - 1, 0)] - x), shape.knots[1:-1])
+    by: Literal["input", "output"] = "output" if side else "input"
+    # Enough to tell hundredths of the range apart.
+    digits = 1 - math.floor(math.log10(np.ptp(shape.knots)))
     for k, (low, high) in enumerate(itertools.pairwise(shape.knots.tolist())):
         inside, travel = (x >= low) & (x <= high), map(np.ptp, np.split(x.clip(low, high), starts))
         if max(travel) > (high - low) / 4 and inside.any():
             ranges, samples = extent(inside), tuple(np.split((owner == k) & logged, starts))
             ranges[side] = low, high
-            found[k] = Region(
-                "output" if side else "input", ranges[0], ranges[1], samples, name, unit
-            )
+            found[k] = Region(by, ranges[0], ranges[1], samples, name, unit, digits)
     return found

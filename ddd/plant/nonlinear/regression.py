@@ -51,7 +51,7 @@ class Fit:
 
     @property
     def responses(self) -> Array:
-        """For each region, the logarithm of its response at the crossover over the linear part's."""
+        """For each region, the logarithm of its factor on the response at the crossover."""
         return np.array([x.logarithm(self.shape.rate, self.crossover) for x in self.shape.locals])
 
 
@@ -77,10 +77,8 @@ class Regression:
         self._leave_out(0)
         self.starts = self._likeliest_lags()
         self._leave_out(math.ceil(self.starts[0][DELAY] + self.starts[0][SECOND]))
-        # The largest steps of the input.
-        self._steps = sorted(
-            jumps(self.inputs), key=lambda k: -abs(np.diff(self.inputs[k : k + 2])[0])
-        )[:_TIMED]
+        steps, sizes = jumps(self.inputs), np.abs(np.diff(self.inputs))
+        self._steps = steps[np.argsort(-sizes[steps])[:_TIMED]]
 
     def _leave_out(self, delay: int) -> None:
         """The first outputs of a piece may answer to inputs from before it."""
@@ -150,22 +148,27 @@ class Regression:
         shared = self._columns(replace(fit, shape=LINEAR))
         return values[1 + self._errors(bends, shared, self.white).argmin()]
 
+    def left_beside_input(self, fit: Fit) -> float:
+        """The share of a fit's squared error that stays if the input also acts directly."""
+        direct, own = self._answers(self.inputs[None], fit.linear), self.error(fit)
+        return float(self._errors(direct, self._columns(fit), self.white)[0] / own)
+
     def retimed_error(self, fit: Fit, weights: Array) -> float:
-        """The `error` of a linear fit, if each step may have come up to a row off its logged time."""
+        """The `error` of a linear fit, if each step may be up to a row off its logged time."""
         moves = np.diff(self.inputs, append=0.0)[self._steps, None] / self.block
-        pulses = moves * np.diff(self._loads(np.array(self._steps)), prepend=0.0)
+        pulses = moves * np.diff(self._loads(self._steps), prepend=0.0)
         table = self._components(np.vstack([self._columns(fit), self._answers(pulses, fit.linear)]))
         table, target, own = table * weights, self._target * weights, len(table) - len(pulses)
         gains = _gains(table, target)
         target -= np.clip(gains[own:], -abs(gains[0]), abs(gains[0])) @ table[own:]
         left = target - _gains(table[:own], target) @ table[:own]
-        return float(left @ left / (self._target @ self._target))
+        return float(left @ left)
 
     def error(self, fit: Fit, weights: Array | None = None) -> float:
-        """The share of the output's variance that a fit leaves, plain or with these weights."""
+        """The squared error that a fit leaves, plain or with these weights."""
         weights = self.white if weights is None else weights
         left = self._left(replace(fit, weights=weights)) * weights
-        return float(left @ left / (self._target @ self._target))
+        return float(left @ left)
 
     def errors(self, valves: Shape, linear: Array, weights: Array) -> Array:
         """The squared error with each of several valves."""
@@ -222,9 +225,8 @@ class Regression:
         charge = theta @ np.linalg.solve(prior, theta) + np.linalg.slogdet(prior)[1]
         charge -= np.linalg.slogdet(fit.covariance)[1]
         # A load step has a size, and a moment that counts twice since it was searched for.
-        charge += math.log(self.size) * (
-            3 * len(fit.linear[LOADS:]) + fit.shape.searched + fit.zero
-        )
+        searched = 3 * len(fit.linear[LOADS:]) + fit.shape.searched + fit.zero
+        charge += searched * math.log(self.size)
         score = float(self._noise.misfit(left) + charge)
         return replace(fit, weights=self._noise.weights(left), score=score)
 

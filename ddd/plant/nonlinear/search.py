@@ -30,6 +30,8 @@ SAME = 0.25
 _LEFT = 0.8
 # A coarse grid of valves is refined only if it leaves at most this share.
 _HINT = 0.95
+# The input passes a valve by if it explains all but this share of what the valve leaves.
+_BYPASSED = 0.2
 
 
 class Contest:
@@ -60,14 +62,19 @@ class Contest:
         again = regression.refined(Fit(LINEAR, loaded.linear, loaded.weights, loaded.zero))
         rival = _best([regression.with_loads(self._linears[0]), again, linear])
         if loaded.score < rival.score - EVIDENCE:
-            return loaded if self._explains(loaded, rival) and _matters(loaded) else None
-        # Loads can imitate the few slips of a valve. If they fit no closer, fewer events win.
-        fewer = isinstance(best.shape, Valve) and len(loaded.linear) < len(rival.linear)
-        tied = regression.error(rival) > _LEFT * regression.error(loaded)
-        return loaded if fewer and tied and self._explains(best, linear) else None
+            won = self._explains(loaded, rival) or self._explains(best, linear)
+        else:
+            # Loads can imitate the few slips of a valve. If they fit no closer, fewer events win.
+            fewer = isinstance(best.shape, Valve) and len(loaded.linear) < len(rival.linear)
+            tied = regression.error(rival) > _LEFT * regression.error(loaded)
+            won = fewer and tied and self._explains(loaded, linear)
+        # No valve is the cause if the output also answers to moves that it would have swallowed.
+        if isinstance(best.shape, Valve) and regression.left_beside_input(loaded) < _BYPASSED:
+            return None
+        return loaded if won and _matters(loaded) else None
 
     def _explains(self, fit: Fit, linear: Fit) -> bool:
-        """Whether a fit cuts the error enough. Under a large drift, only the whitened one shows it."""
+        """Whether a fit cuts the error enough, as it is or whitened against a large drift."""
         regression = self._regression
         return any(
             regression.error(fit, weights) < _LEFT * regression.retimed_error(linear, weights)
@@ -85,9 +92,8 @@ class Contest:
             return refined
         # The linear part lacks something that the model has, such as an inverse response.
         rate, second, _, delay = fit.linear
-        fit = regression.settled(
-            Fit(fit.shape, np.array([rate, second + delay / 3, 0.3, 0]), fit.weights, zero=True)
-        )
+        start = np.array([rate, second + delay / 3, 0.3, 0])
+        fit = regression.settled(replace(fit, linear=start, zero=True))
         return _best([refined, regression.refined(fit, self._goal)])
 
     def _curves(self, u: Array) -> Iterator[Fit]:
@@ -149,9 +155,8 @@ class Contest:
         errors = np.array([self._regression.errors(valves, part, weights) for part in parts])
         part, k = np.unravel_index(errors.argmin(), errors.shape)
         band, slip, start = table[k].tolist()
-        return self._regression.settled(
-            Fit(replace(valves, band=band, slip=slip, start=start), parts[part], weights)
-        )
+        valve = replace(valves, band=band, slip=slip, start=start)
+        return self._regression.settled(Fit(valve, parts[part], weights))
 
 
 def _matters(fit: Fit) -> bool:
