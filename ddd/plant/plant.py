@@ -126,6 +126,7 @@ class Plant(System, Summarised):
         self.dt = (
             asked if asked and same_dt(asked, self._step * first.dt) else self._step * first.dt
         )
+        self._whole = self
         self._realise(self._found.timing, None)
         self.nu = self._in_loop.lag(self._step) if nu is None or self._step != 1 else bound
 
@@ -322,6 +323,9 @@ class Plant(System, Summarised):
         """Why the record says little at this crossover frequency, if it does."""
         if self.exact or self.consistent is not None or not 0 < omega < np.inf:
             return None
+        if self.region:
+            # The sampled models carry the doubt about a region's own gain into the verdict.
+            return self._whole.doubt_at(omega)
         low, high = self.excited_band
         records, z = self._records, np.exp(1j * self.dt * np.array([omega]))
         nominal = self._unit_model.response(z)[0]
@@ -337,11 +341,10 @@ class Plant(System, Summarised):
             reason = f"it leaves the plant's answer to them uncertain by {doubt:.0%}"
         else:
             return too_slow
-        where = f" {self.region.place}" if self.region else ""
         return Finding(
             Flaw.CROSSOVER_NOT_SHOWN,
             f"this loop's corrections take about {duration(1 / omega, self.time_unit)}, and the "
-            f"record says little about such moves{where}: {reason}.",
+            f"record says little about such moves: {reason}.",
             f"{step_test(self)} {too_slow.remedy}" if too_slow else step_test(self),
             f"Or apply ddd.excitation(samples, bandwidth={3 * omega:.2g}, dt={self.data[0].dt:g}).",
             crossover=omega,

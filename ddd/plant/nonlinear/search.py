@@ -57,6 +57,9 @@ class Contest:
             best = _best([best, curve])
         if best.score > self._goal:
             return None
+        # No valve is the cause if the output also answers to moves that it would have swallowed.
+        if isinstance(best.shape, Valve) and regression.left_beside_input(best) < _BYPASSED:
+            return None
         loaded = regression.with_loads(best)
         # The search may have found a better linear part on its way.
         again = regression.refined(Fit(LINEAR, loaded.linear, loaded.weights, loaded.zero))
@@ -68,9 +71,6 @@ class Contest:
             fewer = isinstance(best.shape, Valve) and len(loaded.linear) < len(rival.linear)
             tied = regression.error(rival) > _LEFT * regression.error(loaded)
             won = fewer and tied and self._explains(loaded, linear)
-        # No valve is the cause if the output also answers to moves that it would have swallowed.
-        if isinstance(best.shape, Valve) and regression.left_beside_input(loaded) < _BYPASSED:
-            return None
         return loaded if won and _matters(loaded) else None
 
     def _explains(self, fit: Fit, linear: Fit) -> bool:
