@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,17 +33,16 @@ class Structure:
 
     _: KW_ONLY
     diagonal: bool = False
+    # The fields that hold the coefficients: one for each filter, or a single one that lists them.
+    _fields: ClassVar[tuple[str, ...]]
 
     def _bank(self, dt: float) -> StateSpace:
         raise NotImplementedError
 
     def given(self) -> Sequence[Any]:
         """One for each filter, None where free."""
-        raise NotImplementedError
-
-    def named(self, values: Sequence[Any]) -> dict[str, Any]:
-        """The constructor's arguments for these coefficients."""
-        raise NotImplementedError
+        values = [getattr(self, name) for name in self._fields]
+        return values if len(values) > 1 else values[0]
 
     def family(self, dt: float, shape: tuple[int, int]) -> Family:
         (p, m), given = shape, self.given()
@@ -63,13 +62,17 @@ class Structure:
         return Family(self._bank(dt), fixed, free)
 
     def parameters(self, theta: Array) -> dict[str, Any]:
-        return self.named([float(x[0, 0]) if x.shape == (1, 1) else x.copy() for x in theta])
+        """The constructor's arguments for these coefficients."""
+        values = [float(x[0, 0]) if x.shape == (1, 1) else x.copy() for x in theta]
+        if len(self._fields) == 1:
+            return {self._fields[0]: np.array(values)}
+        return dict(zip(self._fields, values, strict=True))
 
     def filled(self, theta: Array) -> Self:
         return replace(self, **self.parameters(theta))
 
-    def _keep(self, *names: str) -> None:
-        for name in names:
+    def _keep_gains(self) -> None:
+        for name in self._fields:
             object.__setattr__(self, name, _coefficient(getattr(self, name), f"gain {name}"))
 
     def _keep_setting(self, name: str, meaning: str, least: float = -math.inf) -> None:
@@ -98,19 +101,14 @@ class PI(Structure):
     ki: Any = None
     _: KW_ONLY
     b: float = _UNWEIGHTED
+    _fields = "kp", "ki"
 
     def __post_init__(self) -> None:
-        self._keep("kp", "ki")
+        self._keep_gains()
         self._keep_setting("b", "set-point weight")
 
     def _bank(self, dt: float) -> StateSpace:
         return StateSpace(np.eye(1), np.eye(1), np.array([[0.0], [dt]]), np.eye(2, 1))
-
-    def given(self) -> Sequence[Any]:
-        return self.kp, self.ki
-
-    def named(self, values: Sequence[Any]) -> dict[str, Any]:
-        return dict(zip(("kp", "ki"), values, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,21 +127,16 @@ class PID(Structure):
     _: KW_ONLY
     b: float = _UNWEIGHTED
     c: float = _UNWEIGHTED
+    _fields = "kp", "ki", "kd"
 
     def __post_init__(self) -> None:
-        self._keep("kp", "ki", "kd")
+        self._keep_gains()
         self._keep_setting("tf", "time constant", least=0)
         for name in "bc":
             self._keep_setting(name, "set-point weight")
 
     def _bank(self, dt: float) -> StateSpace:
         return pid_filters(dt, np.array(self.tf))
-
-    def given(self) -> Sequence[Any]:
-        return self.kp, self.ki, self.kd
-
-    def named(self, values: Sequence[Any]) -> dict[str, Any]:
-        return dict(zip(("kp", "ki", "kd"), values, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +148,7 @@ class FIR(Structure):
 
     taps: Any
     integrator: bool = False
+    _fields = ("taps",)
 
     def __post_init__(self) -> None:
         taps = self.taps
@@ -172,12 +166,6 @@ class FIR(Structure):
             a[0, 0] = c[0, 0] = 1.0
         return StateSpace(a, np.eye(n, 1), c, np.eye(count, 1))
 
-    def given(self) -> Sequence[Any]:
-        return tuple(self.taps)
-
-    def named(self, values: Sequence[Any]) -> dict[str, Any]:
-        return {"taps": np.array(values)}
-
 
 @dataclass(frozen=True, eq=False)
 class Basis(Structure):
@@ -185,6 +173,7 @@ class Basis(Structure):
 
     filters: Sequence[Any]
     coefficients: Any = None
+    _fields = ("coefficients",)
 
     def __post_init__(self) -> None:
         if not isinstance(self.filters, list | tuple) or not self.filters:
@@ -207,12 +196,6 @@ class Basis(Structure):
         bank = stacked(filters)
         # Filters that share an integrator must share its state, or the loop has a hidden mode.
         return bank if sum(not x.stable for x in filters) < 2 else balanced(bank)
-
-    def given(self) -> Sequence[Any]:
-        return tuple(self.coefficients)
-
-    def named(self, values: Sequence[Any]) -> dict[str, Any]:
-        return {"coefficients": np.array(values)}
 
 
 def pid_filters(dt: float, tf: Array) -> StateSpace:

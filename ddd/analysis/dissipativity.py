@@ -196,11 +196,8 @@ def _worst(
     """The worst case, turned by the monotone `read`, and the fields that every claim has."""
     horizon, confidence = checked_horizon(horizon), checked(confidence)
     worst = worst_case.supremum(system.nominal, ratio, horizon)
-    ends = interval(
-        worst,
-        over_sampled_models(system.outside_a_loop, ratio, horizon, worst, confidence),
-        confidence,
-    )
+    sampled = over_sampled_models(system.outside_a_loop, ratio, horizon, worst, confidence)
+    ends = interval(worst, sampled, confidence)
     return read(worst), {
         "interval": tuple(sorted(map(read, ends))),
         "horizon": horizon,

@@ -59,6 +59,11 @@ class Loop(Summarised):
         """The loop at each operating point of the plant, or else this loop alone."""
         return self._points or (self,)
 
+    @cached_property
+    def coefficients(self) -> Array:
+        """Those of a structured controller, as (filters, plant inputs, plant outputs)."""
+        return self.controller.family(self.plant.dt, self.plant.shape).fixed
+
     @property
     def stable(self) -> bool:
         """Internal stability on the nominal model, hidden cancellations included."""

@@ -103,6 +103,7 @@ class Export(Summarised):
         if self.schedule:
             title = f"Gain schedule, in the {self.schedule[0].row.form.kind} form"
             parts.append(_block(title, table(self.schedule)))
+            heading += ", with the one set of gains"
         return "\n\n".join([*parts, _block(heading, self.equation), "\n".join(legend)])
 
     def __repr__(self) -> str:
@@ -235,6 +236,9 @@ def _headline(verdict: Verdict, worded: Callable[[str], str]) -> str:
 
 
 def _logged_range(verdict: Verdict) -> str:
+    regions = [str(plant.region) for plant in verdict.plants if plant.region]
+    if len(regions) == len(verdict.plants):
+        return f"This covers only a part of the log: {', '.join(regions)}."
     records, ranges = [record for plant in verdict.plants for record in plant.data], []
     first = records[0]
     values = np.vstack([np.hstack([x.u, x.y])[~x.missing] for x in records])

@@ -16,7 +16,6 @@ from ddd._units import bracketed
 from ddd.analysis.controllers import PID
 from ddd.analysis.loop import Loop
 from ddd.data.trajectory import Trajectory
-from ddd.deploy.program import coefficients
 from ddd.errors import Finding, Kind, SpecError
 from ddd.lti.pid import Settings
 
@@ -39,7 +38,7 @@ class NoForm(Kind):
 
 def gains(loop: Loop, i: int, j: int) -> Settings:
     """kp, ki, kd, tf, b and c of a PI or PID, from output j to input i."""
-    controller, (kp, ki, *kd) = loop.controller, coefficients(loop)[:, i, j].tolist()
+    controller, (kp, ki, *kd) = loop.controller, loop.coefficients[:, i, j].tolist()
     if isinstance(controller, PID):
         return Settings(kp, ki, kd[0], controller.tf, controller.b, controller.c)
     return Settings(kp, ki, b=controller.b)

@@ -58,15 +58,10 @@ def program(loop: Loop) -> Program:
     """The program of a loop's controller."""
     controller = loop.controller
     if isinstance(controller, PI | PID):
-        return _pid(controller, coefficients(loop), loop.plant.dt)
+        return _pid(controller, loop.coefficients, loop.plant.dt)
     if isinstance(controller, FIR):
-        return _fir(coefficients(loop), controller.integrator)
+        return _fir(loop.coefficients, controller.integrator)
     return state_space(loop.realisation, np.zeros(loop.realisation.shape))
-
-
-def coefficients(loop: Loop) -> Array:
-    """Those of a structured controller, as (filters, plant inputs, plant outputs)."""
-    return loop.controller.family(loop.plant.dt, loop.plant.shape).fixed
 
 
 def _pid(controller: PI | PID, gains: Array, dt: float) -> Program:

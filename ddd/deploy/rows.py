@@ -12,7 +12,6 @@ from ddd.analysis.controllers import FIR, PID, is_weighted
 from ddd.analysis.loop import Loop
 from ddd.analysis.verify import Verdict
 from ddd.deploy.forms import Form, gains
-from ddd.deploy.program import coefficients
 from ddd.errors import Finding, SpecError, finding
 from ddd.lti.pid import Settings
 
@@ -88,7 +87,7 @@ def rows(loop: Loop, form: Form, digits: int) -> tuple[Row, ...]:
     derivative, weighted = isinstance(loop.controller, PID), is_weighted(loop.controller)
     shown = True, True, derivative, derivative, weighted, weighted and derivative
     found = []
-    for i, j in np.argwhere(coefficients(loop).any(axis=0)).tolist() or [[0, 0]]:
+    for i, j in np.argwhere(loop.coefficients.any(axis=0)).tolist() or [[0, 0]]:
         exact, settings, lacking, action = gains(loop, i, j), None, None, None
         if exact.p or exact.i:
             action = Action.REVERSE if (exact.p or exact.i) > 0 else Action.DIRECT
@@ -122,7 +121,7 @@ def fewest_digits(verdict: Verdict, form: Form) -> tuple[int, Verdict]:
 
 def _typed(loop: Loop, form: Form, digits: int) -> Any:
     """The controller that one gets by typing what is printed in this form."""
-    exact, controller = coefficients(loop), loop.controller
+    exact, controller = loop.coefficients, loop.controller
     if isinstance(controller, FIR):
         typed = _rounded(exact, digits)
     else:

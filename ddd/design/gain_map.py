@@ -199,8 +199,8 @@ def pi_or_pid(given: Any, role: str) -> PI | PID:
         )
     if any(np.size(gain) != 1 for gain in controller.given()):
         raise SpecError(f"{role} has several channels. Give one number for each gain.")
-    gains = [None if x is None else np.asarray(x).item() for x in controller.given()]
-    return replace(controller, **controller.named(gains))
+    gains = zip(("kp", "ki", "kd"), controller.given(), strict=False)
+    return replace(controller, **{name: np.asarray(x).item() for name, x in gains})
 
 
 def _require_mappable(plant: Plant, horizon: float) -> None:

@@ -49,13 +49,8 @@ def optimal(problem: Problem, start: Array | None, judged: Judge, deadline: Dead
         best = judged(np.zeros(0))
         p, verdict = best.p, best.verdict
         bound = Bound(verdict.level, min(verdict.level, 1e9), min(max(verdict.levels), 1e9))
-        return Run(
-            best,
-            bound,
-            bound.infeasible,
-            [(p, verdict.level, None)],
-            _ended("no parameter is free"),
-        )
+        only_step = p, verdict.level, None
+        return Run(best, bound, bound.infeasible, [only_step], _ended("no parameter is free"))
     descent = Descent(problem, deadline)
     nominal, bound = _search(descent, start)
     best = judged(nominal.p)

@@ -103,7 +103,7 @@ def tune(
         status, reason = "feasible", limitation(verdict, by_noise, gains_given)
     if late:
         reason = Finding(Note.TIME_LIMIT, "The time limit was reached, so better gains may exist.")
-    parameters = controller.parameters(controller.family(dt, plants[0].shape).fixed)
+    parameters = controller.parameters(verdict.loops[0].coefficients)
     call = partial(tune, plant=given, structure=structure, peak=peak, effort=effort)
     return Tuning(
         status=status,

@@ -124,7 +124,7 @@ def remarks(verdict: Verdict, by_noise: bool, saving: float) -> Iterator[Finding
     """On a guessed span, and on derivative action, which saves this share of a PI's IAE."""
     guessed = [plant for plant in verdict.plants if plant.input_span_guessed and not plant.exact]
     if by_noise and guessed:
-        spans = ", ".join(f"{span:.3g}" for span in guessed[0].input_span)
+        spans = ", ".join(f"{significant(span, 3):g}" for span in guessed[0].input_span)
         cause = f"The noise limit follows from the actuator's span, which is guessed as {spans}."
         ask = "Give Plant(data, input_range=(low, high))."
         yield Finding(Note.SPAN_GUESSED, cause, "", ask, {"input_range": None}, spans=spans)

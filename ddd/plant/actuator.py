@@ -46,12 +46,15 @@ def checked_range(given: Any, records: Sequence[Trajectory]) -> tuple[Array, Arr
 def guessed_span(records: Sequence[Trajectory], moved: Array) -> tuple[Array, Array]:
     """For each input, the width of its range, and whether that is a guess.
 
-    An input in percent spans 100. Any other is taken to reach as far below 0 as it was seen above,
-    and at least as far as it `moved`. One without a unit may be a deviation or in percent, so it is
-    also taken to span ten times its moves, up to 100.
+    An input in percent spans 100. Any other is taken to reach as far below 0 as it was seen above.
+    One without a unit may be a deviation or in percent. So it spans at least ten times its moves,
+    but no more than 100 if that holds all its values. No span is less than the input `moved`.
     """
-    percent = np.array([unit.strip() in ("%", "pct", "percent") for unit in records[0].input_units])
-    largest = np.max([np.abs(record.u).max(axis=0) for record in records], axis=0)
-    bare = np.array([not unit for unit in records[0].input_units])
-    guess = np.maximum(2 * largest, np.where(bare, np.minimum(10 * moved, 100), 0))
+    units = records[0].input_units
+    percent = np.array([unit.strip() in ("%", "pct", "percent") for unit in units])
+    u = np.vstack([record.u for record in records])
+    largest = np.abs(u).max(axis=0)
+    most = np.where((u.min(axis=0) >= 0) & (largest <= 100), 100, np.maximum(2 * largest, 100))
+    without_unit = np.minimum(np.maximum(2 * largest, 10 * moved), most)
+    guess = np.where([not unit for unit in units], without_unit, 2 * largest)
     return np.maximum(np.where(percent, 100.0, guess), moved), ~percent

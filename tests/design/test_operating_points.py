@@ -60,6 +60,7 @@ def test_the_schedule_has_the_best_gains_at_each_point_and_the_export_prints_the
         typed = TrueLoop(process, float(kp), float(kp) / (60 * float(minutes)))
         assert row.status == "feasible" and line.endswith("verified") and typed.peak <= 1.6
         assert typed.load_iae <= 1.01 * best_pi(process)["load_iae"]
+        assert f"covers only a part of the log: {region}." in repr(row.export())
         factors.append(TrueLoop.of(process, design.controller).load_iae / typed.load_iae)
     assert f"up to {max(factors):.2g} times the load IAE, at OP 20 to 30 %" in repr(export)
     assert "Switching between rows is not" in repr(export)

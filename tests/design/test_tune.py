@@ -196,6 +196,16 @@ def test_the_noise_limit_follows_the_actuators_span_and_not_the_bump():
     assert "guessed as 10" in repr(guessed) and "guessed" not in repr(small)
 
 
+@pytest.mark.parametrize(
+    ("rest", "unit", "span"),
+    [(70, "", 100), (0, "", 100), (900, "", 1810), (-70, "", 150), (70, "kW", 150)],
+)
+def test_a_guessed_span_is_stated_even_where_the_limit_does_not_bind(rest, unit, span):
+    data = LAG.log("steps")
+    design = ddd.tune(ddd.Plant(ddd.Trajectory(data.u + rest, data.y, LAG.dt, input_units=[unit])))
+    assert design.reason.kind is Note.PEAK_BINDS and f"guessed as {span}." in repr(design)
+
+
 def test_gains_that_nothing_limits_are_no_result():
     u = np.random.default_rng(0).uniform(-1, 1, 200)
     plant = ddd.Plant(ddd.Trajectory(u, signal.lfilter([0.8], [1, -0.6], u)))
@@ -253,6 +263,20 @@ def test_a_list_of_plants_gets_the_least_worst_iae():
     assert design.load_iae <= 1.005 * min(
         worst(x, "load_iae") for x in grid if worst(x, "peak") <= 1.6
     )
+
+
+@pytest.mark.filterwarnings("ignore::ddd.DataWarning")
+def test_a_vague_record_is_tuned_until_its_peak_binds():
+    design = ddd.tune(ddd.Plant(examples.two_tank.record(200, noise=0.6)), ddd.PID(), 1.6, math.inf)
+    assert design.status == "feasible" and design.reason.kind is Note.PEAK_BINDS
+
+
+def test_sharp_resonances_get_a_pid_with_hardly_any_proportional_action():
+    loads = examples.flexible_transmission.values()
+    plants, models = [ddd.Plant(x.record()) for x in loads], list(map(truth.model, loads))
+    pi, pid = (true_pid(ddd.tune(plants, x)) for x in (ddd.PI(), ddd.PID()))
+    assert max(true_peak(model, pid) for model in models) <= 1.6
+    assert max(true_iae(x, pid) for x in models) < 0.9 * max(true_iae(x, pi) for x in models)
 
 
 def test_wood_and_berrys_column_beats_its_blt_gains_at_their_own_peak():

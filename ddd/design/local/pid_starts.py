@@ -10,8 +10,9 @@ from ddd.design.local.pid_family import FILTER_SHARES, PidFamily
 from ddd.lti import frequency
 from ddd.lti.statespace import StateSpace
 
-# The sizes of the integral and of the derivative term at the crossover, relative to kp.
-_INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0
+# The sizes of the integral and of the derivative term at the crossover, relative to kp. A sharp
+# resonance allows hardly any kp.
+_INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0, 150.0
 _DERIVATIVE = 0.2, 0.8, 2.5
 # Td as a share of Ti. The classical rules end at a quarter.
 _SOME_DERIVATIVE = 0.06

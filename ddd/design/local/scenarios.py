@@ -22,7 +22,6 @@ from ddd.design.problem import Case, Problem, Score, best_of
 from ddd.lti.statespace import STABLE_RADIUS
 from ddd.plant.confidence import tail
 
-_ROUNDS = 6
 # The rounds end once the bad end is this near the level of the chosen models: the proof's gap.
 _SETTLED = 0.004
 # SLSQP's tolerance on the level, far below the sampling error of a bad end.
@@ -44,6 +43,8 @@ class Candidate:
     critical: set[Scenario]
     beyond: set[Scenario]
     z: Array | None
+    # The most rounds. A vague record takes about ten.
+    rounds = 30
 
     def settled(self, chosen: set[Scenario], score: Score) -> bool:
         """Whether the chosen models, on which it has this score, stand for all of them."""
@@ -59,6 +60,8 @@ class Judged(Candidate):
     """A candidate as `verify` sees it."""
 
     verdict: Verdict
+    # Each round costs a verdict, which over a finite horizon can take seconds.
+    rounds = 6
 
     @staticmethod
     def of(p: Array, verdict: Verdict) -> "Judged":
@@ -103,7 +106,7 @@ def robust_optimum(
     """
     best = last = first
     chosen: dict[Scenario, Case] = {}
-    for _ in range(_ROUNDS):
+    for _ in range(first.rounds):
         if deadline.passed:
             break
         # A model that the interval may leave out is dropped, unless the search is still far off.

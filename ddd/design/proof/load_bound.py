@@ -31,14 +31,13 @@ _GAP = 0.01
 @calculation
 def proved_load(verdict: Verdict, structure: PI | PID, seconds: float) -> float:
     """The bound for this structure, at the verdict's filter time. It is 0 for several inputs."""
-    controller = verdict.loops[0].controller
-    dt, shape = verdict.plants[0].dt, verdict.plants[0].shape
+    first, dt, shape = verdict.loops[0], verdict.plants[0].dt, verdict.plants[0].shape
     if isinstance(structure, PID):
-        structure = replace(structure, tf=controller.tf)
+        structure = replace(structure, tf=first.controller.tf)
     family, deadline = structure.family(dt, shape), Deadline(seconds)
     if shape != (1, 1) or not family.size:
         return 0.0
-    p = controller.family(dt, shape).fixed[family.free]
+    p = first.coefficients[family.free]
     models = (loop.plant.nominal for loop in verdict.loops)
     return max(load_bound(model, family, dt, verdict.specs, p, deadline) for model in models)
 
