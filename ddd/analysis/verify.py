@@ -229,11 +229,12 @@ def judge(
         levels.append([overall[0], *nominal])
         all_sampled.append(sampled)
     # The overall level comes first, and then that of each specification.
-    worst = np.max(levels, axis=0).tolist()
-    widest = [(low, high) for low, high in np.max(ends, axis=0).tolist()]
-    figures = worst[0], widest[0], tuple(worst[1:]), tuple(widest[1:])
+    level, *each = np.max(levels, axis=0).tolist()
+    whole, *parts = ((low, high) for low, high in np.max(ends, axis=0).tolist())
     question = horizon, confidence, specs, tuple(loops), plants
-    verdict = Verdict(holds, stable, *figures, *question, tuple(all_sampled))
+    verdict = Verdict(
+        holds, stable, level, whole, tuple(each), tuple(parts), *question, tuple(all_sampled)
+    )
     return guarantee.proved(verdict, MET) if confidence == 1 else verdict
 
 

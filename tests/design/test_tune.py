@@ -6,7 +6,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize, signal
 
@@ -83,6 +83,7 @@ def test_the_study_names_a_shortfall(fault, message):
 
 
 @settings(max_examples=20)
+@example(-40.0, 0.5, 0.0, 1.0, 1.5, 1e-3)
 @given(
     st.sampled_from([-40.0, -1.0, 0.003, 2.0]),
     st.floats(0.5, 60),

@@ -18,16 +18,13 @@ from ddd._runtime import Deadline, progress
 from ddd.design.local.frequency_levels import FrequencyLevels
 from ddd.design.local.horizon_levels import HorizonLevels
 from ddd.design.local.load_levels import LoadLevels
-from ddd.design.local.pid_family import PidFamily
+from ddd.design.local.pid_family import REACH, PidFamily
 from ddd.design.problem import LEAST_LEVEL, Point, Problem, Score, best_of
 
 Levels = FrequencyLevels | HorizonLevels | LoadLevels
 
 # The parameters are scaled so that a unit step changes the levels by about this share.
 _STEP = 0.4
-# Steps that are factors on the gains need no new scaling, but may have met their bounds once the
-# level has fallen by this multiple of what is left.
-_FAR = 7.0
 # Constraints are met with this share of a step to spare, since a peak can lie between two
 # frequencies of the grid.
 _SPARE = 1e-4
@@ -52,9 +49,8 @@ class Descent:
         self.history: list[Point] = []
 
     @cached_property
-    def levels(self) -> Levels:
-        if self.problem.load:
-            return LoadLevels(self.grid)
+    def levels(self) -> FrequencyLevels | HorizonLevels:
+        """Those of the specifications."""
         return self.grid if self.problem.infinite_horizon else HorizonLevels(self.problem)
 
     def point(self, p: Array) -> Point:
@@ -67,13 +63,13 @@ class Descent:
 
     def minimise(self, p: Array, tolerance: float) -> Point:
         """The local optimum. Where the constraints cannot be met, that is their least violation."""
-        levels, tolerance = self.levels, max(tolerance, self.levels.accuracy)
+        levels: Levels = LoadLevels(self.grid) if self.problem.load else self.levels
+        tolerance = max(tolerance, self.levels.accuracy)
         best = Point(p, self.problem.worst_score)
         if not self.problem.allows(p):
             return best
         if isinstance(levels, HorizonLevels) and len(p) > _MANY:
             p = best_of(self.point(p), self.point(self._smoothed(p))).p
-        reach = _FAR if self.problem.load else _STEP
         for _ in range(_RESTARTS):
             path = self.slsqp(levels, p, tolerance)
             if path[-1].score.violation:
@@ -84,7 +80,7 @@ class Descent:
             best = best_of(best, Point(p, score))
             # The grid and the scaling were chosen for the start. A run is final if they still fit
             # at its end: a finer grid shows the same score, and that is within one step.
-            near = np.allclose(_excess(path[0].score), _excess(score), reach, 0)
+            near = self._near(path[0], Point(p, score))
             final = near and np.allclose(reached, score, 30 * tolerance, 0)
             if final or self.deadline.passed or best.score < (0, LEAST_LEVEL):
                 break
@@ -112,7 +108,9 @@ class Descent:
         # no direction in which all levels fall, so it is left out. The score still counts it.
         fixed = (slopes <= _FIXED) & (np.abs(values - 1) <= 10 * _FIXED) & (slopes.max() > _FIXED)
         rows = (minimised | levels.is_constraint) & ~fixed
-        scales, limits = np.where(minimised, unit, 1.0), ~minimised * (1 - _SPARE * slopes)
+        # SLSQP may end beyond a limit by its tolerance, and the path would then drop that point.
+        spare = _SPARE * slopes + np.minimum(tolerance, 10 * _SPARE * slopes)
+        scales, limits = np.where(minimised, unit, 1.0), ~minimised * (1 - spare)
         latest = {bytes(8 * len(p)): (values, gradients)}
 
         def evaluated(x: Array) -> tuple[Array, Array]:
@@ -188,6 +186,12 @@ class Descent:
         steps = self._steps(p)
         return lambda x: (p + steps @ x, steps), None
 
+    def _near(self, start: Point, end: Point) -> bool:
+        """Whether the coordinates around the start still fit at the end."""
+        if isinstance(self.problem.family, PidFamily):
+            return bool((np.maximum(end.p / start.p, start.p / end.p) < REACH / 2).all())
+        return np.allclose(start.score, end.score, _STEP, 0)
+
     def _steps(self, p: Array) -> Array:
         """Steps that each change the levels by about as much, whatever the parameters' units."""
         metric = self.grid.metric(p)
@@ -196,10 +200,6 @@ class Descent:
         values, vectors = np.linalg.eigh(np.nan_to_num(metric / np.outer(sizes, sizes), posinf=0))
         # The floor keeps a step that hardly changes any level from being over 10⁴ times as long.
         return _STEP * vectors / np.sqrt(np.maximum(values, 1e-8)) / sizes[:, None]
-
-
-def _excess(score: Score) -> tuple[float, float]:
-    return max(score.violation, 1.0), score.level
 
 
 def _stalled(path: list[Point], tolerance: float) -> bool:

@@ -172,8 +172,8 @@ class LoadSearch:
         highest = self._bad_end(curves)[0].max(axis=0)
         at = frequency.local_maxima(highest, _PEAKS)
         at, angles = at[highest[at] >= _NEAR_THE_TOP * highest.max()], np.angle(self._z)
-        sides = angles.take([at - 1, at + 1], mode="clip")
-        added = np.exp(1j * np.linspace(*sides, 16)[1:-1].ravel())
+        left, right = (angles.take(at + side, mode="clip") for side in (-1, 1))
+        added = np.exp(1j * np.linspace(left, right, 16)[1:-1].ravel())
         for i, models in enumerate(self._models(added)):
             curves[i] = np.concatenate([curves[i], self._levels(family, p, added, models)], axis=2)
         return np.append(self._z, added), curves

@@ -16,8 +16,6 @@ _LONGEST = 2**14
 class LoadLevels:
     """A row for the IAE on each nominal model, then one for each limit and frequency."""
 
-    accuracy = 0.0
-
     def __init__(self, grid: FrequencyLevels) -> None:
         self._grid, self._problem = grid, grid.problem
         self._rows = np.arange(len(grid.is_constraint) // len(grid.problem.cases))

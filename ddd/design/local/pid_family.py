@@ -18,7 +18,7 @@ FILTER_SHARES = 0.1, 1.0
 # The step of finite differences, as a share of a parameter.
 _NUDGE = 1e-6
 # One run of SLSQP changes a gain by at most this factor.
-_REACH = 30.0
+REACH = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class PidFamily(Family):
 
     def factors(self, p: Array) -> Array:
         """For each parameter, the least and the most factor that one run may put on it."""
-        return np.tile([1 / _REACH, _REACH], (len(p), 1))
+        return np.tile([1 / REACH, REACH], (len(p), 1))
 
 
 class OpenFilter(PidFamily):

@@ -10,10 +10,12 @@ from ddd.design.local.pid_family import FILTER_SHARES, PidFamily
 from ddd.lti import frequency
 from ddd.lti.statespace import StateSpace
 
-# The sizes of the integral and of the derivative term at the crossover, relative to kp. A sharp
-# resonance allows hardly any kp.
-_INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0, 150.0
+# The sizes of the integral and of the derivative term at the crossover, relative to kp.
+_INTEGRAL = 0.02, 0.15, 0.5, 1.5, 15.0
 _DERIVATIVE = 0.2, 0.8, 2.5
+# The sizes of kp and ki for a sharp resonance, which allows hardly any kp. A descent is slow to
+# leave such a start, so its ki is a little lower, which ranks it behind the others.
+_NEARLY_INTEGRAL = 0.006, 0.9
 # Td as a share of Ti. The classical rules end at a quarter.
 _SOME_DERIVATIVE = 0.06
 # Crossovers lie this factor apart.
@@ -41,6 +43,8 @@ def pid_starts(plant: StateSpace, family: PidFamily) -> Array:
     derivative = _DERIVATIVE if family.free[2:].any() else (0.0,)
     shapes = np.array(list(itertools.product([1.0], _INTEGRAL, derivative)))
     sizes = shapes / np.abs(shapes @ [1, -1j, 1j])[:, None]
+    kp, ki = _NEARLY_INTEGRAL
+    sizes = np.vstack([sizes, [[kp, ki, kp * share] for share in derivative]])
     # (shapes, crossovers, terms, loops)
     terms = (sizes[:, None] * omega[:, None] ** [0, 1, -1])[..., None] / gain[:, None]
     terms = terms.reshape(-1, *terms.shape[2:])[:, : len(family.free), :, None]
