@@ -1,60 +1,61 @@
-"""The PI or PID that ran while a log was taken, by least squares on the controller's equation.
+"""The PI or PID that ran while a log was taken.
 
 In automatic, u = offset + kp·(b·r − y) + ki·∫e + kd·D(c·r − y), which is linear in all but the
-time of the filter D. The offset jumps in manual and at a limit, so each window has its own.
+time of the filter D.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import optimize
+from scipy.signal import lfilter
 
 from ddd._arrays import Array, significant
 from ddd.data.trajectory import Trajectory
 from ddd.lti.pid import Settings
+from ddd.plant.control_law import at_a_limit, clear_rows, fit_law
 
 # An actuator that stands still for this many samples is in manual, at a limit or at rest.
 _HELD = 8
-_SHORTEST_WINDOW, _WINDOWS = 12, 24
-# The filter's time is searched on about 12 fits, which must stay quick on any record.
-_LAST_SAMPLES = 50_000
-# Rounded readings bias a gain by up to the square of its doubt (see `_Fit`): here 6%.
+# In rows: long enough for the integral to show beside the noise, and short enough to fit between
+# two spells at a limit.
+_SPAN = 24
+# The search for the filter's time must stay quick on any record.
+_FEWEST_MOVES, _MOST_MOVES, _LAST_SAMPLES = 2 * _SPAN, 1000, 50_000
+# Rounded readings bias a gain by up to the square of its doubt (see `Law`): here 6%.
 _MOST_DOUBT = 0.25
 # A PI must fit better, or its error could be a derivative that acts on digits lost in the log.
 # Simulated PIDs with coarse readings passed for PIs from a doubt of about 0.15.
 _MOST_DOUBT_PI = 0.1
-# An error below this share of the actuator's moves is no sign of any other term or controller.
-_EXACT = 0.01
-# A window with this many times the median error was not under the same controller.
-_STRAY, _REWEIGHTINGS = 3, 3
 # One more term lowers the error a little by chance: by under 2% from some hundred samples on.
 _NO_DERIVATIVE = 0.98
 # People type round numbers, and ways to sum the integral differ by dt/Ti, often about this much.
+# So small an error is no sign of any other term or controller.
 _TYPED = 0.01
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """Gains, the error of u that they leave, and the largest doubt about one of them.
-
-    A gain's doubt is that error over the part of u which this gain alone explains.
-    """
+class _Fit(NamedTuple):
+    """`retuned` says that other gains suit the end of the log much better."""
 
     gains: Settings
     error: float
     doubt: float
+    retuned: bool
 
 
 def running_gains(data: Trajectory) -> Settings | None:
-    """kp, ki, kd, tf, b and c of the controller in the log, or None unless the log shows them."""
-    if data.r is None or (data.u.shape[1], data.y.shape[1]) != (1, 1):
+    """kp, ki, kd, tf, b and c of the controller at the log's end, or None unless it shows them."""
+    if data.r is None or (data.u.shape[1], data.y.shape[1]) != (1, 1) or len(data) < _FEWEST_MOVES:
         return None
     data = data[-_LAST_SAMPLES:]
+    # A logger may write the actuator's move one row after the reading that caused it.
     with np.errstate(all="ignore"):
-        # A logger may write the actuator's move one row after the reading that caused it.
-        fits = [_best_fit(data, delay) for delay in (0, 1)]
+        if not (fits := [fit for delay in (0, 1) if (fit := _best_fit(data, delay))]):
+            return None
     best = min(fits, key=lambda fit: fit.error)
-    kp, ki, kd, tf, b, c = best.gains
+    if best.retuned:
+        return running_gains(data[len(data) // 2 :])
+    kp, ki, kd, tf, b, c = map(float, best.gains)
     sure = best.doubt <= (_MOST_DOUBT if kd else _MOST_DOUBT_PI)
     if not (sure and kp * ki > 0 and 0 <= b <= 1 and 0 <= c <= 1):
         return None
@@ -62,90 +63,43 @@ def running_gains(data: Trajectory) -> Settings | None:
     return Settings(kp, kp / ti, kp * td, tf, b, c)
 
 
-def _best_fit(data: Trajectory, delay: int) -> _Fit:
-    """A PI, or a PID if that explains the actuator better."""
+def _best_fit(data: Trajectory, delay: int) -> _Fit | None:
+    """A PI, or a PID if that explains the actuator better. None if it is seldom in automatic."""
     assert data.r is not None
-    u, count = data.u[delay:, 0], len(data) - delay
-    windows = _windows(u, data.missing[delay:] | data.missing[:count])
-    if len(windows) < 3:
-        return _Fit(Settings(0, 0), np.inf, np.inf)
-    r, y, dt = data.r[:count, 0], data.y[:count, 0], data.dt
-    terms = [-y, (np.cumsum(r - y) - (r - y)) * dt]
+    count, dt = len(data) - delay, data.dt
+    u, r, y = data.u[delay:, 0], data.r[:count, 0], data.y[:count, 0]
+    run = np.cumsum(np.diff(u, prepend=u[0]) != 0)
+    held, missing = np.bincount(run)[run] >= _HELD, data.missing[:count] | data.missing[delay:]
+    rows = clear_rows(at_a_limit(u) | held | missing, _SPAN)
+    if len(rows) < _FEWEST_MOVES:
+        return None
+    rows, last = rows[:: 1 + len(rows) // _MOST_MOVES], rows[-2 * _FEWEST_MOVES :]
+    integral = (np.cumsum(r - y) - (r - y)) * dt
+
+    def terms(tf: float | None) -> list[Array]:
+        if tf is None:
+            return [-y, integral, r]
+        return [*terms(None), *(lfilter([1, -1], [tf + dt, -tf], x - x[0]) for x in (-y, r))]
 
     def fit(tf: float | None) -> _Fit:
-        if tf is None:
-            (kp, ki), (b,), *quality = _regression(u, terms, [r], windows)
-            return _Fit(Settings(kp, ki, b=b, c=0), *quality)
-        slopes = [signal.lfilter([1, -1], [tf + dt, -tf], x - x[0]) for x in (-y, r)]
-        gains, (b, c), *quality = _regression(u, [*terms, slopes[0]], [r, slopes[1]], windows)
-        return _Fit(Settings(gains[0], gains[1], gains[2], tf, b, c), *quality)
+        law, recent = fit_law(u, terms(tf), _SPAN, rows, True), fit_law(u, terms(tf), _SPAN, last)
+        kp, ki, on_r, kd, on_slope = np.pad(law.gains, (0, 5 - len(law.gains)))
+        # A set point that never moves says nothing about its weights.
+        b, c = np.round([on_r / kp, on_slope / kd if kd else 0], 1) + 0.0 if on_r else (1, 0)
+        doubt = law.doubts[[0, 1, 3] if kd else [0, 1]].max()
+        late = np.median(np.abs(law.errors[rows >= last[0]]))
+        retuned = late > max(2 * recent.error, _TYPED * np.median(np.abs(recent.moves)))
+        return _Fit(Settings(kp, ki, kd, tf or 0.0, b, c), law.error, doubt, retuned)
 
     search = optimize.minimize_scalar(
-        lambda x: fit(dt * np.expm1(x)).error,
-        bounds=(0, np.log(count / _WINDOWS + 2)),
+        lambda x: fit_law(u, terms(dt * np.expm1(x)), _SPAN, rows, robust=True).error,
+        bounds=(0, np.log(count / _SPAN + 2)),
         options={"xatol": 0.003},
     )
     pi, pid = fit(None), fit(round(float(np.expm1(search.x)), 2) * dt)
     # A derivative of the wrong sign only smooths the rounding of y.
     helps = pid.error < _NO_DERIVATIVE * pi.error and pid.gains.p * pid.gains.d > 0
-    return pid if helps and (pid.doubt <= _MOST_DOUBT or pi.doubt > _EXACT) else pi
-
-
-def _windows(u: Array, missing: Array) -> list[Array]:
-    """The samples in automatic and between the limits, as runs of about equal length."""
-    run = np.cumsum(np.diff(u, prepend=u[:1]) != 0)
-    at_limit = (u == u.min(initial=np.inf)) | (u == u.max(initial=-np.inf))
-    left_out = missing | (np.bincount(run)[run] >= _HELD) | at_limit
-    usable = np.flatnonzero(~left_out)
-    length = max(len(usable) // _WINDOWS, 4 * _SHORTEST_WINDOW)
-    return [
-        window
-        for stretch in np.split(usable, np.flatnonzero(np.diff(usable) > 1) + 1)
-        if len(stretch) >= _SHORTEST_WINDOW
-        for window in np.array_split(stretch, max(len(stretch) // length, 1))
-    ]
-
-
-def _regression(
-    u: Array, terms: list[Array], setpoints: list[Array], windows: list[Array]
-) -> tuple[list[float], list[float], float, float]:
-    """The gains on `terms`, the weights of the set point in P and D, the error and the doubt."""
-    table, count = np.column_stack([*terms, *setpoints, u]), len(terms)
-    parts = [table[window] - table[window].mean(axis=0) for window in windows]
-    sizes = np.sqrt(sum((part**2).sum(axis=0) for part in parts))
-    # A set point that never moves within a window says nothing about its weights.
-    moved = sizes > 1e-9 * np.abs(table).max(axis=0)
-    moved[count:-1] &= moved[count]
-    sizes[~moved] = np.inf
-    grams = np.array([part.T @ part / len(part) for part in parts]) / np.outer(sizes, sizes)
-    # Moves by hand could drag a fit to all windows away. So the start is the fit to three
-    # neighbours that has the least median error, and windows that stray from it lose their weight.
-    local = _least_squares(grams[:-2] + grams[1:-1] + grams[2:], grams)[2]
-    squares = local[np.median(local, axis=1).argmin()]
-    for _ in range(_REWEIGHTINGS):
-        typical = _STRAY**2 * np.median(squares)
-        trust = np.minimum(typical / squares, 1) ** 2
-        theta, inverse, squares = _least_squares(np.tensordot(trust, grams, 1), grams)
-    doubts = np.sqrt(trust @ squares * np.diag(inverse)) / np.abs(theta)
-    # The gains have been changed if the end of the log strays, or fits others much better.
-    negligible = _EXACT**2 * grams[-3:, -1, -1].mean()
-    changed = squares[-1] > max(typical, negligible)
-    changed |= squares[-3:].mean() > max(_STRAY**2 * local[-1, -3:].mean(), negligible)
-    doubt = np.inf if changed else np.nan_to_num(doubts[:count].max(), nan=np.inf)
-    gains = theta * sizes[-1] / sizes[:-1]
-    weights = gains[count:] / gains[:count:2] if moved[count] else [1, 0][: len(setpoints)]
-    error = np.sqrt(np.minimum(squares, typical).mean()) * sizes[-1]
-    return gains[:count].tolist(), [round(float(x), 1) + 0.0 for x in weights], error, doubt
-
-
-def _least_squares(fitted: Array, grams: Array) -> tuple[Array, Array, Array]:
-    """For Gram matrices of (terms, u): the solution, its inverse, and each window's mean square."""
-    inverse = np.linalg.pinv(fitted[..., :-1, :-1], 1e-13)
-    theta = (inverse @ fitted[..., :-1, -1:])[..., 0]
-    error = np.concatenate([theta, -np.ones_like(theta[..., :1])], axis=-1)
-    squares = np.einsum("...i,wij,...j->...w", error, grams, error)
-    # Below this share of u's own mean square, those products leave only rounding.
-    return theta, inverse, np.maximum(squares, 1e-12 * grams[:, -1, -1].mean())
+    return pid if helps and (pid.doubt <= _MOST_DOUBT or pi.doubt > _TYPED) else pi
 
 
 def _as_typed(value: float) -> float:

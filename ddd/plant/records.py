@@ -294,6 +294,11 @@ def _set_points(data: Sequence[Trajectory]) -> tuple[bool | None, float]:
     return moves, float(distances[0] / distances[1])
 
 
+def resolution(signal: Array) -> float:
+    """The least difference between two values of a signal that moves."""
+    return float(np.diff(np.unique(signal)).min(initial=np.ptp(signal)))
+
+
 def jumps(signal: Array) -> Array:
     """The samples after which a signal steps by a good part of its range."""
     return np.flatnonzero(np.abs(np.diff(signal)) > _JUMP * np.ptp(signal))

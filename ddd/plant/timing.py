@@ -12,16 +12,21 @@ All delays here count rows of the log.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ddd._arrays import significant
 from ddd.data.trajectory import Trajectory
 from ddd.errors import Finding
+from ddd.plant.control_law import Law, clear_rows, fit_law
+from ddd.plant.diagnostics.inputs import white
 from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model, Rows
 from ddd.plant.nearest_lag import fastest_path
-from ddd.plant.timing_evidence import Answer, Scans, controller_answer
+from ddd.plant.records import resolution
+
+Delays = tuple[float, float, float]  # the shortest, the likeliest and the longest
 
 # A smooth input is seen half a row late, and a step of the set point up to a whole one. The mix
 # of both in a simulated loop needs 0.2 to 0.8 rows.
@@ -34,6 +39,11 @@ _TOLERATED = 1 / 8
 _PHASE_TOLERATED, _PHASE_OPEN = 0.1, 0.35
 # One row then costs 2.4° of phase at the crossover.
 _ROWS_IN_PERIOD = 150
+# A PID answers three readings, and the logger may add a row. The fit needs five rows a coefficient.
+_TAPS, _FEWEST_ROWS, _MOST_ROWS = 4, 45, 2000
+# The integral of a faster controller also sums readings that were not stored. That leaves at least
+# this share of what the integral makes of the noise, up to thousands of scans in a row.
+_UNSTORED = 0.02
 
 
 @dataclass(frozen=True)
@@ -97,10 +107,8 @@ class _Delayed(Model):
 def timing_of(data: Sequence[Trajectory], model: Model, broadband: bool) -> Timing:
     """What noisy records, and the model that was fitted to their rows, show of their timing."""
     dead_time, slope = fastest_path(model.delayed(0.0, model.finest_step))
-    answer = controller_answer(data, slope)
-    shortest, likely, longest = _delays(data, answer)
-    each_scan = answer is not None and answer.scans is Scans.ALL
-    if model.answers_at_once and not each_scan:
+    shortest, likely, longest = delays_in_automatic(data, slope) or _delays_by_the_input(data)
+    if model.answers_at_once and shortest < longest:
         # No plant answers before its input is written. Under a broadband test signal the nominal
         # model may all the same, since a discrete-time system can have feedthrough.
         likely, longest = max(likely, 0.0 if broadband else 1.0), max(longest, 1.0)
@@ -108,29 +116,54 @@ def timing_of(data: Sequence[Trajectory], model: Model, broadband: bool) -> Timi
     return Timing(shortest, likely, longest, tolerated)
 
 
-def _delays(data: Sequence[Trajectory], answer: Answer | None) -> tuple[float, float, float]:
-    """The shortest, likeliest and longest delay, by how the input moves."""
-    if answer is not None:
-        # A controller answers at once, so the rows by which it seems not to belong to the plant.
-        rows, (shortest, likely, longest) = answer.rows, _BETWEEN_ROWS
-        if answer.scans is Scans.ALL:
-            return rows, rows, rows
-        if answer.scans is Scans.UNKNOWN:
-            return rows, rows, rows + longest
-        return rows + shortest, rows + likely, rows + longest
-    if _white(data):
-        # No model would fit an input that is new in each row, had it moved between them.
-        return 0.0, 0.0, 0.0
-    if np.mean(np.vstack([np.diff(record.u, axis=0) for record in data]) == 0) > 0.5:
-        # Steps may have come at any time since the row before.
+def delays_in_automatic(data: Sequence[Trajectory], slope: float) -> Delays | None:
+    """By how a single loop's input answers the noise on a logged reading, if it does.
+
+    A controller answers at once, so a row by which it seems not to belongs to the plant. `slope`
+    has the plant's sign.
+    """
+    record = max(data, key=len)
+    if (record.u.shape[1], record.y.shape[1]) != (1, 1) or not (laws := _answers(record)):
+        return None
+    for late, (law, without) in enumerate(pairwise(laws)):
+        # The reading must halve the error, and with the sign of negative feedback. With the other
+        # sign it is the plant's answer to the input.
+        if law.error > without.error / 2 or law.gains[0] * slope >= 0:
+            continue
+        integral_gain = abs(law.gains[: _TAPS - late].sum())
+        if law.error < _UNSTORED * integral_gain * np.median(np.abs(np.diff(record.y[:, 0]))):
+            return late, late, late
+        shortest, likely, longest = _BETWEEN_ROWS
+        if law.error <= abs(law.gains[0]) * resolution(record.y) + resolution(record.u):
+            # Rounding hides whether each scan was stored.
+            return late, late, late + longest
+        return late + shortest, late + likely, late + longest
+    return None
+
+
+def _answers(record: Trajectory) -> list[Law]:
+    """The controller's equation from the latest reading on, and from one and two rows before it.
+
+    Differenced twice, any PID is Δ²u = α·Δ²u₋₁ + Σ bᵢ·Δy₋ᵢ + Σ cᵢ·Δr₋ᵢ. Steps of a set point that
+    was not logged then only make a few outliers.
+    """
+    r, y = (np.zeros(len(record)) if x is None else x[:, 0] for x in (record.r, record.y))
+    moves = np.diff(record.u[:, 0], prepend=record.u[0, 0])
+    rows = clear_rows((moves == 0) | record.missing, _TAPS) + _TAPS - 1
+    if len(rows) < _FEWEST_ROWS:
+        return []
+    rows = rows[:: 1 + len(rows) // _MOST_ROWS]
+    readings, set_points = ([np.roll(x, lag) for lag in range(_TAPS)] for x in (y, r))
+    others = [*set_points, np.roll(moves, 1)]
+    return [fit_law(moves, readings[late:] + others, 1, rows, robust=True) for late in range(3)]
+
+
+def _delays_by_the_input(data: Sequence[Trajectory]) -> Delays:
+    u = max(data, key=len).u
+    if np.mean(np.diff(u, axis=0) == 0) > 0.5 or all(map(white, u.T)):
+        # A step may have come at any time since the row before, or the output was read a row later.
         return 0.0, 0.0, 1.0
     # The input moves all the time, and does not answer the output in its row. It may be up to a
     # row older than that, and beside a set point it probably is older.
     in_automatic = all(record.r is not None for record in data)
     return 0.0, 1.0 if in_automatic else 0.0, 1.5
-
-
-def _white(data: Sequence[Trajectory]) -> bool:
-    """Whether each input's correlation with its last value is under a half."""
-    u = max(data, key=len).u
-    return bool((np.mean(np.diff(u, axis=0) ** 2, axis=0) > u.var(axis=0)).all())

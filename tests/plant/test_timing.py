@@ -14,7 +14,7 @@ from benchmarks import field_logs
 from benchmarks.processes import Process, TrueLoop, best_pi
 from ddd.errors import finding
 from ddd.plant.kinds import Flaw
-from ddd.plant.timing_evidence import Answer, Scans, controller_answer
+from ddd.plant.timing import delays_in_automatic
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddd.DataWarning")
 INPUTS = Path(__file__).parents[1] / "inputs"
@@ -87,23 +87,23 @@ def test_feedthrough_counts_for_passivity_and_not_for_a_loop():
 
 @pytest.mark.parametrize("with_set_point", [False, True])
 @pytest.mark.parametrize(
-    ("every", "older", "digits", "answer"),
+    ("every", "older", "digits", "delays"),
     [
-        (1, 0, 12, Answer(0, Scans.ALL)),
-        (1, 1, 12, Answer(1, Scans.ALL)),
-        (1, 0, 3, Answer(0, Scans.UNKNOWN)),
-        (10, 0, 12, Answer(0, Scans.SOME)),
-        (10, 10, 12, Answer(1, Scans.SOME)),
+        (1, 0, 12, (0, 0, 0)),
+        (1, 1, 12, (1, 1, 1)),
+        (1, 0, 3, (0, 0, 0.8)),
+        (10, 0, 12, (0.2, 0.5, 0.8)),
+        (10, 10, 12, (1.2, 1.5, 1.8)),
         (10, 4, 12, None),
     ],
 )
-def test_the_controllers_answer_to_the_noise(every, older, digits, answer, with_set_point):
+def test_the_controllers_answer_to_the_noise(every, older, digits, delays, with_set_point):
     fast, r = LAG.at(1 / every), np.repeat(STEPS, every)
     law = field_logs.cautious_pi(fast, r)
     u, y = field_logs.closed_loop(fast, law, 0 * r, 0.01 * noise(len(r))).round(digits)
     data = ddd.Trajectory(np.roll(u, older), y, r=r if with_set_point else None)[10::every]
-    assert controller_answer([data], slope=1.0) == answer
-    assert controller_answer([data], slope=-1.0) is None
+    assert delays_in_automatic([data], slope=1.0) == delays
+    assert delays_in_automatic([data], slope=-1.0) is None
 
 
 def logged(process, u, level):

@@ -10,6 +10,7 @@ from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.trajectory import Trajectory
 from ddd.errors import DataError, Finding
+from ddd.lti.tolerances import TINY
 from ddd.plant.kinds import Flaw
 from ddd.plant.records import RICH, STILL, Records, jumps, starts_at_rest
 
@@ -20,6 +21,7 @@ _INDEPENDENT = 1e-7
 # The share of an input that the others do not explain is its own motion. Below the first limit it
 # may be mere noise of the logger, and below the second it is weak.
 _GANGED, _WEAK = 0.1, 0.25
+_LAGS = 30
 
 
 def excitation_order(inputs: Sequence[Array]) -> int:
@@ -175,6 +177,13 @@ def planned(signal: Array) -> bool:
         held = max(map(np.ptp, np.split(signal, steps + 1))) < STILL * np.ptp(signal)
     two_levels = len(np.unique(signal)) == 2
     return bool((held or two_levels) and moves[steps] @ moves[steps] > 0.8 * moves @ moves)
+
+
+def white(signal: Array) -> bool:
+    """The Box-Pierce test. White noise gives about `_LAGS`, and 2.5 times that almost never."""
+    x = signal - signal.mean()
+    correlation = np.array([x[lag:] @ x[:-lag] for lag in range(1, _LAGS + 1)]) / (x @ x + TINY)
+    return bool(len(x) * correlation @ correlation < 2.5 * _LAGS)
 
 
 def _tapered(u: Array) -> Array:
