@@ -57,7 +57,7 @@ class Process:
         least, most = self.intervals.get("slope", (self.slope, self.slope))
         shortest, longest = self.intervals.get("time_constant", (self.time_constant,) * 2)
         if least < 0 < most:
-            return f"the log does not show which way the plant answers: {slope}"
+            return "the log does not show which way the plant answers"
         if self.integrating:
             return f"integrating, {slope}, {dead_time}"
         if -math.inf < shortest <= longest < 0:

@@ -69,10 +69,12 @@ class Records:
     def broadband(self) -> bool:
         """Whether every input is a test signal that moves all the time, as a PRBS or noise does."""
         u = max(self.u, key=len)
-        moves = np.diff(u, axis=0) ** 2
-        # The second test asks for 25 moves of like size. The first fails if they are 40 apart.
-        often = moves.mean(axis=0) > 0.1 * u.var(axis=0)
-        return bool((often & (moves.sum(axis=0) ** 2 > 25 * (moves**2).sum(axis=0))).all())
+        squares = np.diff(u, axis=0) ** 2
+        # This fails for a PRBS that holds each level for some 40 samples or more.
+        often = squares.mean(axis=0) > 0.1 * u.var(axis=0)
+        # For moves of one size, this is their number.
+        count = squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + TINY)
+        return bool((often & (count > 25)).all())
 
     def hold(self, output: int) -> float:
         """The usual number of samples from one reading of an output to the next.
@@ -80,9 +82,7 @@ class Records:
         A slow sensor repeats its reading, and a historian holds it or draws a line to the next.
         """
         y = max(self.y, key=len)[:, output]
-        spans = np.diff(np.flatnonzero(np.diff(y)))
-        held = float(np.median(spans)) if len(spans) > 2 else 1.0
-        return min(max(held, _slowest_rate(y), _straight(y)), max(len(y) / _READINGS, 1.0))
+        return min(max(_repeats(y), _line_length(y)), max(len(y) / _READINGS, 1.0))
 
     def split(self, piece: int, sample: int) -> "Records":
         """The records with one piece cut in two, each with a state and offset of its own."""
@@ -110,28 +110,32 @@ class Records:
         return replace(self, u=[u for u, _ in pairs], y=[y for _, y in pairs])
 
 
-def _slowest_rate(y: Array) -> float:
-    """The longest span at which a stretch of readings is held, in a log whose rate changes."""
+def _repeats(y: Array) -> float:
+    """For how many samples a reading is held: mostly, or in a part that was stored more slowly."""
     changes = np.flatnonzero(np.diff(y))
-    if len(changes) <= RICH:
-        return 1.0
-    spans = sliding_window_view(np.diff(changes), RICH)
-    sizes = sliding_window_view(np.diff(y)[changes[1:]], RICH)
+    spans, sizes = np.diff(changes), np.diff(y)[changes[1:]]
+    if len(spans) < RICH:
+        return float(np.median(spans)) if len(spans) > 2 else 1.0
     # A rounded ramp also changes at regular spans, but always by the same amount.
-    regular = (np.ptp(spans, axis=1) == 0) & (np.ptp(sizes, axis=1) > MARGIN)
-    return float(spans[regular, 0].max(initial=1))
+    spread = [np.ptp(sliding_window_view(x, RICH), axis=1) for x in (spans, sizes)]
+    regular = np.flatnonzero((spread[0] == 0) & (spread[1] > MARGIN))
+    return float(max(np.median(spans), spans[regular].max(initial=1)))
 
 
-def _straight(y: Array) -> float:
-    """About how long the straight lines are along which a signal moves. It is 1 if it has none."""
+def _line_length(y: Array) -> float:
+    """About how long the straight lines are along which a signal moves. It is 1 if it has none.
+
+    A line has no second difference, apart from rounding. The span of that difference grows until
+    half of the signal's travel no longer looks straight.
+    """
     bends = np.abs(np.diff(y, 2))
     quantum, span = bends[bends > MARGIN].min(initial=1.0), 1
     while quantum < _FINE and 4 * span < len(y):
         bends = np.abs(y[2 * span :] - 2 * y[span:-span] + y[: -2 * span])
-        moves = np.abs(np.diff(y))[span - 1 : -span]
-        if moves[bends < 2.5 * quantum].sum() < moves.sum() / 2:
+        moves, straight = np.abs(np.diff(y))[span - 1 : -span], bends < 2.5 * quantum
+        if moves[straight].sum() < moves.sum() / 2:
             # A smooth curve is straight too, to within its rounding, but it has no corners.
-            if np.median(bends[bends >= 2.5 * quantum]) < _CORNER * quantum:
+            if np.median(bends[~straight]) < _CORNER * quantum:
                 return 1.0
             break
         span = math.ceil(1.4 * span)
@@ -261,24 +265,25 @@ def _checked_before(given: Any, inputs: int) -> Array:
 def normalise(data: Sequence[Trajectory], input_before: Any = None, rest: int = 1) -> Records:
     """With `input_before`, so many samples at `rest` go before each record."""
     firsts, inputs, outputs = zip(*_measured(data, input_before, rest), strict=True)
-    if (longest := max(map(len, outputs)) - rest * (input_before is not None)) < 3:
+    added = 0 if input_before is None else rest
+    if (longest := max(map(len, outputs)) - added) < 3:
         raise too_few_samples(f"no plant can be told from {longest}")
-    scaled, scales, rounding = [], [], 0.0
-    for kind, names, signals in (
-        ("input", data[0].inputs, inputs),
-        ("output", data[0].outputs, outputs),
-    ):
-        moves = [x - x[0] for x in signals]
-        scale = np.max([np.abs(x).max(axis=0) for x in moves], axis=0)
-        size = np.max([np.abs(x[0]) for x in signals], axis=0)
-        for name, flat in zip(names, scale <= 1e-14 * size, strict=True):
-            if flat:
-                raise _never_changes(kind, name)
-        scaled.append([x / scale for x in moves])
-        scales.append(scale)
-        rounding = max(rounding, float(np.finfo(float).eps * (size / scale).max()))
-    starts, (u, y) = [y[0] / scales[1] for y in outputs], scaled
-    return Records(u, y, scales[0], scales[1], rounding, starts, [*firsts], *_set_points(data))
+    u, u_scale, u_rounding = _scaled(inputs, "input", data[0].inputs)
+    y, y_scale, y_rounding = _scaled(outputs, "output", data[0].outputs)
+    rounding, y_start = max(u_rounding, y_rounding), [x[0] / y_scale for x in outputs]
+    return Records(u, y, u_scale, y_scale, rounding, y_start, [*firsts], *_set_points(data))
+
+
+def _scaled(
+    pieces: Sequence[Array], kind: str, names: Sequence[str]
+) -> tuple[list[Array], Array, float]:
+    """The moves from the start of each piece at unit size, their scale and their rounding error."""
+    moves = [x - x[0] for x in pieces]
+    scale = np.max([np.abs(x).max(axis=0) for x in moves], axis=0)
+    offset = np.max([np.abs(x[0]) for x in pieces], axis=0)
+    if (flat := scale <= 1e-14 * offset).any():
+        raise _never_changes(kind, names[flat.argmax()])
+    return [x / scale for x in moves], scale, float(np.finfo(float).eps * (offset / scale).max())
 
 
 def _set_points(data: Sequence[Trajectory]) -> tuple[bool | None, float]:
@@ -343,11 +348,9 @@ def lag_too_short(nu: int, lag: int) -> DataError:
 def _never_changes(kind: str, name: str) -> DataError:
     cause = f"the {kind} {name!r} never changes, so the record shows no excitation or response."
     remedy = "Check the columns, or log a run in which the input steps after a few samples at rest."
-    in_python, options = "Better still is ddd.excitation(...).", {}
-    if kind == "input":
-        remedy += " If the log begins at a step, give the input's value before it."
-        in_python, options = (
-            f"That is Plant(data, input_before=...). {in_python}",
-            {"input_before": None},
-        )
-    return DataError(Finding(Flaw.NEVER_CHANGES, cause, remedy, in_python, options))
+    richer = "Better still is ddd.excitation(...)."
+    if kind == "output":
+        return DataError(Finding(Flaw.NEVER_CHANGES, cause, remedy, richer))
+    remedy += " If the log begins at a step, give the input's value before it."
+    in_python = f"That is Plant(data, input_before=...). {richer}"
+    return DataError(Finding(Flaw.NEVER_CHANGES, cause, remedy, in_python, {"input_before": None}))

@@ -14,7 +14,7 @@ from ddd.plant.diagnostics.inputs import planned, white
 from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model
 from ddd.plant.process_model.scan import Lag, scan
-from ddd.plant.records import RICH, Piece, Records, jumps, resolution
+from ddd.plant.records import RICH, STILL, Piece, Records, jumps, resolution
 
 # One explanation is clearly better than another if it leaves at most this share as much.
 _CLEARLY = 0.7
@@ -42,12 +42,13 @@ class _Regulator:
     sign
         That of the input's move when the output rises.
     kicks
-        The rows after which the input moves far from the law.
+        The rows after which the input moves far more than the law asks.
     """
 
     def __init__(self, records: Records, i: int = 0, j: int = 0) -> None:
         u, y = max(records.searched(), key=lambda part: np.ptp(part[0][:, j]) * len(part[0]))
         self.u, self.y = u[:, j], y[:, i]
+        self._terms = np.array([self.y, np.cumsum(self.y - self.y.mean())])
         # At a limit the law does not hold. A relay is always at one, and keeps its rows.
         limited = at_a_limit(self.u)
         if len(clear_rows(limited, 1)) < len(u) / 4:
@@ -60,21 +61,25 @@ class _Regulator:
         self.shares = np.array([law.share for law in laws])
         self.sign = np.sign(laws[self.shares.argmin()].gains.sum())
         self.present, self.plain = self.shares.min() < _PRESENT, self.shares[-3:].max() < _PLAIN
-        # A kick often ends at the input's extreme, so all rows count for it.
-        law = self._law(1, np.arange(len(u) - 1))
-        sizes = np.minimum(np.abs(law.errors), np.abs(law.moves))
-        moving = np.abs(law.errors[law.moves != 0])
-        # The deviation, from the 90% point of a Gaussian's size. An exact law leaves only rounding.
-        usual = np.quantile(moving, 0.9) / 1.64 if len(moving) > 2 * RICH else 0.0
-        self.kicks = np.flatnonzero(sizes > _KICK * max(usual, resolution(self.u) / 2, 0.005))
+        self.kicks = self._kicks(laws[0].gains)
 
     def _law(self, span: int, rows: Array) -> Law:
-        terms = [self.y, np.cumsum(self.y - self.y.mean())]
-        law = fit_law(self.u, terms, span, rows)
+        law = fit_law(self.u, list(self._terms), span, rows)
         if law.gains.prod() >= 0:
             return law
         # A controller's two gains share a sign, so the best one here has only one of them.
-        return min((fit_law(self.u, [x], span, rows) for x in terms), key=lambda one: one.share)
+        alone = (fit_law(self.u, list(self._terms * x[:, None]), span, rows) for x in np.eye(2))
+        return min(alone, key=lambda one: one.share)
+
+    def _kicks(self, gains: Array) -> Array:
+        """All rows count, since a kick often ends at a limit. A limit only makes moves smaller."""
+        moves, asked = np.diff(self.u), np.diff(gains @ self._terms)
+        asked += np.median(moves - asked)
+        errors = np.abs(moves - asked)[moves != 0]
+        # The deviation, from the 90% point of a Gaussian's size.
+        usual = np.quantile(errors, 0.9) / 1.64 if len(errors) > 2 * RICH else 0.0
+        least = max(_KICK * max(usual, resolution(self.u) / 2), STILL)
+        return np.flatnonzero(np.abs(moves) - np.abs(asked) > least)
 
 
 def moved_from_outside(records: Records, system: StateSpace) -> bool:
@@ -89,15 +94,16 @@ def moved_from_outside(records: Records, system: StateSpace) -> bool:
         if planned(u) or (records.broadband and _uniform(u)):
             continue
         law = _Regulator(records, i, j)
-        if records.setpoint_moves is False:
-            # Only a kick that is then held shows a spell in manual.
-            held = clear_rows(np.diff(law.u) != 0, RICH)
-            if law.present and not np.isin(law.kicks + 1, held).any():
+        if records.setpoint_moves is None:
+            # Moves of a set point would kick, or break the law over the long spans.
+            opposes = law.sign * system.markov(system.order + 2 * RICH)[:, i, j].sum() <= 0
+            if law.plain and opposes and not len(law.kicks) and not white(law.u):
                 return False
-        # Moves of a set point that was not logged would kick, or break the law over the long spans.
-        elif law.plain and not len(law.kicks) and not white(law.u):
-            if law.sign * system.markov(system.order + 2 * RICH)[:, i, j].sum() <= 0:
-                return False
+        # Beside a constant set point, only a kick that is then held shows a spell in manual.
+        elif (
+            law.present and not np.isin(law.kicks + 1, clear_rows(np.diff(law.u) != 0, RICH)).any()
+        ):
+            return False
     return True
 
 

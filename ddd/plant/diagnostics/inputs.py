@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ddd._arrays import Array
@@ -18,70 +19,63 @@ from ddd.plant.records import RICH, STILL, Records, jumps, starts_at_rest
 _WITHIN = 1e-3
 # A shifted copy of the input is independent if this share of it is new. Rounding leaves far less.
 _INDEPENDENT = 1e-7
+# The longest shift, in samples.
+_REACH = 600
 # The share of an input that the others do not explain is its own motion. Below the first limit it
 # may be mere noise of the logger, and below the second it is weak.
 _GANGED, _WEAK = 0.1, 0.25
+# The correlations that the test for whiteness sums.
 _LAGS = 30
 
 
 def excitation_order(inputs: Sequence[Array]) -> int:
     """How many shifted copies of the input are independent, counted up to `RICH`.
 
-    The shifts are spread out, since neighbouring samples of a slow input are nearly equal.
+    Shifts that are spread out get a try too, since neighbours in a slow input are nearly equal.
     """
-    m, longest = inputs[0].shape[1], max(map(len, inputs))
-    deepest = sum(sum(max(len(u) - d + 1, 0) for u in inputs) > m * d for d in range(1, RICH + 1))
-    best = 0
-    for reach in (RICH, min(longest // 3, 600)):
-        shifts = np.unique(np.round(np.linspace(0, 1, RICH) ** 1.3 * reach)).astype(int)
-        shifts = np.arange(deepest) if reach <= RICH else shifts
-        if not len(shifts):
-            continue
-        parts = []
-        for u in inputs:
-            first = 0 if starts_at_rest(u).all() else shifts[-1]
-            rows = np.arange(first, len(u))
-            changes = rows[:-1][np.diff(u[first:], axis=0).any(axis=1)][:200]
-            around = np.minimum(changes[:, None] + 1 + shifts, len(u) - 1).ravel()
-            rows = np.union1d(rows[:: 1 + len(rows) // 1000], around)
-            if len(rows):
-                part = u[np.maximum(rows[:, None] - shifts, 0)].reshape(len(rows), -1)
-                parts.append(part - part.mean(axis=0))
-        if parts:
-            hankel = np.vstack(parts)
-            pivots = np.abs(np.diag(np.linalg.qr(hankel, mode="r")))
-            independent = np.append(
-                pivots > _INDEPENDENT * np.linalg.norm(hankel, axis=0).max(), False
-            )
-            best = max(best, int(independent.argmin()) // m)
-    return best
+    m, reach = inputs[0].shape[1], min(max(map(len, inputs)) // 3, _REACH)
+    # A Hankel matrix needs more rows than columns.
+    depth = sum(sum(max(len(u) - d + 1, 0) for u in inputs) > m * d for d in range(1, RICH + 1))
+    tried = [np.arange(depth)] if depth else []
+    if reach > RICH:
+        tried.append(np.unique(np.round(np.linspace(0, 1, RICH) ** 1.3 * reach)).astype(int))
+    orders = [0]
+    for shifts in tried:
+        hankel = np.vstack([_shifted_copies(u, shifts) for u in inputs])
+        pivots = np.abs(np.diag(np.linalg.qr(hankel, mode="r")))
+        independent = pivots > _INDEPENDENT * np.linalg.norm(hankel, axis=0).max()
+        orders.append(int(np.append(independent, False).argmin()) // m)
+    return max(orders)
+
+
+def _shifted_copies(u: Array, shifts: Array) -> Array:
+    """A Hankel matrix without its means. Of a long input: rows all over, and around its moves."""
+    rows = np.arange(0 if starts_at_rest(u).all() else shifts[-1], len(u))
+    changes = rows[:-1][np.diff(u[len(u) - len(rows) :], axis=0).any(axis=1)][:200]
+    around = np.minimum(changes[:, None] + 1 + shifts, len(u) - 1)
+    rows = np.union1d(rows[:: 1 + len(rows) // 1000], around)
+    copies = u[np.maximum(rows[:, None] - shifts, 0)].reshape(-1, len(shifts) * u.shape[1])
+    return copies - copies.sum(axis=0) / max(len(rows), 1)
 
 
 def poor_excitation(order: int, needed: int, inputs: int) -> DataError:
-    together = ", and move the inputs independently of each other" if inputs > 1 else ""
-    return DataError(
-        Finding(
-            Flaw.POOR_EXCITATION,
-            f"poor excitation: the input is persistently exciting of order {order}, but {needed} "
-            "is needed.",
-            f"Use a richer input, such as a step after some samples at rest{together}.",
-            "ddd.excitation(...) makes one.",
-            order=order,
-            needed=needed,
-        )
+    cause = (
+        f"poor excitation: the input is persistently exciting of order {order}, but {needed} is "
+        "needed."
     )
+    together = ", and move the inputs independently of each other" if inputs > 1 else ""
+    remedy = f"Use a richer input, such as a step after some samples at rest{together}."
+    how = "ddd.excitation(...) makes one."
+    return DataError(Finding(Flaw.POOR_EXCITATION, cause, remedy, how, order=order, needed=needed))
 
 
 def unrelated(name: str, reason: str) -> DataError:
-    return DataError(
-        Finding(
-            Flaw.UNRELATED,
-            f"the output {name!r} is unrelated to the input: {reason}.",
-            "Check the columns, or log a longer run with a larger input. Under feedback, the set "
-            "point must move.",
-            output=name,
-        )
+    cause = f"the output {name!r} is unrelated to the input: {reason}."
+    remedy = (
+        "Check the columns, or log a longer run with a larger input. Under feedback, the set point "
+        "must move."
     )
+    return DataError(Finding(Flaw.UNRELATED, cause, remedy, output=name))
 
 
 def set_points(record: Trajectory) -> Iterator[str]:
@@ -114,32 +108,27 @@ def ganged(records: Records, labels: Sequence[str], noise: float) -> Iterator[st
 
     The record then shows their joint effect, and any split of it fits.
     """
-    parts, m = [u for u, _ in records.searched()], len(labels)
+    if (m := len(labels)) == 1:
+        return
+    # One input may follow another a few samples later.
     reach = min(5, records.samples // (20 * m))
-    shifts = range(-reach, reach + 1)
-    for j in range(m) if m > 1 else ():
-        tables = []
-        for u in parts:
-            rows = np.clip(np.arange(len(u))[:, None] + shifts, 0, len(u) - 1)
-            table = np.column_stack([np.delete(u, j, axis=1)[rows].reshape(len(u), -1), u[:, j]])
-            tables.append(table - table.mean(axis=0))
-        table = np.vstack(tables)
-        others, own = table[:, :-1], table[:, -1]
+    padded = (np.pad(u, ((reach, reach), (0, 0)), mode="edge") for u, _ in records.searched())
+    windows = [sliding_window_view(u, 2 * reach + 1, axis=0) for u in padded]
+    table = np.vstack([x - x.mean(axis=0) for x in windows])
+    for j, label in enumerate(labels):
+        others, own = np.delete(table, j, axis=1).reshape(len(table), -1), table[:, j, reach]
         share = (own - others @ np.linalg.lstsq(others, own)[0]).std() / own.std()
-        message = Finding(
-            Flaw.GANGED_INPUTS,
-            f"the inputs move together: {labels[j]!r} follows the other{'s' * (m > 2)} to within "
+        cause = (
+            f"the inputs move together: {label!r} follows the other{'s' * (m > 2)} to within "
             f"{100 * share:.2g}% of its deviation, and the noise is {100 * noise:.2g}%. The record "
-            "cannot tell their effects apart.",
-            "Move the inputs independently of each other, or choose only one of them.",
-            input=labels[j],
-            share=share,
-            noise=noise,
+            "cannot tell their effects apart."
         )
+        remedy = "Move the inputs independently of each other, or choose only one of them."
+        doubt = Finding(Flaw.GANGED_INPUTS, cause, remedy, input=label, share=share, noise=noise)
         if share < min(_GANGED, 10 * noise):
-            raise DataError(message)
+            raise DataError(doubt)
         if share < max(_GANGED, min(_WEAK, 3 * noise)):
-            yield message
+            yield doubt
             return
 
 
