@@ -18,6 +18,7 @@ from benchmarks import studies
 from benchmarks.field_logs import MISLEADING, SOUND
 from benchmarks.historian_logs import HISTORIAN
 from benchmarks.processes import Process, TrueLoop, best_pi
+from ddd.errors import finding
 from tests import truth
 
 COUNT = 50
@@ -29,7 +30,7 @@ _SAMPLES_IN_DEAD_TIME = 60
 
 @dataclass(frozen=True)
 class Outcome:
-    """One record. `said` holds the error, or the doubts that would make the export cautious."""
+    """One record. `said` has the kind of the error, or of each doubt about the design."""
 
     case: str
     seed: int
@@ -67,17 +68,21 @@ def _tuned(
     try:
         plant = ddd.Plant(data, dt=dt)
         if process is None and plant.doubts:
-            return replace(outcome, said=" ".join(plant.doubts))
+            return replace(outcome, said=_kinds(plant.doubts))
         design = ddd.tune(plant, effort=math.inf)
     except ddd.DataError as error:
-        return replace(outcome, said=str(error))
-    said, feasible = " ".join(design.verdict.doubts), design.status == "feasible"
+        return replace(outcome, said=_kinds([error]))
+    said, feasible = _kinds(design.verdict.doubts), design.status == "feasible"
     outcome = replace(outcome, said=said, feasible=feasible)
     if process is None or not feasible:
         return outcome
     loop, at_log = (TrueLoop.of(x, design.controller) for x in (process.at(plant.dt), process))
     peak = max(loop.peak, float(at_log.magnitudes[:2].max()))
     return replace(outcome, ratio=loop.load_iae / _least_iae(process), peak=peak)
+
+
+def _kinds(findings: Sequence[str | Exception]) -> str:
+    return " ".join(finding(x).kind.name for x in findings)
 
 
 def _least_iae(process: Process) -> float:
@@ -122,7 +127,7 @@ def report(outcomes: Sequence[Outcome]) -> tuple[list[str], list[str]]:
             }
         elif case in MISLEADING:
             verified = sum(x.feasible and not x.said for x in own)
-            named = sum(MISLEADING[case][1] in x.said for x in own)
+            named = sum(MISLEADING[case][1].name in x.said.split() for x in own)
             misleading.append(f"{name}|{count}|{verified}|{named}")
             aims = {"a design is verified": not verified}
         else:

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 import ddd
 from benchmarks.processes import BATCH, Array, Process
+from ddd.plant.kinds import Flaw
 
 Log = tuple[ddd.Trajectory, Process]
 
@@ -205,14 +206,14 @@ SOUND = {
         compression,
     )
 }
-# Each with the words that name its fault.
+# Each with the finding that names its fault.
 MISLEADING = {
-    make.__name__: (make, words)
-    for make, words in (
-        (swapped_in_manual, "swapped"),
-        (swapped_in_automatic, "swapped"),
-        (set_point_as_input, "set point"),
-        (ganged_inputs, "move together"),
-        (constant_set_point, "constant set point"),
+    make.__name__: (make, flaw)
+    for make, flaw in (
+        (swapped_in_manual, Flaw.SWAPPED),
+        (swapped_in_automatic, Flaw.SWAPPED),
+        (set_point_as_input, Flaw.SET_POINT_AS_INPUT),
+        (ganged_inputs, Flaw.GANGED_INPUTS),
+        (constant_set_point, Flaw.CONSTANT_SET_POINT),
     )
 }

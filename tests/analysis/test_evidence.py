@@ -62,6 +62,14 @@ def test_a_late_ramp_checks_nothing_and_the_first_line_gives_the_test():
     assert 70 <= int(wait[1]) <= 95 and "rad/" not in line
 
 
+@pytest.mark.parametrize(("swing", "checked"), [(0.3, True), (2.5, False)])
+def test_a_last_quarter_at_rest_checks_nothing_so_the_fit_must_be_close(swing, checked):
+    data = in_manual(np.repeat([0.0, 5, 0], [50, 150, 600]))
+    upset = swing * np.sin(np.arange(800) / 25) * (np.arange(800) < 500)
+    plant = ddd.Plant(ddd.Trajectory(data.u, data.y[:, 0] + upset))
+    assert "too few to tell" not in repr(plant) and plant.validated is checked
+
+
 def test_only_a_moving_set_point_earns_it_in_automatic():
     disturbance = noise(1500, 0.02)
     steps = in_automatic(np.repeat([0.0, 1, 0, 1, 0], 300), disturbance)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ddd
+from ddd.analysis.evidence import Standing
 
 pytestmark = pytest.mark.filterwarnings("error::ddd.DataWarning")
 
@@ -22,11 +23,20 @@ def test_thermal_gain(thermal):
     assert 0.9 <= ddd.l2_gain(thermal).value <= 1.15
 
 
-def test_thermal_pi(thermal):
-    design = ddd.synthesize(thermal, ddd.PI(), task(0.05, 4), horizon=300)
+def test_thermal_pi_for_the_rows_as_logged(thermal):
+    design = ddd.synthesize(thermal.outside_a_loop, ddd.PI(), task(0.05, 4), horizon=300)
     assert design.status == "feasible" and design.stable
     assert design.level == pytest.approx(0.6, rel=0.1)
-    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.095}, rel=0.1)
+    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.1}, rel=0.1)
+
+
+def test_thermal_gains_allow_for_one_row_and_no_more(thermal):
+    data = thermal.data[0]
+    later = ddd.Plant(ddd.Trajectory(data.u[1:], data.y[:-1], data.dt)).outside_a_loop
+    design = ddd.tune(thermal)
+    assert design.export().standing is Standing.VERIFIED
+    peak = 1.6 * max(ddd.verify(later, design.controller, design.verdict.specs).levels[:2])
+    assert 1.5 < peak < 1.61
 
 
 def test_motor_gain(records):
@@ -72,7 +82,9 @@ def test_two_by_two_records_give_a_diagonal_pi(records, file, columns, gain, spe
 def test_a_step_that_has_settled_gives_its_final_value(records):
     data = ddd.read(records / "gunt_step.txt", inputs=1, outputs=2, time=0)
     rise = (data.y[-100:].mean() - data.y[data.u == data.u[0]].mean()) / np.ptp(data.u)
-    assert ddd.Plant(data).process.gain == pytest.approx(rise, rel=0.04)
+    plant = ddd.Plant(data)
+    assert plant.process.gain == pytest.approx(rise, rel=0.04)
+    assert ddd.tune(plant).export().standing is Standing.VERIFIED
 
 
 def test_a_servo_with_gaps_is_an_integrator(records):

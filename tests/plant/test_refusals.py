@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import ddd
 from benchmarks import field_logs
@@ -51,6 +52,15 @@ def test_swapped_columns_beside_a_moving_set_point_are_called_swapped(name):
     u, y = field_logs.in_automatic(process, np.random.default_rng(0))
     r = np.repeat([0.0, 1.0, 0.0], [process.hold // 4, 2 * process.hold, 2 * process.hold])
     assert refusal(ddd.Trajectory(y + 70, u + 30, process.dt, r=r + 70)) is Flaw.SWAPPED
+
+
+def test_a_set_point_that_the_load_drowns_is_named():
+    process, rng = BATCH["P4 n=3"], np.random.default_rng(0)
+    load = signal.lfilter([1], [1, -0.99], rng.standard_normal(3000))
+    r, noise = np.repeat([0.0, 2.0], 1500), rng.standard_normal(3000)
+    u, y = field_logs.closed_loop(process, field_logs.cautious_pi(process, r), load, noise)
+    data = ddd.Trajectory(u.round(2), y.round(2), process.dt, r=r)[::10]
+    assert refusal(data) is Flaw.SMALL_SET_POINT_MOVES
 
 
 def test_a_step_after_the_first_row_is_no_outlier():

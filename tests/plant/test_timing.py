@@ -73,6 +73,13 @@ def test_steps_by_hand_may_be_a_row_late(late):
     assert TrueLoop.of(LAG, ddd.tune(plant, effort=math.inf).controller).peak < 1.7
 
 
+def test_a_white_test_signal_may_be_a_row_late_too():
+    u = np.sign(noise(400)[::-1])
+    y = LAG.simulate(u) + 0.01 * noise(400)
+    design = ddd.tune(ddd.Plant(ddd.Trajectory(u[:-1], y[1:])), effort=math.inf)
+    assert design.status == "feasible" and TrueLoop.of(LAG, design.controller).peak < 1.7
+
+
 def test_feedthrough_counts_for_passivity_and_not_for_a_loop():
     u = noise(600)[::-1]
     y = signal.lfilter([1, -0.5], [1, -0.9], u) + 0.03 * noise(600)
