@@ -40,7 +40,7 @@ class ColumnForm(Controls):
         timing = [self._time, self._time_unit, self._time_format, self._dt]
         opening = [self._decimal, self._sheet]
         self.reruns = {"open": opening, "read": signals + timing}
-        self.places = {"columns": [widgets.VBox(signals)], "reading": timing + opening}
+        self.places = {"columns": signals, "reading": timing + opening}
         if isinstance(source, Sample):
             self.places = {name: [] for name in self.places}
 
@@ -75,8 +75,7 @@ class ColumnForm(Controls):
         if bool(inputs.value) != bool(outputs.value):
             # In a file with several loops, one tag gives away its partner.
             roles = find_roles(self._table.columns, Roles([*inputs.value], [*outputs.value]))
-            if roles.inputs != roles.outputs:
-                inputs.value, outputs.value = tuple(roles.inputs), tuple(roles.outputs)
+            inputs.value, outputs.value = tuple(roles.inputs), tuple(roles.outputs)
         inputs.rows = outputs.rows = _ROWS
         if not inputs.value or not outputs.value:
             inputs.rows = outputs.rows = min(max(len(inputs.options), _ROWS), _MOST_ROWS)

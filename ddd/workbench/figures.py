@@ -19,7 +19,7 @@ from ddd.workbench.comparison import DESIGN, RUNNING, SIMC, UNWEIGHTED
 from ddd.workbench.controls import listed
 from ddd.workbench.trial import Trial
 
-_KEY: dict[str, Any] = {"fontsize": 8, "frameon": False, "borderaxespad": 0.1, "columnspacing": 1}
+_KEY: dict[str, Any] = {"fontsize": 8, "frameon": False, "columnspacing": 1}
 _LOOKS: dict[str, dict[str, Any]] = {
     DESIGN: LINES[0],
     UNWEIGHTED: {"color": SKY, "linestyle": "-"},
@@ -108,5 +108,4 @@ class ResponseFigure:
             keys |= {str(i + 1): line(i) | {"color": INK} for i in range(len(trial.u))}
         self._figure.legends.clear()
         handles = [Line2D([], [], **look) for look in keys.values()]
-        place = {"loc": "upper left", "bbox_to_anchor": (0.09, 0.96), "ncols": len(keys)}
-        self._figure.legend(handles, list(keys), **place, **_KEY)
+        self._figure.legend(handles, list(keys), loc=(0.1, 0.89), ncols=len(keys), **_KEY)

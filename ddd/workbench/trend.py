@@ -33,6 +33,7 @@ class Trend(TrendFigure, Controls):
 
     def __init__(self, data: Trajectory) -> None:
         super().__init__(data)
+        self._view = self._whole = 0, len(data) - 1
         self._canvas = canvas = Canvas(self.figure)
         FigureManager(canvas, 0).resize(*self.figure.bbox.size)
         canvas.header_visible = canvas.footer_visible = False
@@ -44,7 +45,7 @@ class Trend(TrendFigure, Controls):
         canvas.mpl_connect("button_release_event", self._release)
         # The browser reports no release outside the canvas.
         canvas.mpl_connect("figure_leave_event", self._release)
-        look = {"style": {"button_width": "125px"}, "layout": {"flex": "none", "margin": "2px"}}
+        look = {"style": {"button_width": "135px"}, "layout": {"flex": "none", "margin": "2px"}}
         self._tool = widgets.ToggleButtons(options=[_CUTTING, _ZOOMING], **look)
         whole = widgets.Button(description="Whole log", layout={"width": "90px", "flex": "none"})
         whole.on_click(lambda _: self._zoom(*self._whole))
@@ -52,7 +53,6 @@ class Trend(TrendFigure, Controls):
         # Without a box of its own, a canvas stays on the page when another takes its place.
         tools = widgets.HBox([self._tool, whole, self._readout])
         self.places = {"trend": [widgets.VBox([tools, canvas])]}
-        self._view = self._whole = 0, len(data) - 1
         self._pressed: float | None = None
 
     def watch(self, run: Callable[[str], None]) -> None:

@@ -171,15 +171,17 @@ def test_from_an_upload_to_the_report(app, page, tmp_path):
     assert true_load_iae(2, 200) == pytest.approx(100, rel=0.01)
     assert true_load_iae(float(kp), float(ti)) < 10.7  # that of the SIMC rule
 
+    name, header = download(page, "C header")
+    assert name == "tic101.h" and "float tic101_step(" in header and f"Kp = {kp} " in header
+    name, report = download(page, "Report")
+
+    # A download is not taken for the closing of the tab, so the kernel still answers.
     drawn = panel.locator("canvas").first
     whole = drawn.evaluate("canvas => canvas.toDataURL()")
     page.get_by_role("button", name="Drag to zoom").click()
     drag(page, 0.05, 0.2)
     page.wait_for_function("old => document.querySelector('canvas').toDataURL() != old", arg=whole)
 
-    name, header = download(page, "C header")
-    assert name == "tic101.h" and "float tic101_step(" in header and f"Kp = {kp} " in header
-    name, report = download(page, "Report")
     assert not [x for x in loaded + foreign if x.startswith("http") and "//127.0.0.1:" not in x]
     page.goto("about:blank")
     page.set_content(report)
