@@ -162,7 +162,7 @@ def test_from_an_upload_to_the_report(app, page, tmp_path):
     expect(panel).not_to_contain_text("Warning")
     expect(panel.get_by_label("Kp")).to_have_value("2")
     page.mouse.move(0, 0)
-    # A copy of this picture is figures/panel.png.
+    # figures/panel.png is this picture, cropped.
     look(page, "tic101")
     parts = ".noUi-handle:visible, .ddd-gains, canvas, img:visible, table, a, input:visible"
     for part in panel.locator(parts).all():
