@@ -216,8 +216,9 @@ def test_the_fit_is_drawn_when_it_is_opened(bench):
 
 def test_a_measured_step_test_without_a_header(records):
     bench = ddd.workbench(records / "tclab_steps.xlsx")
-    control(bench, "Time").value = 0
     control(bench, "Actuator").value, control(bench, "Measurement").value = (1,), (2,)
+    assert "set “Time”" in text(bench)
+    control(bench, "Time").value = 0
     assert bench.design.status == "feasible" and TAKE_AWAY in text(bench)
 
 
