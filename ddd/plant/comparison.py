@@ -7,7 +7,8 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.lti.tolerances import ROUNDING
 from ddd.plant.box_jenkins.model import BoxJenkins
-from ddd.plant.model import Model
+from ddd.plant.model import EVIDENCE, Model
+from ddd.plant.polynomials import growth_limit
 from ddd.plant.process_model.likelihood import projected
 from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.noise import FLOOR, Spectra
@@ -15,10 +16,8 @@ from ddd.plant.records import Records, block_averages
 
 # A mode with a smaller pole is gone within three samples.
 _BRIEF = 0.3
-# Scores that differ by less than this are a tie.
-_TIE = 10.0
-# A model that is unlikely in a plant, such as an unstable one, must win by three ties. Without a
-# broadband input it must also leave this share less variance than the process model does.
+# Without a broadband input, a model that is unlikely in a plant, such as an unstable one, must
+# leave this share less variance than the process model does.
 _UNLIKELY = 0.03
 
 
@@ -32,14 +31,16 @@ def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
         # A model pays for the trend only if it needs it.
         without = _misfits([process, other], records, other.block, trend)[0]
         misfits = np.minimum(misfits, without + trend * math.log(size))
-    ours, theirs = misfits + np.array([process.size, other.size]) * math.log(size)
+    process_bic, other_bic = misfits + np.array([process.size, other.size]) * math.log(size)
     fit = other.fits[0]
-    growing = np.abs(fit.poles).max(initial=0.0) > 1 + 3 / fit.length
+    growing = np.abs(fit.poles).max(initial=0.0) > growth_limit(fit.length)
     # Under feedback, feedthrough copies the controller's answer to the disturbance.
     at_once = not (fit.orders.taps[0][0] or records.broadband)
-    if fit.drift_like or growing or at_once:
-        theirs += 3 * _TIE + _UNLIKELY * size * (not records.broadband)
-    return bool(ours < theirs + (-_TIE if records.broadband else _TIE))
+    if fit.drift_like.any() or growing or at_once:
+        other_bic += 3 * EVIDENCE + (0.0 if records.broadband else _UNLIKELY * size)
+    if records.broadband:
+        return bool(process_bic < other_bic - EVIDENCE)
+    return bool(process_bic < other_bic + EVIDENCE)
 
 
 def _misfits(models: list[Model], records: Records, block: int, trend: int) -> tuple[Array, int]:
@@ -52,8 +53,10 @@ def _misfits(models: list[Model], records: Records, block: int, trend: int) -> t
         rows = np.hstack([y - model.predict(u, y) for model in models])
         rows = block_averages(u, rows, block)[1]
         errors.append(rows[min(skip, len(rows) // 2) :].T)
-    top, floor = math.pi * min(block / records.hold(0), 1), ROUNDING if records.broadband else FLOOR
-    noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
+    top = math.pi * min(block / records.hold(0), 1)
+    noise = Spectra(
+        [e.shape[1] for e in errors], top, floor=ROUNDING if records.broadband else FLOOR
+    )
     # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
     poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
     poles = poles[

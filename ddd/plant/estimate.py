@@ -217,7 +217,8 @@ def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
         found = box_jenkins.identify(records, block, max_lag)
     if not candidates or min(found.evidence) < EVIDENCE:
         return candidates[0] if candidates else found
-    return min([found, *candidates], key=lambda model: model.error(records))
+    # Averages lose the fast response, so they must explain clearly more.
+    return candidates[0] if candidates[0].error(records) < 0.9 * found.error(records) else found
 
 
 def _noise_alone(records: Records, name: str) -> DataError:

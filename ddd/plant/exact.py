@@ -13,13 +13,14 @@ from scipy.signal import lfilter
 
 from ddd._arrays import Array
 from ddd._runtime import progress
-from ddd.errors import DataError
+from ddd.errors import DataError, Finding
 from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
-from ddd.plant.box_jenkins.filters import r_factor
+from ddd.plant.kinds import Flaw
 from ddd.plant.model import Model, Rows, realised, resampled
 from ddd.plant.polynomials import from_roots, roots
+from ddd.plant.qr import joint_factor, r_factor
 from ddd.plant.records import Records
 
 # The rows of the Hankel matrix that are factored at once, which bounds the memory.
@@ -29,6 +30,13 @@ _ROWS = 20_000
 _EXACT = 2e-12
 # A double pole on the unit circle moves off it by about the root of that error.
 _ON_CIRCLE = 1e-6
+_COUPLED = Finding(
+    Flaw.DT_NO_MULTIPLE,
+    "exact records of these coupled outputs give the plant only at whole multiples of their "
+    "sampling time.",
+    "Give such a dt, or leave it out.",
+    options={"dt": None},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +53,7 @@ class Behaviour(Model):
         m, rows = self.minimal.shape[1], []
         for i, equation in enumerate(self.equations):
             if np.delete(equation, [*range(m), m + i], axis=1).any():
-                raise DataError(
-                    "exact records of these coupled outputs give the plant only at whole multiples "
-                    "of their sampling time. Give such a dt, or leave it out."
-                )
+                raise DataError(_COUPLED)
             num, den = equation[:, :m].T, np.append(1.0, -equation[1:, m + i])
             # A ramp or a hum that the input does not drive is a factor of both sides.
             if len(factor := _undriven(den, self.minimal.poles)) > 1:
@@ -69,7 +74,7 @@ class Behaviour(Model):
 
 def behaviour(records: Records) -> Behaviour | None:
     """Return the plant, or None if the data fit no lag exactly or do not pin the plant down."""
-    m, p = len(records.u_scale), len(records.y_scale)
+    p, m = records.shape
     signals = [np.hstack(pair) for pair in zip(records.u, records.y, strict=True)]
 
     def supported(depth: int) -> bool:
@@ -89,6 +94,7 @@ def behaviour(records: Records) -> Behaviour | None:
                 break
         else:
             lags = dependent.argmax(axis=0)
+            # Several outputs may share states, which only the shortest equations show.
             for find in (_own_past, _shortest) if p == 1 else (_shortest, _own_past):
                 equations = [find(factor, floor, lags, m, i) for i in range(p)]
                 found = [equation for equation in equations if equation is not None]
@@ -100,10 +106,10 @@ def behaviour(records: Records) -> Behaviour | None:
 def _hankel_factor(signals: list[Array], depth: int, step: int, m: int) -> Array:
     """R of the Hankel matrix's QR, with each record's offset projected out."""
     width = signals[0].shape[1] * depth
-    factors = [np.zeros((width, width))]
+    factors = []
     for w in (w for w in signals if len(w) >= depth):
         windows = np.lib.stride_tricks.sliding_window_view(w, depth, axis=0)[::step].mT
-        weights = _weights(w[:, m:])[depth - 1 :: step, None]
+        weights = _window_weights(w[:, m:])[depth - 1 :: step, None]
         r = np.zeros((0, width + 1))
         for start in range(0, len(windows), _ROWS):
             progress("reading the record")
@@ -111,10 +117,10 @@ def _hankel_factor(signals: list[Array], depth: int, step: int, m: int) -> Array
             rows = np.hstack([np.ones((len(rows), 1)), rows]) * weights[start : start + _ROWS]
             r = r_factor(np.vstack([r, rows]).T)
         factors.append(r[1:, 1:])
-    return r_factor(np.vstack(factors[::-1]).T)
+    return joint_factor(factors)
 
 
-def _weights(y: Array) -> Array:
+def _window_weights(y: Array) -> Array:
     """Rounding grows with an output that explodes, so its late windows must count for less."""
     envelope = np.maximum.accumulate(np.abs(y).max(axis=1))
     quarter, half = envelope[len(y) // 4], envelope[len(y) // 2]
@@ -157,7 +163,10 @@ def _equation(
     factor: Array, floor: Array, columns: Array, target: int, m: int, width: int
 ) -> Array | None:
     """The coefficients that give column `target`, with a row for each age and the newest first."""
-    sums = [columns % width == j for j in range(m + 1)] if width == m + 1 else []
+    sums = []
+    if width == m + 1:
+        # A differentiated input's coefficients sum to 0, and an integrator's own past to 1.
+        sums = [(columns % width == j, 0.0) for j in range(m)] + [(columns % width == m, 1.0)]
     found = _coefficients(factor[:, columns], factor[:, target], floor[target], sums)
     if found is None:
         return None
@@ -216,7 +225,9 @@ def _rounding(own_past: Array) -> float:
     return float(eps * size / abs(polynomial.sum()))
 
 
-def _coefficients(columns: Array, target: Array, floor: float, sums: list[Array]) -> Array | None:
+def _coefficients(
+    columns: Array, target: Array, floor: float, sums: list[tuple[Array, float]]
+) -> Array | None:
     """Least squares that returns zeros, integrators and differentiators exactly.
 
     Rounding would otherwise decide on which side of the unit circle such a pole lies, or give
@@ -236,12 +247,11 @@ def _coefficients(columns: Array, target: Array, floor: float, sums: list[Array]
         if free.all():
             misfit = np.linalg.norm(columns @ theta - target)
             error = min(3 * misfit + 1e-15 * np.abs(theta) @ size, floor)
-            doubt = error * np.linalg.norm(spread, axis=1)
-            if (doubt * size > 1e-4 * max(np.linalg.norm(target), np.abs(theta) @ size)).any():
+            deviation = error * np.linalg.norm(spread, axis=1)
+            if (deviation * size > 1e-4 * max(np.linalg.norm(target), np.abs(theta) @ size)).any():
                 return None
-            free = np.abs(theta) > doubt
-    # The last sum is over the output's own past, and is 1 for an integrator.
-    for members, total in zip(sums, np.arange(len(sums)) == len(sums) - 1, strict=True):
+            free = np.abs(theta) > deviation
+    for members, total in sums:
         direction, miss = members @ spread, theta[members].sum() - total
         if 0 < abs(miss) <= error * np.linalg.norm(direction):
             theta = theta - spread @ direction * miss / (direction @ direction)

@@ -15,6 +15,7 @@ class Flaw(Kind):
     LAG_TOO_SHORT = auto()
     DT_TOO_LONG = auto()
     DT_TOO_SHORT = auto()
+    DT_NO_MULTIPLE = auto()
     # Cause and effect.
     UNRELATED = auto()
     SWAPPED = auto()

@@ -22,6 +22,11 @@ def roots(polynomials: Array) -> Array:
     return real + 1j * imaginary
 
 
+def growth_limit(length: int) -> float:
+    """A smaller pole grows by under e³ in `length` samples, so a record can be filtered by it."""
+    return 1 + 3 / length
+
+
 def from_roots(values: Array) -> Array:
     """The monic polynomials with these roots, which come in conjugate pairs."""
     result = np.zeros((*values.shape[:-1], values.shape[-1] + 1), complex)

@@ -9,6 +9,7 @@ from ddd._arrays import Array
 from ddd.lti.statespace import StateSpace
 from ddd.lti.toeplitz import Convolution
 from ddd.lti.tolerances import TINY
+from ddd.plant.polynomials import growth_limit
 
 # An integrator would sum the smallest offset over a longer record into a visible error.
 _STRETCH = 20_000
@@ -25,10 +26,11 @@ def predict(system: StateSpace, u: Array, y: Array) -> Array:
     gain = _correction(system, length)
     a, drive = system.A - gain @ system.C, np.hstack([system.B - gain @ system.D, gain])
     forced = StateSpace(a, drive, system.C, np.hstack([system.D, np.zeros((p, p))])).markov(length)
-    free = StateSpace(a, np.eye(n), system.C, np.zeros((p, n))).markov(length + 1)[1:] if n else ()
     # An offset on the input of an integrator is a ramp, which the step responses supply.
     unknown = [np.broadcast_to(np.eye(p), (length, p, p)), forced[..., :m].cumsum(axis=0)]
-    basis = np.concatenate([*unknown, free] if n else unknown, axis=-1).reshape(length * p, -1)
+    if n:
+        unknown.append(StateSpace(a, np.eye(n), system.C, np.zeros((p, n))).markov(length + 1)[1:])
+    basis = np.concatenate(unknown, axis=-1).reshape(length * p, -1)
     basis = linalg.orth(basis / (np.linalg.norm(basis, axis=0) + TINY), rcond=1e-12)
     convolve, result = Convolution(forced), np.empty(y.shape)
     for start in np.linspace(0, len(u) - length, count).round().astype(int):
@@ -41,7 +43,7 @@ def predict(system: StateSpace, u: Array, y: Array) -> Array:
 
 def _correction(system: StateSpace, length: int) -> Array:
     """The least observer gain that keeps an unstable simulation near y; zero for other plants."""
-    edge = 1 + 3 / length
+    edge = growth_limit(length)
     if not system.radius > edge:
         return np.zeros(system.C.T.shape)
     t, q, k = linalg.schur(system.A, sort=lambda re, im: math.hypot(re, im) > edge)

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
-from ddd.plant.polynomials import roots
+from ddd.plant.polynomials import from_roots, roots
+
+ONE = np.ones(1)
 
 
-def mirrored(polynomial: Array, radius: float) -> Array:
+def mirrored(polynomial: Array, radius: float = 0.999) -> Array:
     """Reflect the roots beyond `radius` into the circle."""
     if np.abs(polynomial[1:]).sum() < radius ** len(polynomial):
         return polynomial
@@ -18,33 +19,34 @@ def mirrored(polynomial: Array, radius: float) -> Array:
     outside = np.abs(found) > radius
     if not outside.any():
         return polynomial
-    return np.real(np.poly(np.where(outside, radius**2 / found.conj(), found)))
+    return from_roots(np.where(outside, radius**2 / found.conj(), found))
 
 
-def predictor_poles(f: Array, pieces: Sequence[tuple[Array, Array]]) -> Array:
-    """F̃. Growth too slow for a record stays, so the misfit is smooth at an integrator."""
-    return mirrored(f, 1 + 3 / max(len(y) for _, y in pieces))
-
-
-def delayed(signal: Array, delays: Sequence[int]) -> Array:
-    rows = np.zeros((len(delays), len(signal)))
-    for row, delay in zip(rows, delays, strict=True):
-        row[delay:] = signal[: max(len(signal) - delay, 0)]
+def delayed(*groups: tuple[Array, Sequence[int]]) -> Array:
+    """A row for each delay of each (signal, delays). The signals are zero before they begin."""
+    length = len(groups[0][0])
+    pairs = [(signal, delay) for signal, delays in groups for delay in delays]
+    rows = np.zeros((len(pairs), length))
+    for i, (signal, delay) in enumerate(pairs):
+        rows[i, delay:] = signal[: max(length - delay, 0)]
     return rows
 
 
-def transients(poles: Array, count: int, length: int) -> Array:
-    """What an offset and `count` − 1 initial conditions leave after the filter 1/poles."""
-    sources = np.ones((2, length))
+def times(polynomial: Array, signal: Array) -> Array:
+    return np.convolve(signal, polynomial)[: len(signal)]
+
+
+def over(polynomial: Array, signals: Array) -> Array:
+    return lfilter(ONE, polynomial, signals) if len(polynomial) > 1 else signals
+
+
+def responses(poles: Array, signals: Array) -> Array:
+    """Those of 1/poles to a step, an impulse and each signal.
+
+    An offset leaves the first, and an initial state leaves delayed copies of the second.
+    """
     # Not zero: a decay into denormal numbers slows the arithmetic a hundredfold.
-    sources[1, 1:] = 1e-100
-    step, impulse = lfilter([1.0], poles, sources)
-    return np.vstack([step, delayed(impulse, range(count - 1))])
-
-
-def r_factor(rows: Array) -> Array:
-    """The square R of the QR factorisation of rowsᵀ."""
-    size = len(rows)
-    if rows.shape[1] < size:
-        rows = np.pad(rows, ((0, 0), (0, size - rows.shape[1])))
-    return np.triu(lapack.dgeqrf(rows.T)[0][:size])
+    sources = np.full((2 + len(signals), signals.shape[1]), 1e-100)
+    sources[0], sources[1, 0] = 1.0, 1.0
+    sources[2:] += signals
+    return over(poles, sources)

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ddd._arrays import Array
 from ddd.lti.tolerances import TINY
-from ddd.plant.box_jenkins import modes
-from ddd.plant.box_jenkins.filters import r_factor
+from ddd.plant.box_jenkins.filters import ONE
 from ddd.plant.polynomials import roots
+from ddd.plant.qr import r_factor
+
+# Drift fills about this many of a record's cosine components. So a pole is slow if it decays at
+# under this many times 1 / (samples in the record), and a zero within that distance is beside it.
+_DRIFT_BAND = 14.0
 
 
 class Orders(NamedTuple):
@@ -33,6 +38,10 @@ class Orders(NamedTuple):
         return self.order + sum(map(len, self.taps))
 
     @property
+    def size(self) -> int:
+        return self.plant_size + sum(self.noise)
+
+    @property
     def skipped(self) -> int:
         """Outputs this early answer to inputs from before the record, and are left out."""
         return 0 if self.at_rest else max((taps[0] for taps in self.taps), default=0)
@@ -49,8 +58,8 @@ class Polynomials(NamedTuple):
     """The monic polynomials in z⁻¹ that are iterated."""
 
     F: Array
-    C: Array
-    D: Array
+    C: Array = ONE
+    D: Array = ONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +95,37 @@ class Fit:
         return roots(self.monic.F)
 
     @cached_property
-    def suspects(self) -> Array:
-        """How much each pole looks like drift, from 0 to 1."""
-        return modes.drift_like(self.b, self.orders.taps, self.poles, self.length)
+    def drift_like(self) -> Array:
+        return self.drift_likeness(self.b, self.poles)
 
-    @cached_property
-    def drift_like(self) -> float:
-        """How many do, with those that grow counted twice."""
-        return float(np.sum(self.suspects * (1 + (np.abs(self.poles) > 1))))
+    def numerators(self, b: Array) -> list[Array]:
+        """A `b` of these orders, or a stack of them, split by input."""
+        ends = accumulate((len(taps) for taps in self.orders.taps), initial=0)
+        return [b[..., start:stop] for start, stop in pairwise(ends)]
+
+    def distance_to_zero(self, b: Array, poles: Array) -> Array:
+        """From each pole to a zero that all inputs share, by one step of Newton's method."""
+        values, slopes = np.zeros((2, *poles.shape))
+        for numerator in self.numerators(b):
+            value = slope = np.zeros_like(poles)
+            for coefficient in numerator.T:
+                value, slope = value * poles + coefficient[..., None], slope * poles + value
+            values, slopes = values + np.abs(value) ** 2, slopes + np.abs(slope) ** 2
+        return np.sqrt(values / (slopes + TINY))
+
+    def drift_likeness(self, b: Array, poles: Array) -> Array:
+        """From 0 to 1: how far each pole is both slow for the record and beside a zero.
+
+        Such a pole does little to the response, but its free transient imitates any drift. Fits
+        grow these pairs readily, and the static gain and the stability then hang on them.
+        """
+        rate, band = 1 - np.abs(poles), _DRIFT_BAND / self.length
+        slow = np.clip(2 - rate / min(band, 0.025), 0, 1)
+        beside = self.distance_to_zero(b, poles) < min(band, 0.1) + np.maximum(-rate, 0) / 10
+        # Where the input has little power, a growing oscillation or a lasting one at the Nyquist
+        # frequency fits noise just as freely, without any zero.
+        ringing = (poles.real < -0.9) | ((rate < 0) & (np.abs(poles.imag) > 0.05))
+        return slow * (beside | ringing)
 
     @cached_property
     def noise_dip(self) -> float:

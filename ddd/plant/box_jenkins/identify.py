@@ -8,8 +8,7 @@ from scipy.signal import lfilter
 from ddd.plant.box_jenkins import initial
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
-from ddd.plant.model import EVIDENCE
-from ddd.plant.records import Piece, cut, most_excited, starts_at_rest
+from ddd.plant.records import RICH, STILL, Piece, cut, most_excited, starts_at_rest
 
 # What a free initial state, and then any dead time, can gain by fitting noise.
 _CHANCE = 20.0
@@ -22,23 +21,23 @@ def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
     earliest = [int(fed_back) for fed_back in initial.feedback(sample)]
     selection = Selection(sample, max_lag, earliest).explored()
-    if any(direct := [_acts_at_once(selection, j) for j in range(len(earliest))]):
-        earliest = [
-            0 if at_once else delay for delay, at_once in zip(earliest, direct, strict=True)
-        ]
+    earliest = [int(delay and not _acts_at_once(selection, j)) for j, delay in enumerate(earliest)]
+    if earliest != selection.earliest:
         selection = Selection(sample, max_lag, earliest).explored()
     evidence = selection.evidence()
-    # A free initial state can imitate the answer to an early step. If that leaves the matter in
-    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it. Plants
-    # with several signals need this, since they have no process model.
-    if evidence < PLAIN and sample is pieces and all(starts_at_rest(u.T).all() for u, _ in pieces):
-        rested = Selection(pieces, max_lag, earliest, at_rest=True).explored()
-        if rested.fits and rested.best < selection.best + _CHANCE * (evidence < EVIDENCE):
-            return rested, rested.evidence()
     if sample is not pieces and selection.fits:
         best, selection = selection.fits[0], Selection(cut(pieces), max_lag, earliest)
         selection.attempt(best.orders, best.monic)
         selection.climb()
+    # A free initial state can imitate the answer to an early step. If that leaves the matter in
+    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it. Plants
+    # with several signals need this, since they have no process model.
+    elif all(starts_at_rest(u.T).all() for u, _ in pieces):
+        late_moves = np.max([np.ptp(u[:, min(RICH, len(y) - 1) :], axis=1) for u, y in pieces], 0)
+        if evidence < PLAIN or late_moves.min() < STILL:
+            rested = Selection(pieces, max_lag, earliest, at_rest=True).explored()
+            if rested.best < selection.best + _CHANCE:
+                return rested, rested.evidence()
     return selection, evidence
 
 
@@ -47,7 +46,7 @@ def _acts_at_once(selection: Selection, j: int) -> bool:
 
     Feedback is negative, so the controller's inverse pulls against the plant's step response.
     """
-    if not selection.earliest[j] or not selection.fits:
+    if not selection.fits:
         return False
     best = selection.fits[0]
     taps = list(best.orders.taps)

@@ -1,102 +1,90 @@
 """The model orders one step from a fit, each with polynomials to start its own fit from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.plant import polynomials
-from ddd.plant.box_jenkins import modes
 from ddd.plant.box_jenkins.filters import mirrored
 from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
+from ddd.plant.polynomials import from_roots, roots
 
 MAX_ORDER = 10
 _MAX_NOISE_ORDER = 4
+# A zero within this distance of a pole may cancel it.
+_CANCELLING = 0.2
 
-_Candidate = tuple[Orders, *tuple[Polynomials, ...]]
-
-
-def neighbours(found: Fit) -> Iterator[_Candidate]:
-    yield from _other_noise(found)
-    if found.orders.taps:
-        yield from _other_taps(found)
-        yield from _more_poles(found)
-        yield from _fewer_poles(found)
+_Candidate = tuple[Orders, Iterable[Polynomials]]
 
 
-def _other_noise(found: Fit) -> Iterator[_Candidate]:
-    (order, taps, (nc, nd), _), (f, c, d) = found.orders, found.monic
-    for more_c, more_d in ((1, 1), (0, 1), (1, 0), (-1, -1), (-1, 0), (0, -1)):
-        noise = nc + more_c, nd + more_d
-        if min(noise) >= 0 and max(noise) <= _MAX_NOISE_ORDER:
-            starts = (
-                Polynomials(
-                    f, mirrored(_resized(c, noise[0], r), 0.999), _resized(d, noise[1], 1.05 * r)
-                )
-                for r in ((0.5, 0.9) if more_c == more_d == 1 else (0.0,))
-            )
-            yield Orders(order, taps, noise), *starts
+class Step(NamedTuple):
+    """What is added to the degrees of F, C and D, and to an input's first and last delay."""
+
+    f: int = 0
+    c: int = 0
+    d: int = 0
+    first: int = 0
+    last: int = 0
 
 
-def _other_taps(found: Fit) -> Iterator[_Candidate]:
-    order, taps, noise, _ = found.orders
-    for j in range(len(taps)):
-        for first, last in ((1, 0), (0, -1), (-1, 0), (0, 1), (1, 1), (-1, -1)):
-            if span := _moved(taps[j : j + 1], first, last):
-                yield Orders(order, taps[:j] + span + taps[j + 1 :], noise), found.monic
+_CANCEL = Step(f=-1, last=-1)
+# Fewer parameters, then as many, then more.
+STEPS = (
+    *(Step(c=-1), Step(d=-1), Step(last=-1), Step(first=1)),
+    *(_CANCEL, Step(f=-1), Step(f=-1, first=1)),
+    *(Step(first=-1, last=-1), Step(first=1, last=1)),
+    *(Step(c=1, d=1), Step(d=1), Step(c=1), Step(first=-1), Step(last=1)),
+    *(Step(f=1), Step(f=1, last=1)),
+)
 
 
-def _more_poles(found: Fit) -> Iterator[_Candidate]:
-    (order, taps, noise, _), (f, c, d) = found.orders, found.monic
-    for first, last in ((0, 0), (0, 1), (-1, 0), (-1, -1)):
-        if order < MAX_ORDER and (spans := _moved(taps, first, last)):
-            # Without a further tap no zero can offset a slow pole.
-            roots = (0.0, 0.6, 0.95) if last > first else (0.0,)
-            starts = (Polynomials(_resized(f, order + 1, r), c, d) for r in roots)
-            yield Orders(order + 1, spans, noise), *starts
-
-
-def _fewer_poles(found: Fit) -> Iterator[_Candidate]:
-    (order, taps, (nc, nd), _), (f, c, d) = found.orders, found.monic
-    if not order:
+def neighbours(found: Fit, step: Step) -> Iterator[_Candidate]:
+    order, taps, (nc, nd), _ = found.orders
+    order, nc, nd = order + step.f, nc + step.c, nd + step.d
+    if not (0 <= order <= MAX_ORDER and 0 <= min(nc, nd) <= max(nc, nd) <= _MAX_NOISE_ORDER):
         return
-    # The fastest pole is the first to spare, or else one that alternates in sign.
-    starts = [Polynomials(_resized(f, order - 1), c, d)]
-    if found.poles.real.min() < -0.5:
-        starts.append(Polynomials(_polynomial(np.sort(found.poles)[1:]), c, d))
-    for first, last in ((0, -1), (1, 0), (0, 0)):
-        if spans := _moved(taps, first, last):
-            yield Orders(order - 1, spans, (nc, nd)), *starts
-    # The pole that a zero most nearly cancels may be nothing, or belong to the disturbance.
-    distance = modes.distance_to_zero(found.b, taps, found.poles)
-    weakest = found.poles[np.argmin(distance * (1 - found.suspects))]
-    gone = (found.poles == weakest) | (found.poles == weakest.conj())
-    count, rest = int(gone.sum()), _polynomial(found.poles[~gone])
-    spans = tuple(span[: max(len(span) - count, 1)] for span in taps)
-    if distance.min() < 0.2:
-        yield Orders(order - count, spans, (nc, nd)), Polynomials(rest, c, d)
+    if step == _CANCEL and taps:
+        yield from _without_cancelled_pole(found)
+    moved = tuple(range(x.start + step.first, x.stop + step.last) for x in taps)
+    # The poles are shared, so all inputs move with them. Otherwise each moves alone.
+    choices = [moved]
+    if not step.f and moved != taps:
+        choices = [(*taps[:j], own, *taps[j + 1 :]) for j, own in enumerate(moved)]
+    for spans in filter(all, choices):
+        yield Orders(order, spans, (nc, nd)), _starts(found, step)
+
+
+def _starts(found: Fit, step: Step) -> Iterator[Polynomials]:
+    """A new root starts at zero, unless it comes with another that nearly cancels it."""
+    f, c, d = found.monic
+    paired = step.c + step.d == 2 or step.f + step.last == 2
+    for root in (0.5, 0.9) if paired else (0.0,):
+        pole = 1.05 * root
+        zeros = mirrored(_resized(c, step.c, root))
+        yield Polynomials(_resized(f, step.f, pole), zeros, _resized(d, step.d, pole))
+
+
+def _without_cancelled_pole(found: Fit) -> Iterator[_Candidate]:
+    """The pole that a zero most nearly cancels may be nothing, or belong to the disturbance."""
+    (order, taps, (nc, nd), _), (_, c, d), poles = found.orders, found.monic, found.poles
+    distance = found.distance_to_zero(found.b, poles) * (1 - found.drift_like)
+    if distance.min() < _CANCELLING:
+        weakest = poles[distance.argmin()]
+        gone = (poles == weakest) | (poles == weakest.conj())
+        count, f = int(gone.sum()), from_roots(poles[~gone])
+        fewer = Orders(order - count, tuple(x[: max(len(x) - count, 1)] for x in taps), (nc, nd))
+        yield fewer, [Polynomials(f, c, d)]
+        inside = poles[gone] / max(abs(weakest), 1.0)
+        c, d = np.convolve(c, from_roots(0.95 * inside)), np.convolve(d, from_roots(inside))
         if max(nc, nd) + count <= _MAX_NOISE_ORDER:
-            inside = found.poles[gone] / max(abs(weakest), 1.0)
-            more_c, more_d = _polynomial(0.95 * inside), _polynomial(inside)
-            start = Polynomials(rest, np.convolve(c, more_c), np.convolve(d, more_d))
-            yield Orders(order - count, spans, (nc + count, nd + count)), start
+            yield fewer._replace(noise=(nc + count, nd + count)), [Polynomials(f, c, d)]
 
 
-def _resized(polynomial: Array, degree: int, root: float = 0.0) -> Array:
+def _resized(polynomial: Array, change: int, root: float) -> Array:
     """The polynomial with `root` added, or with its smallest root removed."""
-    if degree >= len(polynomial):
+    if change > 0:
         return np.convolve(polynomial, [1.0, -root])
-    if degree == len(polynomial) - 1:
-        return polynomial
-    roots = polynomials.roots(polynomial)
-    return _polynomial(roots[np.argsort(np.abs(roots))[1:]])
-
-
-def _moved(taps: tuple[range, ...], first: int, last: int) -> tuple[range, ...]:
-    """The taps with both ends moved; none if that leaves an input without any, or acausal."""
-    spans = tuple(range(span.start + first, span.stop + last) for span in taps)
-    return spans if all(span and span.start >= 0 for span in spans) else ()
-
-
-def _polynomial(roots: Array) -> Array:
-    return np.atleast_1d(np.real(np.poly(roots)))
+    if change < 0:
+        return from_roots(np.array(sorted(roots(polynomial), key=abs)[1:]))
+    return polynomial

@@ -6,6 +6,7 @@ narrow. So the noise model is varied, and each variant is weighed by its restric
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -18,11 +19,10 @@ from ddd.plant.records import Piece
 
 # In standard deviations, towards more noise at low frequencies.
 _EDGES = np.array([-2.25, -0.75, 0.75, 2.25, 3.75, 5.25])
-# A relative doubt about that noise level which no interval would feel.
-_SURE = 0.08
-# In misfit. Slower variants stop at the first whose weight is under a tenth of the largest.
-# One that fits worse by the second number has left the optimum.
-_FADED, _LOST = 5.0, 40.0
+# A relative deviation of that noise level which no interval would feel.
+_NEGLIGIBLE = 0.08
+# A variant whose misfit is worse by this much has left the optimum.
+_LOST = 40.0
 
 
 def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[Fit], Array]:
@@ -35,14 +35,12 @@ def variants(pieces: Sequence[Piece], found: Fit, thorough: bool) -> tuple[list[
     last = max(-found.monic.D.sum() / towards_walk, 0.0) if towards_walk < 0 else np.inf
     edges = np.unique(np.minimum(_EDGES if thorough else np.array([0.0, 3.0]), last))
     fits, costs = [], []
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
+    for low, high in pairwise(edges):
         start = moved(found.monic, step * (low + high) / 2)
         refit = fit(pieces, found.orders, start, fixed_noise=True) if low + high else found
         if refit is not None and refit.misfit < found.misfit + _LOST:
             fits.append(refit)
             costs.append(_restricted_misfit(refit, pieces) - 2 * np.log(high - low))
-            if costs[-1] > min(costs) + _FADED:
-                break
     return (fits, special.softmax(-np.array(costs) / 2)) if fits else ([found], np.ones(1))
 
 
@@ -56,10 +54,10 @@ def _one_deviation(found: Fit) -> Array | None:
     of_c, of_d = (powers[1 : len(x)] / (powers[: len(x)] @ x) for x in (c, d))
     spread = np.linalg.pinv(found.information[size:, size:]) * np.sqrt(found.variance)
     slope = np.append(of_c, -of_d).real @ spread
-    doubt = np.linalg.norm(slope)
-    if not doubt > _SURE:
+    deviation = np.linalg.norm(slope)
+    if not deviation > _NEGLIGIBLE:
         return None
-    return np.append(np.zeros(found.orders.order), spread @ slope / doubt)
+    return np.append(np.zeros(found.orders.order), spread @ slope / deviation)
 
 
 def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
@@ -69,10 +67,10 @@ def _restricted_misfit(found: Fit, pieces: Sequence[Piece]) -> float:
     """
     assert found.information is not None
     pivots = np.abs(np.diag(found.information))[: found.orders.plant_size]
-    forgetting = abs(found.monic.D.sum() / found.monic.C.sum())
-    prior = 2 * np.log(forgetting + 2 / found.length)
-    # Noise with a memory of 1/forgetting samples gives one independent reading per memory. So the
-    # information on the offset, and on each transient, is its duration times `forgetting`.
+    decay = abs(found.monic.D.sum() / found.monic.C.sum())
+    prior = 2 * np.log(decay + 2 / found.length)
+    # Noise with a memory of 1/`decay` samples gives one independent reading per memory. So the
+    # information on the offset, and on each transient, is its duration times `decay`.
     lifetimes = np.append(1 / (np.abs(1 - found.poles) + 1 / found.length), found.length)
-    nuisances = len(pieces) * np.log1p(lifetimes * forgetting / 2).sum()
+    nuisances = len(pieces) * np.log1p(lifetimes * decay / 2).sum()
     return float(found.misfit + 2 * np.log(pivots + TINY).sum() + nuisances + prior)

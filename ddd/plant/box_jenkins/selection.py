@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -10,33 +9,27 @@ from ddd._arrays import Array
 from ddd._runtime import progress
 from ddd.limits import MAX_LAG
 from ddd.plant.box_jenkins import initial
-from ddd.plant.box_jenkins.filters import mirrored
+from ddd.plant.box_jenkins.filters import ONE
 from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
-from ddd.plant.box_jenkins.neighbours import MAX_ORDER, neighbours
+from ddd.plant.box_jenkins.neighbours import MAX_ORDER, STEPS, Step, neighbours
 from ddd.plant.box_jenkins.pem import evaluate, fit
+from ddd.plant.model import EVIDENCE
 from ddd.plant.records import Piece
 
 # In samples. A longer dead time is fitted on block averages.
 MAX_DEAD_TIME = 60
-_ONE = np.ones(1)
-# In parameters: the cost of an initial state, and of a pole that looks like drift.
-_STATE = 0.5
+# A lead in BIC that leaves no doubt.
+PLAIN = 100.0
+# What a pole that looks like drift costs, in parameters. Left free, such poles spoil the static
+# gain and the stability of drifting records.
 _DRIFT = 3.0
 # The fit of offset and slow poles empties the lowest frequencies of the residuals. A noise model
-# can copy that dip, and would then promise too much at just those frequencies.
-_HOLE = 6.0
-# Evidence for the effect of the input that leaves no doubt.
-PLAIN = 100.0
-# A fit within the first distance of the best score is not tried again from another start. One that
-# cannot come within the second would get under one of the sampled models, and is given up.
-_CONTENDER, _HOPELESS = 15.0, 12.0
+# can copy that dip, and then promises too much there. This is the cost of a dip by a factor of e.
+_DIP = 6.0
 
 
 class Selection:
-    """All orders tried on one output, ranked by the Bayesian information criterion.
-
-    `earliest` is the least delay with which each input may act.
-    """
+    """All orders tried on one output. `earliest` is the least delay with which each input acts."""
 
     def __init__(
         self, pieces: Sequence[Piece], max_lag: int, earliest: Sequence[int], at_rest: bool = False
@@ -44,128 +37,106 @@ class Selection:
         self.pieces, self.earliest = pieces, earliest
         self._max_lag, self._at_rest = max_lag, at_rest
         self._samples = sum(len(y) for _, y in pieces)
-        self._tried: dict[Orders, Fit | None] = {}
+        self._price = math.log(self._samples)
+        self._tried: dict[Orders, tuple[float, Fit]] = {}
         self.best = math.inf
 
     @property
     def fits(self) -> list[Fit]:
         """The best first."""
-        found = (f for f in self._tried.values() if f is not None)
-        return sorted(found, key=self.score)
+        return [found for _, found in sorted(self._tried.values(), key=lambda pair: pair[0])]
 
-    def score(self, found: Fit, price: float | None = None, wary: bool = True) -> float:
-        """The misfit, plus `price` for each parameter and more for what is unlikely in a plant.
-
-        If `wary`, a pole that looks like drift must also explain a tenth of the variance.
-        """
-        each = max(_DRIFT * math.log(self._samples), wary * 0.1 * self._samples)
-        charge = self._charge(found.orders, price) + _HOLE * found.noise_dip
-        return found.misfit + charge + each * found.drift_like
-
-    def _charge(self, orders: Orders, price: float | None = None) -> float:
-        size = orders.plant_size + sum(orders.noise) + _STATE * orders.nuisances
-        charge = size * (math.log(self._samples) if price is None else price)
-        # Leaving samples out changes the misfit by chance, with this deviation.
-        charge += 1.5 * math.sqrt(2 * max(orders.skipped, 1))
-        for taps in orders.taps:
-            # The best of many dead times fits some noise, and few sampled plants have feedthrough.
-            charge += math.log(taps[0]) if taps[0] else 3.0
-        return charge
+    def score(self, found: Fit, price: float) -> float:
+        """The misfit, plus `price` for each parameter, plus the cost of imitating a disturbance."""
+        imitation = _DRIFT * self._price * found.drift_like.sum() + _DIP * found.noise_dip
+        return float(found.misfit + _charge(found.orders, price) + imitation)
 
     def attempt(self, orders: Orders, *starts: Polynomials) -> None:
-        """Fit these orders from the most promising start, unless they have done better before."""
+        """Fit these orders, unless they are ruled out or have done about as well as any before."""
         orders = orders._replace(at_rest=self._at_rest)
-        known = self._tried.get(orders)
-        if orders.lag > self._max_lag or (known is None and orders in self._tried):
-            return
-        if any(taps[0] < least for taps, least in zip(orders.taps, self.earliest, strict=True)):
+        known = self._tried[orders][0] if orders in self._tried else math.inf
+        too_early = (x.start < least for x, least in zip(orders.taps, self.earliest, strict=True))
+        if orders.lag > self._max_lag or any(too_early) or known < self.best + EVIDENCE:
             return
         progress("fitting the record")
-        if known is not None and self.score(known) < self.best + _CONTENDER:
-            return
-        if len(starts) > 1 or known is not None:
-            trials = (evaluate(self.pieces, orders, start) for start in starts)
-            first = min((t.fit for t in trials if t), key=lambda f: f.misfit, default=None)
-            if first is None or (known is not None and first.misfit > known.misfit - 1):
-                return
-            starts = (first.monic,)
-        found = fit(self.pieces, orders, starts[0], self.best + _HOPELESS - self._charge(orders))
-        self._tried[orders] = found or known
-        if found is not None:
-            self.best = min(self.best, self.score(found))
+        found = fit(self.pieces, orders, *starts, target=self.best - _charge(orders, self._price))
+        if found is not None and (score := self.score(found, self._price)) < known:
+            self._tried[orders], self.best = (score, found), min(self.best, score)
 
     def explored(self) -> "Selection":
-        self._raise_order()
-        self.climb()
-        return self
-
-    def _raise_order(self) -> None:
-        """Raise the order until it stops paying, finding the dead times anew each time."""
+        """Raise the order until it stops paying, with new dead times each time. Then `climb`."""
         length = max(len(y) for _, y in self.pieces)
         for order in range(1, min(MAX_ORDER, self._max_lag) + 1):
             longest = min(MAX_DEAD_TIME + 1, length // 3, self._max_lag - order + 1)
-            guesses = [Polynomials(np.poly([0.8] * min(order, 2)), _ONE, _ONE)]
-            guesses += [found.monic for found in self.fits[:1]]
+            self._take(Step(f=1))
+            guesses = [found.monic for found in self.fits[:1]]
+            if order <= 2 or not guesses:
+                guesses.insert(0, Polynomials(np.poly([0.8] * min(order, 2))))
+            else:
+                # More poles only take over some of the dead time.
+                longest = min(longest, max(taps.stop for taps in self.fits[0].orders.taps))
             for guess in guesses:
                 f, delays = initial.poles_and_delays(
                     self.pieces, order, guess, self.earliest, longest, self._at_rest
                 )
                 self._from_poles(f, tuple(range(d, d + order) for d in delays))
-            if self.fits and order >= self.fits[0].orders.order + 2 + (order < 4):
+            if self.fits and order >= self.fits[0].orders.order + 2:
                 break
         static = tuple(range(delay, delay + 1) for delay in self.earliest)
-        self.attempt(Orders(0, static, (0, 0)), _plain(_ONE))
+        self.attempt(Orders(0, static, (0, 0)), Polynomials(ONE))
+        self.climb()
+        return self
 
     def climb(self) -> None:
-        """Move to the best neighbouring orders for as long as there is a better one."""
-        visited = set()
-        while self.fits:
-            leaders = (min(self.fits, key=partial(self.score, wary=w)) for w in (True, False))
-            current = next((found for found in leaders if found not in visited), None)
-            if current is None:
-                break
-            visited.add(current)
-            for orders, *starts in neighbours(current):
-                self.attempt(orders, *starts)
+        """Move to the first neighbouring orders that are better, until none are."""
+        before, steps = math.inf, list(STEPS)
+        while self.best < before:
+            before = self.best
+            for step in steps:
+                self._take(step)
+                if self.best < before:
+                    # A dead time often moves by many samples, so the same step goes first again.
+                    steps.insert(0, steps.pop(steps.index(step)))
+                    break
+
+    def _take(self, step: Step) -> None:
+        for orders, starts in neighbours(self.fits[0], step) if self.fits else ():
+            self.attempt(orders, *starts)
 
     def evidence(self) -> float:
         """By how much the best fit beats all explanations of the output that need no input."""
         if not self.fits:
             return -math.inf
         best = self.fits[0]
-        (order, _, (nc, nd), _), (f, c, d) = best.orders, best.monic
         same = [(u[:0], y[best.orders.skipped :]) for u, y in self.pieces]
         alone = Selection([piece for piece in same if len(piece[1])], MAX_LAG, (), self._at_rest)
+        own = best.misfit * alone._samples / self._samples + _charge(best.orders, self._price)
 
         def lead() -> float:
-            costs = (x.misfit + alone._charge(x.orders) for x in alone.fits)
-            own = best.misfit * alone._samples / self._samples + self._charge(best.orders)
+            costs = (x.misfit + _charge(x.orders, alone._price) for x in alone.fits)
             return min(costs, default=math.inf) - own
 
-        alone.attempt(Orders(order, (), (nc, nd)), best.monic)
-        both = Polynomials(_ONE, np.convolve(c, mirrored(f, 0.95)), np.convolve(d, f))
-        alone.attempt(Orders(0, (), (nc + order, nd + order)), both)
-        for degree in (1, 2):
-            starts = (
-                Polynomials(_ONE, np.poly([r] * degree), np.poly([0.99] * degree)) for r in (0, 0.7)
-            )
-            alone.attempt(Orders(0, (), (degree, degree)), *starts)
+        # The same model without its inputs, and a slow disturbance.
+        alone.attempt(best.orders._replace(taps=()), best.monic)
+        slow = (Polynomials(ONE, np.poly([zero] * 2), np.poly([0.99] * 2)) for zero in (0, 0.7))
+        alone.attempt(Orders(0, (), (2, 2)), *slow)
         if lead() < 3 * PLAIN:
-            alone._from_poles(_ONE, ())
+            alone._from_poles(ONE, ())
             alone.climb()
         return lead()
 
     def _from_poles(self, f: Array, taps: tuple[range, ...]) -> None:
         white = Orders(len(f) - 1, taps, (0, 0), self._at_rest)
-        rough = evaluate(self.pieces, white, _plain(f))
-        if rough is None:
-            return
-        noise = initial.first_noise_model(rough.residuals)
-        if noise is None:
-            self.attempt(white, _plain(f))
-        else:
-            self.attempt(white._replace(noise=(1, 1)), Polynomials(f, *noise))
+        if rough := evaluate(self.pieces, white, Polynomials(f)):
+            c, d = initial.first_noise_model(rough.residuals)
+            self.attempt(white._replace(noise=(len(c) - 1, len(d) - 1)), Polynomials(f, c, d))
 
 
-def _plain(f: Array) -> Polynomials:
-    return Polynomials(f, _ONE, _ONE)
+def _charge(orders: Orders, price: float) -> float:
+    """`price` for each parameter, and −2·log of a prior on each input's delay.
+
+    Delays are as likely to be of one order of magnitude as another. Few sampled plants have
+    feedthrough, so it counts as a further parameter.
+    """
+    priors = (2 * math.log(taps.start) if taps.start else price for taps in orders.taps)
+    return price * orders.size + sum(priors)

@@ -1,7 +1,7 @@
 """The choice of a process model for one input and one output: its rate, its start and its form."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -135,12 +135,10 @@ def _fitted(
     else:
         fits, routes, afresh = _refitted(likelihood, fits), [], _two_lags(likelihood, starts)
         # Mostly this finds the same two lags again, and would go on to the same richer forms.
-        if _wins(afresh[1], fits[1]) and not math.isclose(
-            afresh[1].misfit, fits[1].misfit, abs_tol=1
-        ):
+        if abs(afresh[1].misfit - fits[1].misfit) > 1 and _wins(afresh[1], fits[1]):
             routes.append((likelihood, _richer_forms(likelihood, *afresh)))
         if most := _highest_degree(pieces):
-            routes.append(_with_trend(likelihood, starts, most))
+            routes += _with_trend(likelihood, starts, most)
         for route in routes:
             if _wins(_best(*route), _best(likelihood, fits)):
                 likelihood, fits = route
@@ -188,13 +186,16 @@ def _highest_degree(pieces: Sequence[Piece]) -> int:
     return min(crossings, _DEGREES[-1]) if crossings >= _DEGREES[1] else 0
 
 
-def _with_trend(likelihood: Likelihood, starts: Array, most: int) -> tuple[Likelihood, list[Fit]]:
-    """Least squares beside a trend of degree `most`, then the noise model with the best degree."""
-    fits = _all_forms(replace(likelihood, trend=most, ceiling=1), starts)
+def _with_trend(
+    likelihood: Likelihood, starts: Array, most: int
+) -> Iterator[tuple[Likelihood, list[Fit]]]:
+    """Least squares beside a trend of degree `most`, then the noise model, if a trend helps it."""
+    detrended = replace(likelihood, trend=most, ceiling=1)
+    one, two = _two_lags(detrended, starts)
     choices = [replace(likelihood, trend=degree) for degree in {min(x, most) for x in _DEGREES}]
-    plain = [_best(likelihood, fits)]
-    best = min(choices, key=lambda x: _best(x, _refitted(x, plain, range(4))).misfit)
-    return best, _refitted(best, fits)
+    best = min(choices, key=lambda x: _best(x, _refitted(x, [two], range(4))).misfit)
+    if best.trend:
+        yield best, _refitted(best, _richer_forms(detrended, one, two))
 
 
 def _two_lags(likelihood: Likelihood, starts: Array) -> tuple[Fit, Fit]:

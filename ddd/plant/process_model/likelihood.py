@@ -131,7 +131,7 @@ class Likelihood:
             return found
         favourite = 0
         for iteration in range(30):
-            settled = _SETTLED * max(self._overconfidence(found.residuals), 1 + iteration // 10)
+            settled = _SETTLED * max(self._overconfidence(found.residuals), 1 + iteration / 2)
             trials, promises = self._steps(found, pull, held)
             if not promises.max() > settled:
                 break
