@@ -28,6 +28,7 @@ from benchmarks.processes import BATCH, Process
 from benchmarks.speed_bounded import bounded
 from benchmarks.speed_panel import panel
 from benchmarks.speed_reading import reading
+from benchmarks.speed_records import records
 from benchmarks.timing import Row, Timer, duration, faster, megabytes, require, slower
 from ddd.examples import two_tank
 
@@ -186,6 +187,7 @@ ROWS = {
         bounded,
         tuning,
         fast,
+        records,
         reading,
         sliders,
         panel,

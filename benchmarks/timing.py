@@ -15,15 +15,20 @@ import numpy as np
 @dataclass(frozen=True)
 class Row:
     work: str
-    seconds: float
+    # None for a row that was skipped.
+    seconds: float | None
     against: str
     measured: str
     target: str
     met: bool
 
     def __str__(self) -> str:
-        cells = self.work, duration(self.seconds), self.against, self.measured, self.target
-        return "| " + " | ".join([*cells, "yes" if self.met else "**no**"]) + " |"
+        time, met = "", ""
+        if self.seconds is not None:
+            time, met = duration(self.seconds), "yes" if self.met else "**no**"
+        return (
+            f"| {self.work} | {time} | {self.against} | {self.measured} | {self.target} | {met} |"
+        )
 
 
 @dataclass(frozen=True)
