@@ -9,7 +9,6 @@ from ddd.lti.tolerances import ROUNDING
 from ddd.plant.box_jenkins.model import BoxJenkins
 from ddd.plant.model import EVIDENCE, Model
 from ddd.plant.polynomials import growth_limit
-from ddd.plant.process_model.likelihood import projected
 from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.noise import FLOOR, Spectra
 from ddd.plant.records import Records, block_averages
@@ -26,11 +25,8 @@ def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
 
     There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
     """
-    misfits, size = _misfits([process, other], records, other.block, 0)
-    if trend := process.likelihood.trend:
-        # A model pays for the trend only if it needs it.
-        without = _misfits([process, other], records, other.block, trend)[0]
-        misfits = np.minimum(misfits, without + trend * math.log(size))
+    # Both are spared the trend, or Box-Jenkins would win by taking it for a mode of the plant.
+    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
     process_bic, other_bic = misfits + np.array([process.size, other.size]) * math.log(size)
     fit = other.fits[0]
     growing = np.abs(fit.poles).max(initial=0.0) > growth_limit(fit.length)
@@ -54,27 +50,20 @@ def _misfits(models: list[Model], records: Records, block: int, trend: int) -> t
         rows = block_averages(u, rows, block)[1]
         errors.append(rows[min(skip, len(rows) // 2) :].T)
     top = math.pi * min(block / records.hold(0), 1)
-    noise = Spectra(
-        [e.shape[1] for e in errors], top, floor=ROUNDING if records.broadband else FLOOR
-    )
+    floor = ROUNDING if records.broadband else FLOOR
+    noise = Spectra([e.shape[1] for e in errors], top, floor=floor)
     # Least squares has let a slow disturbance bend the initial states, so they are fitted again.
     poles = np.concatenate([x.predictor[0].poles ** (block / x.block) for x in models])
-    poles = poles[
-        (np.abs(poles) > _BRIEF)
-        & (np.abs(poles) < 1 + 10 / records.samples * block)
-        & (poles.imag >= 0),
-        None,
-    ]
-    tables = []
-    for k, error in enumerate(errors):
-        modes = poles ** np.arange(error.shape[1])
-        tables.append(noise.components(k, np.vstack([error, modes.real, modes.imag])))
-    count, ends = len(models), np.cumsum([table.shape[1] for table in tables])[:-1]
-    left = np.hstack(tables)[:count]
-    for i in 2 * list(range(count)):
-        parts = []
-        for k, own in enumerate(np.split(noise.weights(left[i]), ends)):
-            table = noise.without_trend(k, tables[k], trend, own)[None]
-            parts.append(projected(table[:, i : i + 1], table[:, count:], own)[0, 0])
-        left[i] = np.concatenate(parts)
-    return noise.misfit(left), noise.size
+    lasting = (np.abs(poles) > _BRIEF) & (np.abs(poles) < growth_limit(records.samples // block))
+    poles = poles[lasting & (poles.imag >= 0), None]
+    modes = (poles ** np.arange(error.shape[1]) for error in errors)
+    motions = [noise.components(k, np.vstack([x.real, x.imag])) for k, x in enumerate(modes)]
+    misfits = []
+    for i in range(len(models)):
+        own = [noise.components(k, error[i : i + 1]) for k, error in enumerate(errors)]
+        left, tables = np.hstack(own)[0], list(zip(own, motions, strict=True))
+        # The noise model and the initial states depend on each other.
+        for _ in range(2):
+            left = noise.projected(tables, trend, noise.weights(left))[0]
+        misfits.append(noise.misfit(left))
+    return np.array(misfits), noise.size

@@ -64,7 +64,10 @@ def best_model(
     if found is None or (
         feedback.like_an_inverse(found.minimal, exact=True) and found.error(records) > _CLOSE
     ):
-        return _from_noisy(records, max_lag, names, integrating)
+        _require_enough(records)
+        if records.shape == (1, 1):
+            return _single_loop(records, max_lag, names, integrating)
+        return _several_loops(records, max_lag, first.outputs), records, []
     # One more than the equation has coefficients: any plant's answer to a ramp looks static.
     order, needed = inputs.excitation_order(rested.u), min(RICH, 2 * found.lag(1) + 2)
     if order < needed:
@@ -86,11 +89,8 @@ def best_model(
         raise DataError(_oversampled())
     feedback.rule_out_inverse(records, found.minimal, exact=True)
     if found.rounding > _BLURRED:
-        return (
-            found,
-            records,
-            [_oversampled(f"gains may be off by {100 * found.rounding:.1g}% or more: ")],
-        )
+        effect = f"gains may be off by {100 * found.rounding:.1g}% or more: "
+        return found, records, [_oversampled(effect)]
     return found, records, []
 
 
@@ -104,31 +104,20 @@ def _oversampled(effect: str = "") -> Finding:
     )
 
 
-def _from_noisy(
+def _single_loop(
     records: Records, max_lag: int, names: Sequence[str], integrating: bool | None
 ) -> tuple[Model, Records, list[str]]:
-    """`names` are those of the inputs, then those of the outputs."""
-    _require_enough(records)
-    m = records.shape[1]
-    if records.shape == (1, 1):
-        process, cut = load_steps.allow_for(_process_model(records, names), records)
-        model = _single_loop(cut, process, max_lag)
-        feedback.rule_out_regulation(records, model)
-        if model is None:
-            raise _noise_alone(records, names[1])
-        free = process_model.realigned(process)
-        if isinstance(model, BoxJenkins) and free is not process and beats(free, model, cut):
-            model = free
-        if isinstance(model, BoxJenkins) and not integrating:
-            return model, cut, []
-        known = free if integrating is None else process_model.constrained(free, integrating)
-        return known, cut, [_SETTLES] if process_model.contradicts(free, known) else []
-    found = _several_loops(records, max_lag)
-    for name, evidence in zip(names[m:], found.evidence, strict=True):
-        if evidence < EVIDENCE:
-            raise _noise_alone(records, name)
-    feedback.rule_out_inverse(records, found.system(found.block), exact=False)
-    return found, records, []
+    process, cut = load_steps.allow_for(_process_model(records, names), records)
+    model = _winner(cut, process, max_lag)
+    feedback.rule_out_regulation(records, model)
+    if model is None:
+        raise _noise_alone(records, names[1])
+    free = process_model.realigned(process)
+    keeps_lead = isinstance(model, BoxJenkins) and (free is process or not beats(free, model, cut))
+    if keeps_lead and not integrating:
+        return model, cut, []
+    known = free if integrating is None else process_model.constrained(free, integrating)
+    return known, cut, [_SETTLES] if process_model.contradicts(free, known) else []
 
 
 def _check_integrating(given: Any, records: Records, found: exact.Behaviour | None) -> None:
@@ -157,7 +146,7 @@ def _require_enough(records: Records) -> None:
         raise inputs.poor_excitation(order, _EXCITATION, m)
 
 
-def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model | None:
+def _winner(records: Records, process: ProcessModel, max_lag: int) -> Model | None:
     """Let the two estimators compete. Return None if neither shows an effect of the input."""
     shown, bounded = process.evidence >= EVIDENCE, max_lag < MAX_LAG
     if process.leaves_white_noise and not (records.broadband or bounded):
@@ -166,10 +155,10 @@ def _single_loop(records: Records, process: ProcessModel, max_lag: int) -> Model
     # The search takes seconds on a long log, so a plain case of regulation is refused before it.
     feedback.rule_out_regulation(records, process if shown else None, plain=True)
     other = box_jenkins.identify(records, 1 if bounded else _block(records, process), max_lag)
-    if other.evidence[0] >= EVIDENCE and not (shown and beats(process, other, records)):
+    if other.fits and not (shown and beats(process, other, records)) and other.evidence >= EVIDENCE:
         return other
     if shown and bounded and process.lag(1) > max_lag:
-        if other.evidence[0] >= EVIDENCE and process.dead_time < max_lag:
+        if other.evidence >= EVIDENCE and process.dead_time < max_lag:
             return other
         raise lag_too_short(max_lag, process.lag(1))
     return process if shown else None
@@ -195,30 +184,38 @@ def _block(records: Records, process: ProcessModel) -> int:
     return round_step(max(least, min(records.hold(0), records.samples / 100), math.floor(room)))
 
 
-def _several_loops(records: Records, max_lag: int) -> BoxJenkins:
+def _several_loops(records: Records, max_lag: int, outputs: Sequence[str]) -> BoxJenkins:
+    bounded = max_lag < MAX_LAG
+    found = box_jenkins.identify(records, 1, max_lag) if bounded else _at_best_rate(records)
+    for name, selection in zip(outputs, found.selections, strict=True):
+        if selection.evidence < EVIDENCE:
+            raise _noise_alone(records, name)
+    feedback.rule_out_inverse(records, found.system(found.block), exact=False)
+    return found
+
+
+def _at_best_rate(records: Records) -> BoxJenkins:
     """Box-Jenkins models at the log's rate, or at a slower one if the log needs that."""
     coarse = 1 if records.broadband else math.ceil(records.samples / _SCANNED)
     blocks = records.averaged(coarse)
     paths = [x for i in range(records.shape[0]) for x in scan_paths(most_excited(blocks.pieces(i)))]
-    if max_lag < MAX_LAG or not paths:
-        return box_jenkins.identify(records, 1, max_lag)
-    candidates = []
-    if (dead_time := coarse * max(path.dead_time for path in paths)) > MAX_DEAD_TIME:
-        found = box_jenkins.identify(records, round_step(dead_time / _BLOCKS_IN_DEAD_TIME), max_lag)
+    averaged = None
+    if (dead_time := coarse * max((path.dead_time for path in paths), default=0)) > MAX_DEAD_TIME:
+        found = box_jenkins.identify(records, round_step(dead_time / _BLOCKS_IN_DEAD_TIME))
         # The scan can be misled, so the fit must bear the dead time out.
-        if min(found.evidence) >= EVIDENCE and found.dead_time > MAX_DEAD_TIME:
+        if found.evidence >= EVIDENCE and found.dead_time > MAX_DEAD_TIME:
             if found.error(records) < _CONVINCING:
                 return found
-            candidates.append(found)
-    found = box_jenkins.identify(records, 1, max_lag)
-    lag = coarse * min(path.time_constant for path in paths)
+            averaged = found
+    found = box_jenkins.identify(records, 1)
+    lag = coarse * min((path.time_constant for path in paths), default=0)
     block = round_step(min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
-    if min(found.evidence) < EVIDENCE and block > 1:
-        found = box_jenkins.identify(records, block, max_lag)
-    if not candidates or min(found.evidence) < EVIDENCE:
-        return candidates[0] if candidates else found
+    if found.evidence < EVIDENCE and block > 1:
+        found = box_jenkins.identify(records, block)
+    if averaged is None or found.evidence < EVIDENCE:
+        return averaged or found
     # Averages lose the fast response, so they must explain clearly more.
-    return candidates[0] if candidates[0].error(records) < 0.9 * found.error(records) else found
+    return averaged if averaged.error(records) < 0.9 * found.error(records) else found
 
 
 def _noise_alone(records: Records, name: str) -> DataError:

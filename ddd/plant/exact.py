@@ -18,9 +18,9 @@ from ddd.limits import MAX_LAG
 from ddd.lti.reduction import balanced
 from ddd.lti.statespace import StateSpace
 from ddd.plant.kinds import Flaw
+from ddd.plant.least_squares import joint_factor, r_factor
 from ddd.plant.model import Model, Rows, realised, resampled
 from ddd.plant.polynomials import from_roots, roots
-from ddd.plant.qr import joint_factor, r_factor
 from ddd.plant.records import Records
 
 # The rows of the Hankel matrix that are factored at once, which bounds the memory.

@@ -11,7 +11,6 @@ from ddd._arrays import Array
 from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins.filters import ONE
 from ddd.plant.polynomials import roots
-from ddd.plant.qr import r_factor
 
 # Drift fills about this many of a record's cosine components. So a pole is slow if it decays at
 # under this many times 1 / (samples in the record), and a zero within that distance is beside it.
@@ -72,8 +71,6 @@ class Fit:
     variance: float
     # −2·log-likelihood, up to a constant that is the same for all orders.
     misfit: float
-    # R with RᵀR = JᵀJ, over (b, F, C, D).
-    information: Array | None = None
 
     def polynomials(self, parameters: Array | None = None) -> tuple[Array, Array]:
         """num (..., inputs, lag + 1) and den (..., lag + 1), for these or other (b, F)."""
@@ -130,16 +127,6 @@ class Fit:
     @cached_property
     def noise_dip(self) -> float:
         """The logarithm of how far the noise spectrum falls towards zero frequency."""
-        if not sum(self.orders.noise):
-            return 0.0
         z = np.exp(1j * np.pi / self.length * np.array([0.5, 2, 4, 8, 16]))
         level = np.abs(np.polyval(self.monic.C, z) / np.polyval(self.monic.D, z))
         return float(np.log(level.max() / level[0]))
-
-    def spread(self) -> Array:
-        """S with S·Sᵀ the covariance of `parameters`."""
-        assert self.information is not None
-        size = np.linalg.norm(self.information, axis=0) + TINY
-        _, sigma, vt = np.linalg.svd(self.information / size)
-        full = vt.T / np.maximum(sigma, 1e-13) / size[:, None] * np.sqrt(self.variance)
-        return r_factor(full[: self.orders.plant_size]).T

@@ -8,37 +8,39 @@ from scipy.signal import lfilter
 from ddd.plant.box_jenkins import initial
 from ddd.plant.box_jenkins.pem import fit
 from ddd.plant.box_jenkins.selection import PLAIN, Selection
+from ddd.plant.model import EVIDENCE
 from ddd.plant.records import RICH, STILL, Piece, cut, most_excited, starts_at_rest
 
-# What a free initial state, and then any dead time, can gain by fitting noise.
-_CHANCE = 20.0
 
-
-def select(pieces: Sequence[Piece], max_lag: int) -> tuple[Selection, float]:
-    """Select the orders. Also return by how much the best beats "the input has no effect"."""
+def select(pieces: Sequence[Piece], max_lag: int, may_rest: bool) -> Selection:
+    """Select the orders. With `may_rest`, a held input may be taken to mean equilibrium."""
     sample = most_excited(pieces)
     # A controller's instant answer to the noise looks like feedthrough, and fits better than the
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
     earliest = [int(fed_back) for fed_back in initial.feedback(sample)]
     selection = Selection(sample, max_lag, earliest).explored()
+    skipped = selection.fits[0].orders.skipped if selection.fits else 0
+    if skipped > RICH and selection.evidence < EVIDENCE:
+        # A long dead time leaves out the first outputs, and may have won by hiding a load there.
+        selection = Selection(sample, skipped // 2, earliest).explored()
     earliest = [int(delay and not _acts_at_once(selection, j)) for j, delay in enumerate(earliest)]
     if earliest != selection.earliest:
         selection = Selection(sample, max_lag, earliest).explored()
-    evidence = selection.evidence()
     if sample is not pieces and selection.fits:
-        best, selection = selection.fits[0], Selection(cut(pieces), max_lag, earliest)
-        selection.attempt(best.orders, best.monic)
-        selection.climb()
-    # A free initial state can imitate the answer to an early step. If that leaves the matter in
-    # doubt, a held input is taken to mean equilibrium, unless the output contradicts it. Plants
-    # with several signals need this, since they have no process model.
-    elif all(starts_at_rest(u.T).all() for u, _ in pieces):
+        best, whole = selection.fits[0], Selection(cut(pieces), max_lag, earliest)
+        whole.attempt(best.orders, best.monic)
+        whole.climb()
+        whole.evidence = selection.evidence
+        return whole
+    if may_rest and all(starts_at_rest(u.T).all() for u, _ in pieces):
+        # A free initial state can imitate the answer to an early step. If that leaves the matter in
+        # doubt, the plant starts in equilibrium, unless the output contradicts it.
         late_moves = np.max([np.ptp(u[:, min(RICH, len(y) - 1) :], axis=1) for u, y in pieces], 0)
-        if evidence < PLAIN or late_moves.min() < STILL:
+        if selection.evidence < PLAIN or late_moves.min() < STILL:
             rested = Selection(pieces, max_lag, earliest, at_rest=True).explored()
-            if rested.best < selection.best + _CHANCE:
-                return rested, rested.evidence()
-    return selection, evidence
+            if rested.best < selection.best + EVIDENCE:
+                return rested
+    return selection
 
 
 def _acts_at_once(selection: Selection, j: int) -> bool:

@@ -8,8 +8,8 @@ from ddd._arrays import Array
 from ddd.lti.tolerances import MARGIN, ROUNDING, TINY
 from ddd.plant.box_jenkins.filters import ONE, delayed, mirrored, responses, times
 from ddd.plant.box_jenkins.fits import Polynomials
+from ddd.plant.least_squares import r_factor
 from ddd.plant.polynomials import growth_limit
-from ddd.plant.qr import r_factor
 from ddd.plant.records import Piece, starts_at_rest
 
 # A χ² of six to eight degrees of freedom passes this by chance about once in a thousand records.

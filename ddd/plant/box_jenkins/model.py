@@ -15,14 +15,18 @@ from ddd.plant.records import Piece, Records, lag_too_short
 
 @dataclass(frozen=True, eq=False)
 class BoxJenkins(Model):
-    """For each output the nominal fit, all that were tried, and its lead over noise alone."""
+    """For each output the nominal fit, and all that were tried."""
 
     block: int
     fits: Sequence[Fit]
     selections: Sequence[Selection]
-    evidence: Sequence[float]
     _samples: dict[int, Rows] = field(default_factory=dict, init=False)
     method = "Box-Jenkins model"
+
+    @property
+    def evidence(self) -> float:
+        """By how much the model beats a disturbance alone, on the output where that is least."""
+        return min(selection.evidence for selection in self.selections)
 
     @property
     def dead_time(self) -> int:
@@ -56,23 +60,22 @@ class BoxJenkins(Model):
         return replace(self, fits=refits)
 
 
-def identify(records: Records, block: int, max_lag: int) -> BoxJenkins:
+def identify(records: Records, block: int, max_lag: int = MAX_LAG) -> BoxJenkins:
     """The models for averages over `block` samples. Without `EVIDENCE` there may be no fit."""
-    blocks, selections, leads = records.averaged(block), [], []
-    for i in range(records.shape[0]):
-        selection, evidence = select(pieces := blocks.pieces(i), MAX_LAG)
-        selections.append(selection if evidence < EVIDENCE else _within(selection, pieces, max_lag))
-        leads.append(evidence)
-    return BoxJenkins(block, [x.fits[0] for x in selections if x.fits], selections, leads)
+    # A single loop leaves a start at rest to the process model.
+    blocks, may_rest = records.averaged(block), records.shape != (1, 1)
+    selections = [_within(blocks.pieces(i), max_lag, may_rest) for i in range(records.shape[0])]
+    return BoxJenkins(block, [x.fits[0] for x in selections if x.fits], selections)
 
 
-def _within(free: Selection, pieces: Sequence[Piece], max_lag: int) -> Selection:
+def _within(pieces: Sequence[Piece], max_lag: int, may_rest: bool) -> Selection:
     """The selection under the user's bound on the lag, unless the record contradicts that bound."""
-    if all(found.orders.lag <= max_lag for found in free.fits):
+    free = select(pieces, MAX_LAG, may_rest)
+    if all(found.orders.lag <= max_lag for found in free.fits) or free.evidence < EVIDENCE:
         return free
-    (bounded, evidence), best = select(pieces, max_lag), free.fits[0]
-    if (lag := best.orders.lag) <= max_lag:
+    bounded, best = select(pieces, max_lag, may_rest), free.fits[0]
+    if best.orders.lag <= max_lag:
         bounded.attempt(best.orders, best.monic)
-    elif evidence < EVIDENCE or bounded.best > free.best + PLAIN:
-        raise lag_too_short(max_lag, lag)
+    elif bounded.evidence < EVIDENCE or bounded.best > free.best + PLAIN:
+        raise lag_too_short(max_lag, best.orders.lag)
     return bounded

@@ -47,11 +47,11 @@ def neighbours(found: Fit, step: Step) -> Iterator[_Candidate]:
     if step == _CANCEL and taps:
         yield from _without_cancelled_pole(found)
     moved = tuple(range(x.start + step.first, x.stop + step.last) for x in taps)
-    # The poles are shared, so all inputs move with them. Otherwise each moves alone.
-    choices = [moved]
-    if not step.f and moved != taps:
-        choices = [(*taps[:j], own, *taps[j + 1 :]) for j, own in enumerate(moved)]
-    for spans in filter(all, choices):
+    # Each input moves alone. The poles are shared, so all inputs may also move with them.
+    choices = [(*taps[:j], own, *taps[j + 1 :]) for j, own in enumerate(moved)]
+    if step.f or not taps:
+        choices.append(moved)
+    for spans in filter(all, dict.fromkeys(choices)):
         yield Orders(order, spans, (nc, nd)), _starts(found, step)
 
 

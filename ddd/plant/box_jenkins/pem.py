@@ -7,7 +7,6 @@ initial states enter linearly and are solved for at every step; F, C and D are i
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +16,12 @@ from ddd._arrays import Array
 from ddd.lti.tolerances import TINY
 from ddd.plant.box_jenkins.filters import delayed, mirrored, over, responses, times
 from ddd.plant.box_jenkins.fits import Fit, Orders, Polynomials
+from ddd.plant.least_squares import joint_factor, levenberg_marquardt, r_factor
 from ddd.plant.polynomials import growth_limit
-from ddd.plant.qr import joint_factor, r_factor
 from ddd.plant.records import Piece
 
 # Keeps the logarithm finite on noise-free records. It is the accuracy of exact data.
 _NOISE_FLOOR = 1e-12
-# A change in misfit this small moves no parameter by more than a third of its deviation.
-_SETTLED = 0.1
-# A fit is left as it is once so many steps like the next would not take it to its target.
-_PATIENCE = 5
 
 
 class Evaluation(NamedTuple):
@@ -39,6 +34,10 @@ class Evaluation(NamedTuple):
     filtered: list[Array]
     residuals: list[Array]
 
+    @property
+    def misfit(self) -> float:
+        return self.fit.misfit
+
 
 def fit(
     pieces: Sequence[Piece],
@@ -47,39 +46,21 @@ def fit(
     target: float = np.inf,
     fixed_noise: bool = False,
 ) -> Fit | None:
-    """Levenberg-Marquardt from the best start. A fit that stays far above `target` is rough."""
-    trials = (evaluate(pieces, orders, start) for start in starts)
-    best = min(filter(None, trials), key=lambda trial: trial.fit.misfit, default=None)
-    if best is None:
+    """The fit from the best start. One that stays far above the misfit `target` is rough."""
+
+    def slopes(at: Evaluation) -> tuple[Array, Array]:
+        r = linearised(at)
+        free = slice(len(at.fit.b), orders.plant_size if fixed_noise else orders.size)
+        size = np.linalg.norm(r[:, -1]) + TINY
+        return r[free, free].T / size, r[free, -1] / size
+
+    def stepped(at: Evaluation, step: Array) -> Evaluation | None:
+        return evaluate(pieces, orders, moved(at.fit.monic, step))
+
+    trials = filter(None, (evaluate(pieces, orders, start) for start in starts))
+    if (first := min(trials, key=lambda trial: trial.misfit, default=None)) is None:
         return None
-    samples, linear = sum(len(y) for _, y in pieces), len(best.fit.b)
-    moving = orders.order + (0 if fixed_noise else sum(orders.noise))
-    free, damping = slice(linear, linear + moving), 1e-5
-    for _ in range(40):
-        r = _linearised(best)
-        if not np.isfinite(r).all():
-            return None
-        jacobian, error = r[free, free], r[free, -1]
-        promise = -samples * np.log1p(-error @ error / (r[:, -1] @ r[:, -1] + TINY))
-        settled = max(_SETTLED, (best.fit.misfit - target) / _PATIENCE)
-        if promise < settled:
-            break
-        size = np.linalg.norm(jacobian, axis=0) + TINY
-        u, sigma, vt = np.linalg.svd(jacobian / size)
-        for retry in range(8):
-            # Scaled by the weakest direction, since slow poles make the columns nearly parallel.
-            brake = damping * max(sigma[-1], 1e-6) ** 2
-            step = vt.T @ (sigma / (sigma**2 + brake) * (u.T @ error)) / size
-            trial = evaluate(pieces, orders, moved(best.fit.monic, step))
-            if trial is not None and trial.fit.misfit < best.fit.misfit:
-                break
-            damping = max(4 * 2**retry * damping, 1.0)
-        else:
-            break
-        gain, best, damping = best.fit.misfit - trial.fit.misfit, trial, damping / 8
-        if gain < settled / 2:
-            break
-    return replace(best.fit, information=r[:-1, :-1])
+    return levenberg_marquardt(first, slopes, stepped, sum(len(y) for _, y in pieces), target).fit
 
 
 def moved(monic: Polynomials, step: Array) -> Polynomials:
@@ -136,7 +117,7 @@ def _regression(signals: Array, orders: Orders, d: Array, zeros: Array) -> Array
     )
 
 
-def _linearised(at: Evaluation) -> Array:
+def linearised(at: Evaluation) -> Array:
     """R of the columns −de/d(b, F, C, D) and e, with each record's nuisances projected out."""
     found, (f, c, d), k = at.fit, at.fit.monic, at.fit.orders.nuisances
     f_lags, c_lags, d_lags = (range(1, len(x)) for x in found.monic)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +24,9 @@ PLAIN = 100.0
 # What a pole that looks like drift costs, in parameters. Left free, such poles spoil the static
 # gain and the stability of drifting records.
 _DRIFT = 3.0
-# The fit of offset and slow poles empties the lowest frequencies of the residuals. A noise model
-# can copy that dip, and then promises too much there. This is the cost of a dip by a factor of e.
+# The fit of offset and slow poles empties the lowest frequencies of the residuals. In a quarter of
+# short, drifting records the noise model would copy that dip, and the intervals would be too
+# narrow. This is the cost of a dip by a factor of e.
 _DIP = 6.0
 
 
@@ -103,6 +105,7 @@ class Selection:
         for orders, starts in neighbours(self.fits[0], step) if self.fits else ():
             self.attempt(orders, *starts)
 
+    @cached_property
     def evidence(self) -> float:
         """By how much the best fit beats all explanations of the output that need no input."""
         if not self.fits:
@@ -133,10 +136,10 @@ class Selection:
 
 
 def _charge(orders: Orders, price: float) -> float:
-    """`price` for each parameter, and −2·log of a prior on each input's delay.
+    """`price` for each parameter and initial state, and −2·log of a prior on each input's delay.
 
     Delays are as likely to be of one order of magnitude as another. Few sampled plants have
     feedthrough, so it counts as a further parameter.
     """
     priors = (2 * math.log(taps.start) if taps.start else price for taps in orders.taps)
-    return price * orders.size + sum(priors)
+    return price * (orders.size + orders.nuisances) + sum(priors)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import linalg
 from scipy.signal import lfilter
 
 from ddd._arrays import Array
@@ -26,21 +27,25 @@ _GRID = 32
 
 def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Records]:
     """Cut the records at load steps, and fit again. A cut frees the state and the offset."""
-    kept, error = (model, records), 0.0
-    for _ in range(0 if records.broadband else _MOST):
-        if model.leaves_white_noise:
-            break
-        error = error or model.error(records)
-        if not (found := error > _SMALL and (_find(records, model) or _last_step(records))):
+    kept = model, records
+    if records.broadband or model.leaves_white_noise:
+        return kept
+    error = model.error(records)
+    for _ in range(_MOST):
+        found = error > _SMALL and (_load_step(records, model) or _last_step(records))
+        if not found:
             break
         model = _refit(cut := records.split(*found))
         # The load has bent the first model, so the new one may place it better.
-        if not model.leaves_white_noise and (again := _find(records, model)) and again != found:
+        again = None if model.leaves_white_noise else _load_step(records, model)
+        if again and again != found:
             model = _refit(cut := records.split(*again))
         records = cut
         if model.evidence < EVIDENCE:
             break
-        if (left := model.error(records)) < error / _DROP or model.leaves_white_noise:
+        if model.leaves_white_noise:
+            return model, records
+        if (left := model.error(records)) < error / _DROP:
             kept, error = (model, records), left
     return kept
 
@@ -61,13 +66,13 @@ def _refit(records: Records) -> ProcessModel:
     return identify(records, *scanned(records))
 
 
-def _find(records: Records, model: ProcessModel) -> tuple[int, int] | None:
+def _load_step(records: Records, model: ProcessModel) -> tuple[int, int] | None:
     """The piece, and the sample at which to cut it, if a load step explains most of the error."""
     [(num, den)], pieces = model.polynomials(model.block), records.averaged(model.block).pieces(0)
     found = [_best_moment(u[0], y, num[0, 0], den[0], model) for u, y in pieces]
-    gains, moments, left = zip(*found, strict=True)
-    piece = int(np.argmax(gains))
-    if not gains[piece] > _EXPLAINED * sum(left):
+    explained, moments, left = zip(*found, strict=True)
+    piece = int(np.argmax(explained))
+    if not explained[piece] > _EXPLAINED * sum(left):
         return None
     # The second part leaves out one dead time, which then ends where the load begins to show.
     times = block_times(len(pieces[piece][1]), model.block)
@@ -86,8 +91,7 @@ def _best_moment(
     # The load has bent the model's times. Slopes and integrals of its responses take that up.
     own = [np.ones(n), *(f(x) for x in (step, answer) for f in (np.array, np.gradient, np.cumsum))]
     rows = np.array(own)[:, delay:]
-    vectors, sizes, _ = np.linalg.svd((rows / (np.abs(rows).max(axis=1)[:, None] + TINY)).T, False)
-    basis = vectors[:, sizes > math.sqrt(ROUNDING) * sizes[0]]
+    basis = linalg.orth(rows.T / (np.abs(rows).max(axis=1) + TINY), rcond=math.sqrt(ROUNDING))
     error = y[delay:] - basis @ (y[delay:] @ basis)
 
     allowed, reach = np.ones(n, bool), 2 + math.ceil(model.small_lags / model.block)
@@ -98,8 +102,9 @@ def _best_moment(
         moments = np.unique(np.linspace(first, last, _GRID).astype(int))
         loads = np.array([np.pad(step, (moment, 0))[delay:n] for moment in moments])
         loads = np.stack([loads, loads.cumsum(axis=1)], axis=2)
-        gains = ((error @ np.linalg.qr(loads - basis @ (basis.T @ loads))[0]) ** 2).sum(axis=1)
-        best = int(gains.argmax())
+        energies = ((error @ np.linalg.qr(loads - basis @ (basis.T @ loads))[0]) ** 2).sum(axis=1)
+        best = int(energies.argmax())
         if last - first < _GRID:
-            return float(gains[best]) * allowed[moments[best]], moments[best], float(error @ error)
+            explained = float(energies[best]) if allowed[moments[best]] else 0.0
+            return explained, moments[best], float(error @ error)
         first, last = moments[max(best - 1, 0)], moments[min(best + 1, len(moments) - 1)]

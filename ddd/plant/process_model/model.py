@@ -47,7 +47,7 @@ class ProcessModel(Model):
     @property
     def small_lags(self) -> float:
         """The sum of all lags but the slowest, in samples of the log."""
-        return float(self.best.theta[SECOND]) * self.block * (self.best.form.poles > 1)
+        return float(self.best.theta[SECOND]) * self.block if self.order > 1 else 0.0
 
     @property
     def order(self) -> int:
@@ -73,7 +73,7 @@ class ProcessModel(Model):
 
     @property
     def start_up(self) -> int:
-        return math.ceil(self.dead_time) + 3 * self.block * (self.block > 1)
+        return math.ceil(self.dead_time) + (3 * self.block if self.block > 1 else 0)
 
     @property
     def leaves_white_noise(self) -> bool:
@@ -83,14 +83,10 @@ class ProcessModel(Model):
     def evidence(self) -> float:
         """By how much the model beats a disturbance alone, with or without a free start."""
         best, own = self.best, self.likelihood
-        free = own.unexplained(best.form, best.theta, own.noise.weights(best.residuals))
-        alone = own.noise.misfit(np.array([free, np.concatenate(own.outputs)])).min()
-        return (
-            float(alone)
-            - best.misfit
-            - self.size * math.log(own.noise.size)
-            - 2 * math.log1p(best.theta[DELAY])
-        )
+        alone = own.noise.misfit(np.array([own.unexplained(best), np.concatenate(own.outputs)]))
+        # Dead times are as likely to be of one order of magnitude as another.
+        charge = self.size * math.log(own.noise.size) + 2 * math.log1p(best.theta[DELAY])
+        return float(alone.min()) - best.misfit - charge
 
     @property
     def answers_at_once(self) -> bool:
@@ -121,10 +117,7 @@ class ProcessModel(Model):
     @cached_property
     def predictor(self) -> tuple[StateSpace, int]:
         whole = math.floor(self.best.theta[DELAY])
-        theta = self.best.theta - whole * np.eye(4)[DELAY]
-        return realised(
-            [_polynomials(self.best.form, theta[None], self.best.gains[None], 1.0)]
-        ), whole
+        return realised(self.delayed(self.advance - whole * self.block, self.block)), whole
 
     def refitted(self, records: Records) -> Model | None:
         records = replace(records, u=[advanced(u, self.advance) for u in records.u])
@@ -140,8 +133,8 @@ class ProcessModel(Model):
 
     def _sample(self, count: int) -> list[tuple[Form, Array, Array]]:
         if count not in self._samples:
-            integrating = self.likelihood.integrating is None and not self.best.theta[RATE]
-            found = posterior.sample(self.likelihood, self.fits, count, integrating)
+            may_integrate = self.likelihood.integrating is None and not self.best.theta[RATE]
+            found = posterior.sample(self.likelihood, self.fits, count, may_integrate)
             self._samples[count] = list(found)
         return self._samples[count]
 
@@ -153,5 +146,5 @@ def _polynomials(form: Form, theta: Array, gains: Array, step: float) -> tuple[A
     num, den = np.zeros((2, len(theta), whole.max() + taps))
     np.put_along_axis(num, whole[:, None] + np.arange(taps), (gains[:, None] @ parts)[:, 0], axis=1)
     den[:, : taps - 1] = short
-    length = num.shape[1] - (not num[:, -1].any())
+    length = num.shape[1] if num[:, -1].any() else num.shape[1] - 1
     return num[:, None, :length], den[:, :length]

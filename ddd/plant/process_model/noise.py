@@ -14,6 +14,7 @@ from numpy.polynomial import legendre
 from scipy import fft
 
 from ddd._arrays import Array
+from ddd.plant.least_squares import regression
 
 # The ratio of the frequencies at a band's ends. A spectrum counts as flat within a band.
 _BAND = 1.2
@@ -61,14 +62,28 @@ class Spectra:
 
     def components(self, piece: int, signals: Array) -> Array:
         """The cosine components of one piece's signals. The mean is left out, as an offset."""
-        return fft.dct(signals[..., : self._lengths[piece]], norm="ortho")[
-            ..., 1 : self._kept[piece]
-        ]
+        components = fft.dct(signals[..., : self._lengths[piece]], norm="ortho")
+        return components[..., 1 : self._kept[piece]]
 
-    def without_trend(self, piece: int, components: Array, degree: int, weights: Array) -> Array:
-        """One piece's components, less the polynomial in time that fits them best.
+    def projected(self, tables: Sequence[tuple[Array, Array]], trend: int, weights: Array) -> Array:
+        """The components of all pieces, less the weighted fit of a trend and of free motions.
 
-        A large, smooth disturbance leaks into all cosine components, but into few polynomials.
+        Each piece has a stack of signals and a stack of free motions, both as components.
+        """
+        parts, start = [], 0
+        for piece, (signals, motions) in enumerate(tables):
+            own = weights[start : start + signals.shape[-1]]
+            signals = self._without_trend(piece, signals, trend, own)
+            if motions.size:
+                motions = self._without_trend(piece, motions, trend, own)
+                signals = regression(motions, signals, own)[1]
+            parts.append(signals)
+            start += len(own)
+        return np.concatenate(parts, axis=-1)
+
+    def _without_trend(self, piece: int, components: Array, degree: int, weights: Array) -> Array:
+        """A large, smooth disturbance leaks into all cosine components, but into few polynomials.
+
         `degree` is that for the longest piece.
         """
         length = self._lengths[piece]

@@ -8,14 +8,17 @@ share the sample with the richer forms that the record cannot rule out.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 from ddd._arrays import Array
 from ddd.lti.tolerances import TINY
 from ddd.plant.process_model.likelihood import MAX_THIRD, Fit, Likelihood
-from ddd.plant.process_model.transfer import DELAY, RATE, SECOND, Form
+from ddd.plant.process_model.transfer import RATE, SECOND, Form
 from ddd.plant.uncertainty import apportioned
 
 # Proposals in a round, and the most rounds in which they adapt.
@@ -34,6 +37,16 @@ _INTEGRATOR_ODDS = 3.0
 # With a₀·a₂ above this, two poles have a damping below 0.6. The record must show that.
 _OSCILLATING = 0.7
 
+_student = cache(lambda size: stats.multivariate_t(np.zeros(size), df=_FREEDOM))
+
+
+class _Proposals(NamedTuple):
+    coordinates: Array
+    theta: Array
+    gains: Array
+    # The weights sum to the form's evidence.
+    log_weights: Array
+
 
 class Posterior:
     """The distribution of one form's parameters.
@@ -43,13 +56,9 @@ class Posterior:
     time. `reach` is about the sum of the dead time and the small lags.
     """
 
-    def __init__(self, likelihood: Likelihood, fit: Fit, reach: float, held: int = 0) -> None:
-        """With `held` = 1, the first parameter stays as it is: the model is an integrator."""
+    def __init__(self, likelihood: Likelihood, fit: Fit, reach: float, integrator: bool) -> None:
         self.form, self._fit, self._likelihood, self._reach = fit.form, fit, likelihood, reach
-        self._weights, self._free = (
-            likelihood.noise.weights(fit.residuals),
-            fit.form.parameters[held:],
-        )
+        self._free = [x for x in fit.form.parameters if not (integrator and x == RATE)]
         free, gains, rate = self._free, len(fit.gains), fit.theta[RATE]
         self._centre, stretch = fit.theta.copy(), np.ones(4)
         self._centre[RATE] = reach * rate / (reach * rate + 1)
@@ -57,15 +66,16 @@ class Posterior:
         self._mean = np.concatenate([self._centre[free], np.zeros(gains)])
         # Where the record says nothing, the proposals are about as wide as the prior.
         widths = np.array([0.3, min(reach, 1 / (rate + TINY)) / 3, MAX_THIRD / 3, reach / 2])
-        own = fit.information[held:, held:] * np.outer(stretch[free], stretch[free])
-        information = linalg.block_diag(own + np.diag(widths[free] ** -2.0), np.eye(gains))
+        slopes = (fit.slopes * stretch[:, None])[free]
+        own = slopes @ slopes.T + np.diag(widths[free] ** -2.0)
+        information = linalg.block_diag(own, np.eye(gains))
         self._root = _root(information, -0.5)
 
     def adapt(self, rng: np.random.Generator) -> float:
         """Move the proposals to the posterior. Return the logarithm of the form's evidence."""
         for _ in range(_ROUNDS):
-            points, *self._latest = self._propose(_ROUND, rng)
-            weights = self._latest[-1]
+            self._latest = self._propose(_ROUND, rng)
+            points, weights = self._latest.coordinates, self._latest.log_weights
             if not np.isfinite(weights).any():
                 return -math.inf
             # Uneven weights are flattened, or the proposals would collapse onto a few points.
@@ -84,16 +94,16 @@ class Posterior:
         """Parameters and gains, by systematic resampling from twice as many proposals."""
         rounds = [self._latest]
         if 2 * count > _ROUND:
-            rounds.append(list(self._propose(2 * count - _ROUND, rng)[1:]))
-        theta, gains, _ = (np.concatenate(parts) for parts in zip(*rounds, strict=True))
+            rounds.append(self._propose(2 * count - _ROUND, rng))
+        _, theta, gains, _ = (np.concatenate(parts) for parts in zip(*rounds, strict=True))
         # Each round counts by the number of its proposals that are effective.
-        shares = np.concatenate([x / (x @ x) for x in (special.softmax(w) for *_, w in rounds)])
+        weights = [special.softmax(proposals.log_weights) for proposals in rounds]
+        shares = np.concatenate([x / (x @ x) for x in weights])
         edges = np.cumsum(shares)[:-1] / shares.sum()
         picked = np.searchsorted(edges, (np.arange(count) + 0.5) / count)
         return theta[picked], gains[picked]
 
-    def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-        """Coordinates, parameters, gains, and logarithmic weights that sum to the evidence."""
+    def _propose(self, count: int, rng: np.random.Generator) -> _Proposals:
         size, free, fit = len(self._mean), self._free, self._fit
         unit = rng.standard_normal((8 * count, size))
         unit /= np.sqrt(rng.chisquare(_FREEDOM, (len(unit), 1)) / _FREEDOM)
@@ -105,23 +115,16 @@ class Posterior:
         theta[:, RATE] /= self._reach * (1 - theta[:, RATE])
         resonance = max(_OSCILLATING, 3 * fit.theta[RATE] * fit.theta[SECOND])
         allowed = self._likelihood.allowed(self.form, theta)
-        allowed &= theta[:, RATE] * theta[:, SECOND] * (self.form.poles > 1) <= resonance
+        if self.form.poles > 1:
+            allowed &= theta[:, RATE] * theta[:, SECOND] <= resonance
         kept = np.union1d(0, np.flatnonzero(allowed)[:count])
         unit, points, theta = unit[kept], points[kept], theta[kept]
 
-        gains, residuals = self._likelihood.solve(
-            self.form, theta, self._weights, points[:, len(free) :]
-        )
-        proposed = (
-            special.gammaln((_FREEDOM + size) / 2)
-            - special.gammaln(_FREEDOM / 2)
-            - size / 2 * math.log(_FREEDOM * math.pi)
-            - np.linalg.slogdet(self._root)[1]
-            - (_FREEDOM + size) / 2 * np.log1p((unit**2).sum(axis=1) / _FREEDOM)
-        )
+        gains, residuals = self._likelihood.residuals(fit, theta, points[:, len(free) :])
+        proposed = _student(size).logpdf(unit) - np.linalg.slogdet(self._root)[1]
         tried = kept[-1] + 1 if len(kept) >= count else len(allowed)
         weights = self._prior(theta) - self._likelihood.noise.misfit(residuals) / 2 - proposed
-        return points, theta, gains, weights - math.log(tried)
+        return _Proposals(points, theta, gains, weights - math.log(tried))
 
     def _prior(self, theta: Array) -> Array:
         """The logarithm of the density of the parameters that a lag with dead time lacks."""
@@ -137,24 +140,21 @@ class Posterior:
 
 
 def sample(
-    likelihood: Likelihood, fits: Sequence[Fit], count: int, integrating: bool
+    likelihood: Likelihood, fits: Sequence[Fit], count: int, may_integrate: bool
 ) -> Iterator[tuple[Form, Array, Array]]:
     """`count` models in all. For each form that gets any, their parameters and gains."""
-    rng, best = np.random.default_rng(0), min(fits, key=lambda fit: fit.misfit)
-    reach = 1 + best.theta[DELAY] + best.theta[SECOND]
+    rng, reach = np.random.default_rng(0), min(fits, key=lambda fit: fit.misfit).reach
 
     def cost(fit: Fit) -> float:
         return fit.misfit - 2 * math.log(_ZERO_ODDS) * fit.form.zero
 
     close = [fit for fit in fits if cost(fit) < min(map(cost, fits)) + _HOPELESS]
-    posteriors = [
-        Posterior(likelihood, fit, reach, int(bool(likelihood.integrating))) for fit in close
-    ]
+    posteriors = [Posterior(likelihood, fit, reach, bool(likelihood.integrating)) for fit in close]
     evidence = [posterior.adapt(rng) for posterior in posteriors]
     # Lags alone would all lie to one side of an integrator, and drag the other times with them.
-    for fit, own in list(zip(close, evidence, strict=True)) if integrating else ():
-        limit = likelihood.fit(fit.form, fit.theta[None] * (np.arange(4) != RATE), [RATE])
-        posteriors.append(Posterior(likelihood, limit, reach, held=1))
+    for fit, own in list(zip(close, evidence, strict=True)) if may_integrate else ():
+        limit = replace(likelihood, integrating=True).fit(fit.form, fit.theta[None])
+        posteriors.append(Posterior(likelihood, limit, reach, integrator=True))
         posteriors[-1].adapt(rng)
         evidence.append(own + math.log(_INTEGRATOR_ODDS) + min(fit.misfit - limit.misfit, 0) / 2)
     odds = special.softmax(evidence)
