@@ -208,7 +208,7 @@ def _without_strays(table: Table, stamps: Stamps) -> Stamps:
     distinct = np.unique(time[np.isfinite(time)])
     stray = np.isnan(time)
     if stamps.column and stray.mean() > MAX_DAMAGED:
-        cause = f"{table.cell(stamps.column, stray.argmax())} is no time in a known spelling."
+        cause = f"{table.cell(stamps.column, int(stray.argmax()))} is no time of a known form."
         raise Fault.TIME_FORMAT.error(cause, "", "time_format", "dt")
     if len(steps := np.diff(distinct)) > 1:
         usual = np.quantile(steps, 0.5, method="lower")

@@ -49,10 +49,8 @@ def excitation(
     >>> u.shape, sorted(set(u.tolist()))
     ((1000,), [-2.0, 2.0])
     """
-    samples, inputs = (
-        _whole(samples, "samples", MAX_SAMPLES),
-        _whole(inputs, "inputs", MAX_CHANNELS),
-    )
+    samples = _whole(samples, "samples", MAX_SAMPLES)
+    inputs = _whole(inputs, "inputs", MAX_CHANNELS)
     rng = np.random.default_rng(_whole(seed, "seed", 2**63, least=0))
     amplitude, dt = _positive(amplitude, "amplitude"), _positive(dt, "dt")
     angle = _positive(bandwidth, "bandwidth") * dt

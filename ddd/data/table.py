@@ -26,7 +26,7 @@ SAVE_AS_XLSX = "Save the workbook as .xlsx, whose number formats are read."
 class Table:
     """A parsed source. A position is an index into `columns` and into `labels`."""
 
-    columns: tuple[Column, ...]
+    columns: Sequence[Column]
     #: The number of each row in the source, and what it is called there.
     lines: Array | None = None
     place: str = "sample"
@@ -89,7 +89,7 @@ class Table:
         if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
             if not 0 <= wanted < len(self.columns):
                 raise self.choose(f"there is no column at position {wanted}.")
-            return [self.columns[wanted]]
+            return [self.columns[int(wanted)]]
         if not isinstance(wanted, str):
             raise self.choose(f"{wanted!r} is neither a name nor a position.")
         found = _match(self.columns, wanted)

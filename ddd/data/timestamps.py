@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import iqr
 
 from ddd._arrays import Array, significant
 from ddd.data import dates, names
@@ -91,7 +90,7 @@ def _against_clock(table: Table, counter: Column, own: Stamps) -> Stamps:
             if len(np.unique(shown.time)) <= _FEW_TICKS:
                 continue
             # The spans of the middle halves, which a stray time does not change.
-            span, true = (iqr(each.time, nan_policy="omit") for each in (own, shown))
+            span, true = (np.ptp(np.nanquantile(x.time, [0.25, 0.75])) for x in (own, shown))
             if not 0.5 * true <= span <= 2 * true:
                 cause = f"the time, {counter.name!r}, does not keep pace with {clock.name!r}."
                 return replace(own, doubts=(Fault.TIME_UNIT.doubt(cause, "", "time_unit", "time"),))

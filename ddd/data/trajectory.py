@@ -1,5 +1,6 @@
 """One input/output record."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ddd._arrays import Array
-from ddd.errors import DataError, Finding, finding
+from ddd.errors import DataError, finding
 from ddd.limits import MAX_CHANNELS, MAX_SAMPLES
 
 
@@ -145,11 +146,11 @@ def applies(warning: str | Exception, samples: slice | Array) -> bool:
 
 
 def _cut(doubt: str, samples: slice) -> str:
-    own = finding(doubt)
-    if "samples" not in own.facts:
+    if (concerned := finding(doubt).facts.get("samples")) is None:
         return doubt
-    facts = {**own.facts, "samples": own.facts["samples"][samples]}
-    return Finding(own.kind, own.cause, own.remedy, own.in_python, own.options, **facts)
+    cut = copy.copy(finding(doubt))
+    cut.facts = {**cut.facts, "samples": concerned[samples]}
+    return cut
 
 
 def _signal(values: Any, name: str) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import ddd
+from ddd.data.columns import Roles, find_roles
 from ddd.data.kinds import Fault
 from ddd.data.reader import load, trends
 from ddd.errors import finding
@@ -98,5 +99,6 @@ def test_an_output_in_percent_is_not_offered_as_the_measurement(name):
     frame = record().rename(columns={"u": name, "y": "Temp"})
     table = load(frame)
     assert (table.inputs, table.outputs) == ([1], [])
+    assert find_roles(table.columns, Roles([1], [])) == Roles([1], [])
     assert ddd.read(table, outputs="Temp").u[:, 0].tolist() == list(frame[name])
     assert ddd.read(table, inputs="Temp").y[:, 0].tolist() == list(frame[name])

@@ -87,6 +87,12 @@ def test_other_cells_settle_the_mark_and_a_damaged_one_does_not():
     assert kinds(read(text.rstrip()[:-1])[0]) == [Fault.DECIMAL_MARK]
 
 
+def test_between_commas_a_plain_zero_shows_that_a_point_may_be_for_thousands():
+    text = "t (ms),u,y\n0,1,2\n10.000,1,3\n20.000,2,4"
+    assert kinds(read(text)[0]) == [Fault.DECIMAL_MARK] and read(text, decimal=",")[0].dt == 10
+    assert read("t,u,y\n0,0,80.000\n1,1,80.125")[1] == []
+
+
 def test_a_number_with_an_exponent_has_no_thousands_mark():
     assert read("t;u;y\n0;1;8.000E+01\n1;2;8.001E+01")[1] == []
 
@@ -113,7 +119,14 @@ def test_names_may_begin_with_a_number():
 
 @pytest.mark.parametrize(
     ("form", "shown", "unit"),
-    [("0.0%", 7, "%"), ('0.00"%"', 0.07, "%"), ('0.00 "psig"', 0.07, "psig"), ("0,", 7e-5, "")],
+    [
+        ("0.0%", 7, "%"),
+        ('0.00"%"', 0.07, "%"),
+        ('0.00 "psig"', 0.07, "psig"),
+        ("0,", 7e-5, ""),
+        ("[Red]0.0%", 7, "%"),
+        ('_-* #,##0.00\\ "bar"_-', 0.07, "bar"),
+    ],
 )
 def test_a_cell_means_what_it_shows(form, shown, unit):
     book, file = openpyxl.Workbook(), io.BytesIO()
@@ -203,6 +216,12 @@ def test_stamps_without_separators(form, step, start):
     assert holds(data, record(), step) and not said
 
 
+@pytest.mark.parametrize("form", ["%d%m%y%H%M%S", "%m%d%y%H%M%S", "%A, %B %d, %Y %I:%M:%S %p"])
+def test_the_day_may_come_first_or_last(form):
+    data, said = read(stamped(form, "2026-11-12 23:50"))
+    assert holds(data, record(), 10) and not said
+
+
 @pytest.mark.parametrize("form", ["%H%M", "%H.%M", "%d%m%Y%H%M"])
 def test_gaps_that_a_clock_explains_are_a_doubt(form):
     frame = stamped(form, "2026-03-02 08:00", "60s")
@@ -237,6 +256,8 @@ def test_a_twelve_hour_clock_without_am_and_pm(form, start):
 def test_a_bare_time_in_days_is_a_doubt():
     [doubt] = quietly(INPUTS / "day_fraction.csv").doubts
     assert holds(ddd.read(INPUTS / "day_fraction.csv", **doubt.options), CLEAN, 10)
+    for step in 1, 7, 45, 180, 1800:
+        assert kinds(read(record().assign(t=np.arange(200) * step / 86400))[0]) == [Fault.TIME_UNIT]
     for rate in 30, 60, 128, 1000, 3000, 44100:
         assert read(record().assign(t=np.arange(200) / rate))[1] == []
 
@@ -250,6 +271,15 @@ def test_matlabs_time_unit(tmp_path):
         new.update({**fields, "TimeUnit": np.array([[ord(c)] for c in "hours"], "u2")})
         new["TimeUnit"].attrs["MATLAB_class"] = "char"
     assert holds(ddd.read(tmp_path / "new.mat"), frame, 10)
+
+
+@pytest.mark.parametrize("stated", [{"TimeUnit": "minutes"}, {"TimeInfo": {"Units": "minutes"}}])
+def test_a_time_unit_holds_for_any_time_within_its_struct(stated):
+    frame = record(40)
+    rows = frame.assign(t=frame.t / 60).to_numpy()
+    variables = {"a": {**stated, "log": {"rows": rows}}, "b": {"rows": frame.to_numpy()}}
+    scipy.io.savemat(file := io.BytesIO(), variables)
+    assert holds(ddd.read(file, 1, 2, 0), frame, 10) and holds(ddd.read(file, 4, 5, 3), frame, 10)
 
 
 @pytest.mark.parametrize(
@@ -322,6 +352,20 @@ def test_quality_as_a_number_or_a_word(good, bad, form):
     data, [said] = read(frame)
     assert list(data.missing) == list(lost) and data.y.min() > 10
     assert ("'OP' has" in said) == (form == "Quality")
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        *((name, 192, 0) for name in ("OPC Quality", "DataQuality", "Quality code", "Qualité")),
+        ("Health", "Good", "Bad"),
+    ],
+)
+def test_other_names_of_a_quality(name, good, bad):
+    frame, lost = record(60), np.isin(np.arange(60), [30, 31])
+    wide = frame.assign(**{name: np.where(lost, bad, good)})
+    for rows in wide, wide.melt(["t", name], var_name="tag"):
+        assert list(read(rows)[0].missing) == list(lost)
 
 
 def test_a_tag_that_is_never_good_and_a_system_that_calls_zero_good():
@@ -460,7 +504,7 @@ def outcome(seed):
         return "doubt"
     # Commas between the cells are taken to show that a point is the decimal mark.
     if (sep, group, digits, places) == (",", ".", 0, 0) and not holds(data, frame, dt):
-        assert frame.y.max() >= 10_000 or "t (ms)" in columns
+        assert frame.y.min() >= 10_000
         assert holds(ddd.read(io.StringIO(text), decimal=","), frame, dt)
         return "point between commas"
     assert holds(data, frame, dt), text

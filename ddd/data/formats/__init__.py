@@ -96,12 +96,12 @@ def _parse_binary(raw: bytes, sheet: Any) -> Table | None:
         # zipfile never unpacks more than the size that is stated.
         check_size(sum(m.file_size for m in archive.infolist()))
         if any(re.fullmatch(r"xl/workbook\w*\.xml", name) for name in archive.namelist()):
-            return workbooks.choose_sheet(*workbooks.read_xlsx(raw), sheet)
+            return workbooks.parse_xlsx(raw, sheet)
         if "content.xml" in archive.namelist():
             workbooks.check_ods(content := archive.read("content.xml"))
             return workbooks.parse_without_formats(raw, content, sheet)
-        if any(name.endswith(".npy") for name in archive.namelist()):
-            return matlab.parse_npz(archive)
+        if arrays := [name for name in archive.namelist() if name.endswith(".npy")]:
+            return matlab.parse_variables({x[:-4]: matlab.npy(archive.read(x)) for x in arrays})
         cause = "the file is a zip archive, but neither a workbook nor .npz."
         raise Fault.UNREADABLE.error(cause, "Unpack it.")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):

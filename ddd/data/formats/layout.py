@@ -3,14 +3,11 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from ddd._arrays import Array
 from ddd.data import names
 from ddd.data.cells import Column, is_missing, is_value, split_unit
-from ddd.data.formats import long
 from ddd.data.kinds import Fault
-from ddd.data.table import Table
 
 Row = list[str]
 
@@ -26,10 +23,10 @@ _UNIT_IN_NAME = re.compile(r"\b(?:time|t)\s*[(\[/_](\w+)", re.I)
 
 
 def find_body(
-    numbers: list[int], row: Callable[[int], Row], where: Callable[[int], str]
+    numbers: list[int], row: Callable[[int], Row], place: str
 ) -> tuple[list[int], list[int]]:
     """Return those of the numbered rows that hold the data, and the positions of their values."""
-    start, filled = _find_start(list(map(row, numbers[:HEAD])), lambda i: where(numbers[i]))
+    start, filled = _find_start(list(map(row, numbers[:HEAD])), lambda i: f"{place} {numbers[i]}")
     body = numbers[start:]
     for number in reversed(body[1:][-_TAIL:]):
         first, cells = row(number)[0], _at(row(number), filled)
@@ -38,7 +35,7 @@ def find_body(
         if not _SUMMARY.fullmatch(first) and (cut_short or any(cells) and not remark):
             break
         if all(cells) or any(map(is_value, cells)):
-            Fault.LAYOUT.warn(f"{where(number)} is taken for a footer, and was left out.")
+            Fault.LAYOUT.warn(f"{place} {number} is taken for a footer, and was left out.")
         body.pop()
     return body, filled
 
@@ -86,10 +83,9 @@ def _find_start(rows: Sequence[Row], where: Callable[[int], str]) -> tuple[int, 
     return start, filled
 
 
-def find_header(
-    rows: Sequence[Row], filled: list[int], where: Callable[[int], str]
-) -> tuple[Row, Row]:
-    """Return the names and the units among the rows above the data. Either may be empty."""
+def find_header(titles: dict[int, Row], filled: list[int], place: str) -> tuple[Row, Row]:
+    """Return the names and the units among the numbered rows above the data. Both may be []."""
+    numbers, rows = list(titles), list(titles.values())
     # pandas leaves its index column without a name.
     needed = filled[1:] if len(filled) > 2 and filled[0] == 0 else filled
     near = range(len(rows) - 1, max(len(rows) - 1 - _NEAR, -1), -1)
@@ -101,7 +97,7 @@ def find_header(
     ]
     if not candidates:
         if rows and len(filled) > 2 and all(map(is_value, _at(rows[-1], filled[1:]))):
-            Fault.LAYOUT.warn(f"{where(len(rows) - 1)} is taken for a title, and was left out.")
+            Fault.LAYOUT.warn(f"{place} {numbers[-1]} is taken for a title, and was left out.")
         return [], []
     top = candidates[0]
     for above in (i for i in sorted({*full, *partial}, reverse=True) if top - 3 < i < top):
@@ -113,18 +109,18 @@ def find_header(
     units = next((rows[i] for i in below if _holds_units(rows[i], rows[top], filled)), [])
     for i in below:
         if rows[i] is not units and any(map(is_value, _at(rows[i], filled))):
-            Fault.LAYOUT.warn(f"{where(i)}, between the header and the data, was left out.")
+            Fault.LAYOUT.warn(f"{place} {numbers[i]}, between header and data, was left out.")
     return rows[top], units
 
 
-def table(cells: list[Array], header: Row, units: Row, titles: Iterable[str], **rest: Any) -> Table:
-    """Return the cells under their names. `rest` holds more fields of the `Table`."""
-    columns, stated = [], _stated_time_unit(titles, header)
+def columns(cells: list[Array], header: Row, units: Row, titles: Iterable[str]) -> list[Column]:
+    """Return the cells under their names. `titles` are the lines above them."""
+    named, stated = [], _stated_time_unit(titles, header)
     for i, own in enumerate(cells):
         name, unit = names.split_label(*_at(header, [i]))
         unit = unit or re.sub(r"^[(\[](.*)[)\]]$", r"\1", _at(units, [i])[0])
-        columns.append(Column(name or f"column {i}", unit, own, time_unit=stated))
-    return long.pivot(Table(tuple(columns), **rest))
+        named.append(Column(name or f"column {i}", unit, own, time_unit=stated))
+    return named
 
 
 def _stated_time_unit(titles: Iterable[str], header: Row) -> str:

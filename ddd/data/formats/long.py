@@ -19,7 +19,7 @@ _TAG = re.compile(
 )
 _VALUE = re.compile(r"(var|tag|point|raw|num|numeric|float)?(value|val)|state|reading|wert")
 #: Columns beside the tag and the value that hold no signal.
-_REMARKS = re.compile(r"units?|marker|questionable|id|result|table")
+_REMARKS = re.compile(r"status\w*|units?|marker|questionable|id|result|table")
 #: Time columns count as one if fewer than this share of their cells differ in the whole seconds.
 _SAME_TIMES = 0.05
 
@@ -34,8 +34,8 @@ def pivot(table: Table) -> Table:
 
 def _from_rows(table: Table, clock: Column) -> Table | None:
     """Read the long format: one row per tag, time and value."""
-    remarks = [c for c in table.columns if _REMARKS.fullmatch(key(c.name)) or quality.is_grade(c)]
-    rest = [c for c in table.columns if c not in (clock, *remarks) and not c.holds_moments]
+    rest = [c for c in table.columns if c is not clock and not c.holds_moments]
+    rest = [c for c in rest if not _REMARKS.fullmatch(key(c.name)) and quality.subject(c) != ""]
     numeric = [c for c in rest if _holds_values(c)]
     named = [c for c in rest if _TAG.fullmatch(key(c.name))]
     values = [c for c in numeric if _VALUE.fullmatch(key(c.name))] or numeric
@@ -61,7 +61,7 @@ def _from_rows(table: Table, clock: Column) -> Table | None:
 
 def _from_pairs(table: Table) -> Table | None:
     """Read tags that stand side by side, each after its own dates. Their rows are stacked."""
-    paired = [column for column in table.columns if not quality.is_grade(column)]
+    paired = [column for column in table.columns if quality.subject(column) is None]
     clocks, tags = paired[::2], paired[1::2]
     dated = all(re.match(DATE, tidy(clock.cells[0])) for clock in clocks)
     if not dated or not 1 < len(clocks) == len(tags) or any(tag.holds_moments for tag in tags):

@@ -4,7 +4,6 @@ import io
 import math
 import struct
 import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -74,11 +73,6 @@ def parse_hdf5(raw: bytes) -> Table:
 
     with h5py.File(io.BytesIO(raw), "r") as file:
         return parse_variables(content(file, 0))
-
-
-def parse_npz(archive: zipfile.ZipFile) -> Table:
-    members = [name for name in archive.namelist() if name.endswith(".npy")]
-    return parse_variables({name[:-4]: npy(archive.read(name)) for name in members})
 
 
 def npy(raw: bytes) -> Any:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import itertools
 import re
 import statistics
 import warnings
@@ -12,7 +13,7 @@ import pandas as pd
 from ddd import limits
 from ddd._arrays import Array
 from ddd.data.cells import MOMENT, decimal_mark, is_value, readings
-from ddd.data.formats import layout, serial
+from ddd.data.formats import layout, long, serial
 from ddd.data.formats.fields import split, split_header
 from ddd.data.formats.layout import Row
 from ddd.data.kinds import Fault, check_samples
@@ -56,41 +57,39 @@ def decode(raw: bytes) -> str:
 
 def parse(content: bytes | str, decimal: str) -> Table:
     """Return the table in the text. Empty lines and comments among the rows are passed over."""
-    lines = _lines(content if isinstance(content, str) else decode(content))
+    # With an empty line in front, each has its number as its index.
+    lines = ["", *_lines(content if isinstance(content, str) else decode(content))]
     used = [i for i, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
     live = [i for i in used if not _COMMENT.match(lines[i])]
     middle = [lines[i] for i in live[len(live) // 2 :][:50]]
     if serial.is_serial(middle):
-        return serial.parse(lines)
+        return serial.parse(lines[1:])
     if 2 * len(stamped := list(filter(_MONITOR.match, middle))) > len(middle):
         lines = _with_clock_column(lines, stamped)
-    sep = _separator([lines[i] for i in live[: layout.HEAD]][-100:])
-    if sep == "," and _has_comma_milliseconds([lines[i] for i in live[: layout.HEAD]]):
+    head = [lines[i] for i in live[: layout.HEAD]]
+    if (sep := _separator(head[-100:])) == "," and _has_comma_milliseconds(head):
         lines = [_MILLISECONDS.sub(r"\1.\2", line) for line in lines]
-    body, filled = layout.find_body(live, lambda i: split(lines[i], sep), lambda i: f"line {i + 1}")
+    body, filled = layout.find_body(live, lambda i: split(lines[i], sep), "line")
     rows = [split(lines[i], sep) for i in body[: layout.HEAD - live.index(body[0])]]
     usual = statistics.mode(map(len, rows))
     sample = next(row for row in rows if len(row) == usual)
-    above = {i + 1: lines[i] for i in used[: used.index(body[0])]}
+    above = {i: lines[i] for i in used[: used.index(body[0])]}
     header, units, note = _header(above, sep, sample, filled)
     counts = not header and len(rows) > 2 and rows[0] == list(map(str, range(usual)))
     if counts and all("." in cell for row in rows[1:] for cell in row):
         # A row 0, 1, 2 that looks unlike the rest: pandas names columns so by default.
-        doubt = f"line {body[0] + 1} is read as data, but may be a header that numbers the columns."
+        doubt = f"line {body[0]} is read as data, but may be a header that numbers the columns."
         Fault.LAYOUT.warn(doubt, "If so, remove it or write names there.")
-
-    spread = {*body[: layout.HEAD], *body[:: len(body) // layout.HEAD + 1]}
-    mark = decimal or _mark([cell for i in spread for cell in split(lines[i], sep)], sep)
-    numbers, data = np.array(body) + 1, [lines[i] for i in body]
-    named = max([filled[-1], *(i for i, name in enumerate(header) if name)]) + 1
-    data = _blank_broken(data, numbers, sep, filled[-1] + 1, max(named, usual))
-    width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
-    cells = _cells(data, numbers, sep, mark, width)
     if not header and len(live) > layout.HEAD and any(cell[:1].isalpha() for cell in rows[-1]):
         note = f"{note} {layout.HEAD_LIMIT}".strip()
-    return layout.table(
-        cells, header, units, above.values(), lines=numbers, place="line", mark=mark, note=note
-    )
+
+    spread = {*body[: layout.HEAD], *body[:: len(body) // layout.HEAD + 1]}
+    mark = decimal or _mark([split(lines[i], sep) for i in spread], sep)
+    named = max([filled[-1], *(i for i, name in enumerate(header) if name)]) + 1
+    data = _blank_broken([lines[i] for i in body], body, sep, filled[-1] + 1, max(named, usual))
+    width = max([named, *(i + 1 for row in rows for i, cell in enumerate(row[:usual]) if cell)])
+    columns = layout.columns(_cells(data, body, sep, mark, width), header, units, above.values())
+    return long.pivot(Table(columns, np.array(body), "line", mark, note=note))
 
 
 def _lines(text: str) -> list[str]:
@@ -167,12 +166,15 @@ def _is_whole_value(cell: str, sep: str) -> bool:
     return is_value(cell, any_unit=True) and not (sep == "," and re.fullmatch(r"[^:]*\d \d+", cell))
 
 
-def _mark(cells: list[str], sep: str) -> str:
-    """Return the decimal mark that these cells show, or ""."""
+def _mark(rows: list[Row], sep: str) -> str:
+    """Return the decimal mark that these rows show, or ""."""
+    cells = [cell for row in rows for cell in row]
     mark = decimal_mark(*readings(np.array(cells, object))[:2])
-    if not mark and sep == "," and not any(map(_GROUPED.fullmatch, cells)):
-        return "."
-    return mark
+    if mark or sep != "," or any(map(_GROUPED.fullmatch, cells)):
+        return mark
+    # Nor does a program write 10.000 and a plain 0 into one column, unless it means thousands.
+    columns = (own for own in itertools.zip_longest(*rows, fillvalue="") if "0" in own)
+    return "" if any(re.fullmatch(r"\d+\.\d\d0", c) for own in columns for c in own) else "."
 
 
 def _has_comma_milliseconds(lines: list[str]) -> bool:
@@ -193,16 +195,13 @@ def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tu
     rows = {n: split_header(line, sep, data, filled) for n, line in above.items()}
     plain = [n for n in rows if len(rows[n]) > filled[-1] and not _COMMENT.match(above[n])]
     # A comment below the header may happen to have one word for each column.
-    numbers = [
-        n
-        for n, row in rows.items()
-        if n <= max(plain, default=n) or any(has_role(cell) or is_unit(cell) for cell in row)
-    ]
-    titles = [rows[n] for n in numbers]
-    header, units = layout.find_header(titles, filled, lambda i: f"line {numbers[i]}")
+    last = max(plain, default=max(rows, default=0))
+    known = [n for n, row in rows.items() if any(has_role(cell) or is_unit(cell) for cell in row)]
+    titles = {n: row for n, row in rows.items() if n <= last or n in known}
+    header, units = layout.find_header(titles, filled, "line")
     if len(header) > filled[-1] or not titles:
         return header, units, ""
-    count = len(header or titles[-1])
+    count = len(header or titles[max(titles)])
     if sep == "," and 1 < count <= filled[-1] and "." not in "".join(data):
         raise Fault.LAYOUT.error(
             f"line {max(above) + 1} has {len(data)} fields under {count} names: commas seem to be "
@@ -212,7 +211,9 @@ def _header(above: dict[int, str], sep: str, data: Row, filled: list[int]) -> tu
     return [], [], "No line above the data is used as a header, as none names every column."
 
 
-def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: int) -> list[str]:
+def _blank_broken(
+    lines: list[str], numbers: list[int], sep: str, least: int, most: int
+) -> list[str]:
     """Mark as missing the rows that lost or gained a field, as their values may have moved."""
     broken = {}
     for i, line in enumerate(lines):
@@ -231,7 +232,7 @@ def _blank_broken(lines: list[str], numbers: Array, sep: str, least: int, most: 
     return [sep.join(["NULL"] * most) if i in broken else line for i, line in enumerate(lines)]
 
 
-def _cells(lines: list[str], numbers: Array, sep: str, mark: str, width: int) -> list[Array]:
+def _cells(lines: list[str], numbers: list[int], sep: str, mark: str, width: int) -> list[Array]:
     if sep == " ":
         lines = [line.strip() for line in lines]
     try:

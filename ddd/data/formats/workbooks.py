@@ -6,7 +6,8 @@ import io
 import re
 import warnings
 import zipfile
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -36,27 +37,27 @@ _SHOWN = re.compile(
 )
 
 
-@dataclass
-class Sheet:
-    """The cells that hold anything, and the units that their formats show, by row and column."""
-
-    rows: dict[int, dict[int, Any]] = field(default_factory=dict)
-    units: dict[int, dict[int, str]] = field(default_factory=dict)
+#: The cells that hold anything, by row and column.
+Sheet = dict[int, dict[int, Any]]
 
 
-def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Table:
+class _WithUnit(float):
+    """A number whose format prints a unit."""
+
+    unit: str
+
+
+def _choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Table:
     """Return the table of the wanted sheet, else of the first with u and y, else of the longest."""
-    titles = [title for title in sheets if sheets[title].rows]
+    titles = sorted(filter(sheets.get, sheets), key=hidden.__contains__)
     if wanted is not None:
-        fits = [title for i, title in enumerate(sheets) if wanted in (i, title)]
-        fits += [t for t in sheets if isinstance(wanted, str) and key(t) == key(wanted)]
-        if not fits:
+        titles = [title for i, title in enumerate(sheets) if wanted in (i, title)]
+        titles = (titles or [title for title in sheets if key(title) == key(str(wanted))])[:1]
+        if not titles:
             listed = ", ".join(f"{i}: {title!r}" for i, title in enumerate(sheets))
-            cause = f"there is no sheet {wanted!r}. The sheets are {listed}."
-            raise Fault.SHEET.error(cause, "", "sheet")
-        return replace(_table(sheets[fits[0]], fits[0]), sheets=tuple(titles))
+            raise Fault.SHEET.error(f"there is no sheet {wanted!r}, only {listed}.", "", "sheet")
     tables, faults = {}, []
-    for title in sorted(titles, key=hidden.__contains__):
+    for title in titles:
         try:
             tables[title] = _table(sheets[title], title)
         except DataError as fault:
@@ -73,7 +74,7 @@ def choose_sheet(sheets: dict[str, Sheet], hidden: list[str], wanted: Any) -> Ta
     if len(others) > 1:
         cause = f"the sheets {', '.join(map(repr, others))} all hold data, and {chosen!r} was read."
         Fault.SHEET.warn(cause, "", "sheet")
-    return replace(tables[chosen], sheets=tuple(titles))
+    return replace(tables[chosen], sheets=tuple(filter(sheets.get, sheets)))
 
 
 def parse_frame(frame: Any) -> Table:
@@ -95,35 +96,30 @@ def parse_frame(frame: Any) -> Table:
     return long.pivot(Table(tuple(columns), place="row"))
 
 
-def read_xlsx(raw: bytes) -> tuple[dict[str, Sheet], list[str]]:
-    """Return the sheets, and the titles of the hidden ones. A formula gives its stored value."""
+def parse_xlsx(raw: bytes, wanted: Any) -> Table:
+    """Return a table of .xlsx. A formula gives its stored value."""
     import openpyxl
     from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._reader import WorkSheetParser
 
-    sheets, count = {}, 0
+    count = 0
     with warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it drops, which hold no values.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(_not_strict(raw), read_only=True, data_only=True)
+        sheets: dict[str, Sheet] = {source.title: {} for source in book.worksheets}
         for source in book.worksheets:
-            sheet = sheets[source.title] = Sheet()
             # openpyxl's own rows round times to milliseconds, trust a size that may be wrong, and
             # are filled up to the last cell that has a style. Its parser does none of that.
             parser = WorkSheetParser(source._get_source(), source._shared_strings, data_only=True)
             for number, row in parser.parse():
-                check_cells(count := count + len(row) + 1)
-                cells = {
-                    c["column"] - 1: ReadOnlyCell(source, **c) for c in row if tidy(c["value"])
-                }
-                if cells:
-                    sheet.rows[number] = {i: _xlsx_cell(c, book.epoch) for i, c in cells.items()}
-                    if len(sheet.rows) <= layout.HEAD:
-                        sheet.units[number] = {
-                            i: _shown(c.number_format)[1] for i, c in cells.items()
-                        }
+                _check_cells(count := count + len(row) + 1)
+                for cell in (ReadOnlyCell(source, **c) for c in row if tidy(c["value"])):
+                    cells = sheets[source.title].setdefault(number, {})
+                    cells[cell.column - 1] = _xlsx_cell(cell, book.epoch)
         book.close()
-    return sheets, [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
+    hidden = [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
+    return _choose_sheet(sheets, hidden, wanted)
 
 
 def _not_strict(raw: bytes) -> io.BytesIO:
@@ -143,24 +139,21 @@ def parse_without_formats(raw: bytes, content: bytes, wanted: Any) -> Table:
     try:
         book = calamine.load_workbook(io.BytesIO(raw))
     except calamine.CalamineError as error:
-        raise Fault.UNREADABLE.error(
-            f"the file looks like an .xls or .ods workbook, but is damaged or has a password "
-            f"({error}).",
-            "Save it again, without a password.",
-        ) from None
+        cause = f"the .xls or .ods workbook is damaged or has a password ({error})."
+        raise Fault.UNREADABLE.error(cause, "Save it again, without a password.") from None
     sheets, count = {}, 0
     for title in book.sheet_names:
         source = book.get_sheet_by_name(title)
-        check_cells(count := count + (source.total_height + 1) * (source.total_width + 1))
+        _check_cells(count := count + (source.total_height + 1) * (source.total_width + 1))
         rows = enumerate(source.to_python(skip_empty_area=False), 1)
         filled = {n: {i: _plain(c) for i, c in enumerate(row) if tidy(c)} for n, row in rows}
-        sheets[title] = Sheet({number: row for number, row in filled.items() if row})
+        sheets[title] = {number: row for number, row in filled.items() if row}
     visible = calamine.SheetVisibleEnum.Visible
     hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
-    return replace(choose_sheet(sheets, hidden, wanted), lost_formats=bool(_SHOWN.search(content)))
+    return replace(_choose_sheet(sheets, hidden, wanted), lost_formats=bool(_SHOWN.search(content)))
 
 
-def check_cells(count: int) -> None:
+def _check_cells(count: int) -> None:
     if count > MAX_CELLS:
         cause = f"the workbook is past the limit of {MAX_CELLS:,} cells."
         raise Fault.TOO_LARGE.error(cause, "Save the data alone as CSV.")
@@ -177,15 +170,19 @@ def check_ods(content: bytes) -> None:
                 repeats = re.findall(rb'columns-repeated="(\d+)', used[0])
                 cells = used[0].count(b"<table:table-cell") + sum(map(int, repeats))
                 height, width = passed, max(width, cells)
-        check_cells(count := count + height * width)
+        _check_cells(count := count + height * width)
 
 
 def _xlsx_cell(cell: Any, epoch: datetime.datetime) -> Any:
     if not is_number(cell.value):
         return _plain(cell.value)
     if not cell.is_date:
-        factor = _shown(cell.number_format)[0]
-        return cell.value if factor == 1 else float(f"{cell.value * factor:.15g}")
+        factor, unit = _shown(cell.number_format)
+        value = cell.value if factor == 1 else float(f"{cell.value * factor:.15g}")
+        if unit:
+            value = _WithUnit(value)
+            value.unit = unit
+        return value
     if not abs(cell.value) < 1e6:
         return "#VALUE!"
     # Serial numbers are saved with 15 digits, which resolve a date of today to 10 µs.
@@ -224,26 +221,25 @@ def _shown(form: str | None) -> tuple[float, str]:
 
 
 def _table(sheet: Sheet, title: str) -> Table:
-    occupied = set().union(*sheet.rows.values())
+    occupied = set().union(*sheet.values())
     kept = sorted(occupied.union(range(min(max(occupied, default=0), _WIDTH))))
-    check_cells(len(kept) * len(sheet.rows))
-    rows = {number: list(map(row.get, kept)) for number, row in sheet.rows.items()}
-    numbers, place = list(rows), f"sheet {title!r}, row"
-    head = [list(map(tidy, rows[number])) for number in numbers[: layout.HEAD]]
-    body, filled = layout.find_body(
-        numbers, lambda n: [*map(tidy, rows[n])], lambda n: f"{place} {n}"
-    )
-    start = numbers.index(body[0])
-    header, units = layout.find_header(head[:start], filled, lambda i: f"{place} {numbers[i]}")
-    used = [i for row in [header, *head[start:]] for i, cell in enumerate(row) if cell]
-    left, right = min(used), max(used) + 1
-    cells = [np.array([rows[n][i] for n in body], dtype=object) for i in range(left, right)]
-    cells = [c.astype(float) if set(map(type, c)) <= {int, float} else c for c in cells]
+    _check_cells(len(kept) * len(sheet))
+    numbers, place = list(sheet), f"sheet {title!r}, row"
+
+    def texts(number: int) -> layout.Row:
+        return [tidy(sheet[number].get(i)) for i in kept]
+
+    body, filled = layout.find_body(numbers, texts, place)
+    above = {number: texts(number) for number in numbers[: numbers.index(body[0])]}
+    header, units = layout.find_header(above, filled, place)
+    head = [header, *map(texts, body[: layout.HEAD])]
+    used = [i for row in head for i, cell in enumerate(row) if cell]
+    cells, shown = [], []
+    for i in kept[min(used) : max(used) + 1]:
+        own = np.array([sheet[number].get(i) for number in body], object)
+        cells.append(own.astype(float) if set(map(type, own)) <= {int, float, _WithUnit} else own)
+        shown.append(next((cell.unit for cell in own[:10] if isinstance(cell, _WithUnit)), ""))
     # A unit in the number format stands in for one below the name.
-    units = (units + [""] * right)[:right]
-    for row in [sheet.units.get(number, {}) for number in body[:10]]:
-        units = [unit or row.get(i, "") for i, unit in zip(kept, units, strict=False)]
-    titles = map(" ".join, head[:start])
-    return layout.table(
-        cells, header[left:], units[left:], titles, lines=np.array(body), place=place, sheet=title
-    )
+    units = [below or unit for below, unit in zip_longest(units[min(used) :], shown, fillvalue="")]
+    columns = layout.columns(cells, header[min(used) :], units, map(" ".join, above.values()))
+    return long.pivot(Table(columns, np.array(body), place, sheet=title))
