@@ -70,8 +70,13 @@ class Rig:
 
 @functools.cache
 def _settling() -> list[Process]:
-    """The processes that get at least halfway to their gain of 1 while a step is held."""
-    return [x for x in BATCH.values() if x.den[-1] and x.simulate(np.ones(x.hold))[-1] > 0.5]
+    """The processes that get at least halfway while a step is held, each with a gain of 1."""
+    found = []
+    for x in BATCH.values():
+        if x.den[-1] and x.simulate(np.ones(x.hold))[-1] > (gain := x.num[-1] / x.den[-1]) / 2:
+            best = {name: x.best_pi[name] * gain for name in ("kp", "ki")}
+            found.append(replace(x, num=[b / gain for b in x.num], best_pi=best))
+    return found
 
 
 def pick(rng: Generator) -> Process:

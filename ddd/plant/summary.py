@@ -74,6 +74,7 @@ def variation(plant: "Plant") -> str:
         values = np.array([getattr(point.process, name) for point in plant.operating_points])
         i, j = sorted([np.abs(values).argmin(), np.abs(values).argmax()])
         if np.ptp(values) > _VARIES * np.abs(values).min():
-            span = f"from {values[i]:.3g} {places[i]} to {values[j]:.3g} {places[j]}"
+            unit = "" if name in ("gain", "slope") else f" {plant.time_unit}"
+            span = f"from {values[i]:.3g}{unit} {places[i]} to {values[j]:.3g}{unit} {places[j]}"
             phrases.append(f"the {name.replace('_', ' ')} runs {span}")
     return "; ".join(phrases) or "the lags differ"

@@ -69,7 +69,9 @@ def points(fit: Fit, data: Sequence[Trajectory]) -> tuple[list[Point], list[str]
     draws[..., 0] /= np.exp(np.average(np.log(draws[..., 0] / gains), 1, shares))[:, None]
     result: list[Point] = []
     doubts: list[str] = []
-    for group in _alike(fit.responses, found):
+    if len(groups := _alike(fit.responses, found)) == 1:
+        return [], []
+    for group in groups:
         region = functools.reduce(Region.joined, (found[k] for k in group))
         # The highest gain and the most phase lag bring a loop nearest to instability.
         worst = max(group, key=lambda k: fit.responses[k].real - fit.responses[k].imag)

@@ -148,10 +148,12 @@ class Regression:
         shared = self._columns(replace(fit, shape=LINEAR))
         return values[1 + self._errors(bends, shared, self.white).argmin()]
 
-    def left_beside_input(self, fit: Fit) -> float:
-        """The share of a fit's squared error that stays if the input also acts directly."""
-        direct, own = self._answers(self.inputs[None], fit.linear), self.error(fit)
-        return float(self._errors(direct, self._columns(fit), self.white)[0] / own)
+    def left_if_reversed(self, fit: Fit) -> float:
+        """The share of a fit's error that stays if the input may also act directly, in reverse."""
+        signals = np.vstack([self._answers(self.inputs, fit.linear), self._columns(fit)])
+        gains = _gains(table := self._components(signals), self._target)
+        left = self._target - gains @ table
+        return float(left @ left / self.error(fit)) if gains[0] * gains[1] < 0 else 1.0
 
     def retimed_error(self, fit: Fit, weights: Array) -> float:
         """The `error` of a linear fit, if each step may be up to a row off its logged time."""

@@ -20,6 +20,7 @@ from ddd.plant.nonlinear.shapes import (
     OutputCurve,
     Shape,
     Valve,
+    Varying,
 )
 
 # Responses whose logarithms differ by less than this at the crossover count as the same. Gains for
@@ -30,8 +31,6 @@ SAME = 0.25
 _LEFT = 0.8
 # A coarse grid of valves is refined only if it leaves at most this share.
 _HINT = 0.95
-# The input passes a valve by if it explains all but this share of what the valve leaves.
-_BYPASSED = 0.2
 
 
 class Contest:
@@ -57,8 +56,8 @@ class Contest:
             best = _best([best, curve])
         if best.score > self._goal:
             return None
-        # No valve is the cause if the output also answers to moves that it would have swallowed.
-        if isinstance(best.shape, Valve) and regression.left_beside_input(best) < _BYPASSED:
+        # No valve makes the output move against the input.
+        if isinstance(best.shape, Valve) and regression.left_if_reversed(best) < _LEFT:
             return None
         loaded = regression.with_loads(best)
         # The search may have found a better linear part on its way.
@@ -106,10 +105,9 @@ class Contest:
             if np.diff(u).min() < 0 < np.diff(u).max():
                 yield self._fitted(Direction(np.zeros(1)), start)
             if len(knots) > 2:
-                # Two regions show a lag or a dead time that varies, unless the gain does too.
-                own = knots[[0, len(knots) // 2, -1]] if math.isinf(static.score) else knots
-                unit = (1 + static.linear[DELAY]) * regression.block
-                yield self._fitted(InputCurve(np.zeros(len(own)), knots=own, varying=unit), start)
+                theta = np.append(static.shape.theta if math.isfinite(static.score) else [], [0, 0])
+                delay = (1 + static.linear[DELAY]) * regression.block
+                yield self._fitted(Varying(theta, knots=knots, delay=delay), start)
         # Every static nonlinearity bends the levels, which a curve on the input can follow.
         if math.isinf(static.score) or len(knots) < 3:
             return
@@ -160,8 +158,9 @@ class Contest:
 
 
 def _matters(fit: Fit) -> bool:
-    """Whether the regions differ at the crossover. A fault of the actuator always matters."""
-    return not fit.shape.locals or np.abs(fit.responses - fit.responses[:, None]).max() > SAME
+    """Whether the regions differ, at rest or at the crossover. An actuator's fault always does."""
+    logarithms = fit.responses, np.log([one.gain for one in fit.shape.locals])
+    return not fit.shape.locals or any(np.abs(x - x[:, None]).max() > SAME for x in logarithms)
 
 
 def _best(fits: Iterable[Fit]) -> Fit:

@@ -7,13 +7,14 @@ from one value of a signal to the next.
 import cmath
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.signal import lfilter
 
 from ddd._arrays import Array
+from ddd.plant.polynomials import padded
 
 # Before the record is seen: the deviation of the logarithm of the ratio between two neighbouring
 # slopes that all share, as on an equal-percentage valve, and of each one's own part.
@@ -84,51 +85,69 @@ LINEAR = Shape(np.zeros(0))
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve(Shape):
-    """A broken line between `knots`. theta begins with the logarithms of its slopes' ratios."""
+    """A broken line between `knots`. Its `bends` are the logarithms of its slopes' ratios."""
 
     knots: Array
 
     @property
-    def prior(self) -> Array:
-        bends = len(self.knots) - 2
-        own = _TREND**2 + _OWN**2 * np.eye(bends)
-        return linalg.block_diag(own, np.eye(len(self.theta) - bends))
+    def bends(self) -> Array:
+        return self.theta
 
     @property
+    def prior(self) -> Array:
+        own = _TREND**2 + _OWN**2 * np.eye(len(self.bends))
+        return linalg.block_diag(own, np.eye(len(self.theta) - len(own)))
+
+    @cached_property
     def slopes(self) -> Array:
         """Their mean is 1, so the linear part has the plant's mean gain."""
-        slopes = np.exp(np.append(0.0, np.cumsum(self.theta[: len(self.knots) - 2])))
+        slopes = np.exp(np.cumsum(padded(np.append(0.0, self.bends), len(self.knots) - 1)))
         return slopes * np.ptp(self.knots) / (slopes @ np.diff(self.knots))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class InputCurve(Curve):
-    """A Hammerstein model, such as a valve's curve. With `varying`, a parallel one.
-
-    Then theta ends with the changes from the first region to the last, of the logarithm of the
-    main lag's speed, and of the dead time in units of `varying` samples.
-    """
-
-    varying: float = 0.0
+    """A Hammerstein model, such as a valve's curve."""
 
     @property
     def locals(self) -> list[Local]:
-        if not self.varying:
-            return [Local(slope) for slope in self.slopes]
-        places = np.linspace(-0.5, 0.5, len(self.knots) - 1)
-        speeds, delays = np.exp(self.theta[-2] * places), self.varying * self.theta[-1] * places
-        return [Local(*x) for x in zip(self.slopes, speeds, delays - delays.min(), strict=True)]
+        return [Local(slope) for slope in self.slopes]
 
     def inputs(self, u: Array, step: float = 1) -> Array:
-        own = parts(u, self.knots).T
-        if not self.varying:
-            return self.knots[0] + self.slopes @ own
-        pairs = zip(self.locals, own, strict=True)
-        moves = sum(lfilter(*one.filter(self.rate, step), x - x[0]) for one, x in pairs)
-        return self.knots[0] + self.slopes @ own[:, 0] + moves
+        return self.knots[0] + parts(u, self.knots) @ self.slopes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Varying(InputCurve):
+    """A main lag that follows the level, as in a tank, and a dead time that follows the input.
+
+    theta holds the curve's bends, if it has any. Then come the changes across the range: of the
+    logarithm of the lag's speed, and of the dead time in units of `delay` samples.
+    """
+
+    delay: float
+
+    @property
+    def bends(self) -> Array:
+        return self.theta[:-2]
+
+    @property
+    def locals(self) -> list[Local]:
+        widths = self.slopes * np.diff(self.knots) / np.ptp(self.knots)
+        places = np.cumsum(widths) - widths / 2 - 0.5
+        speeds, delays = np.exp(self.theta[-2] * places), self.delay * self.theta[-1] * places
+        return [Local(*x) for x in zip(self.slopes, speeds, delays - delays.min(), strict=True)]
+
+    def inputs(self, u: Array, step: float = 1) -> Array:
+        times, pairs = np.arange(len(u)), zip(self.locals, parts(u, self.knots).T, strict=True)
+        late = sum(x.gain * np.interp(times - x.delay / step, times, own) for x, own in pairs)
+        width, change = float(np.ptp(self.knots)), float(self.theta[-2])
+        states = [x := float(np.ravel(late)[0])]
+        for value in np.ravel(late).tolist():
+            speed = math.exp(change * (min(max(x / width, 0), 1) - 0.5))
+            states.append(x := x + _share(self.rate * speed, step) * (value - x))
+        return self.knots[0] + _drive(states, _share(self.rate, step))
+
+
 class OutputCurve(Curve):
     """A Wiener model, such as a titration curve. Its slopes are those of the inverse."""
 
