@@ -192,7 +192,8 @@ def draining_tank(rng: Generator) -> tuple[ddd.Trajectory, list[Process]]:
 
     The gain and the time constant grow twofold together, so the crossover hardly moves.
     """
-    delay, area = int(rng.integers(2, 7)), rng.uniform(15, 40)
+    # As in the batch, the dead time takes about eight rows.
+    delay, area = int(rng.integers(6, 11)), rng.uniform(15, 40)
     u = np.repeat([40.0, 50, 60, 70, 80, 60, 40], round(6 * area))
     level, y = 25.0, np.zeros(len(u))
     for k in range(len(u)):

@@ -180,7 +180,7 @@ def at_a_constant_set_point(band):
         return integral + 0.3 * (51 - y)
 
     u, y = rig.run(law, 50.0, np.zeros(len(noise)), noise)
-    return ddd.Trajectory(u, y, r=np.full(len(u), 51.0))[200:]
+    return ddd.Trajectory(u.round(3), y.round(3), r=np.full(len(u), 51.0))[200:]
 
 
 @pytest.mark.parametrize(("band", "size"), [(2.0, 2.0), (1000.0, 32.0)], ids=["cycles", "stuck"])

@@ -27,12 +27,15 @@ _NO_PLANT = Flaw.CONSTANT_SET_POINT, Flaw.SMALL_SET_POINT_MOVES, Flaw.UNRELATED
 def nonlinearity(
     data: Sequence[Trajectory], before: Any, records: Records, model: Model
 ) -> Fit | None:
-    if records.shape != (1, 1) or _leaves_white_noise(records, model):
+    """The shape that the log shows beside the linear `model` of its `records`, if it shows one."""
+    # A single step shows one response, which a linear plant can always give.
+    moves = sum(np.count_nonzero(np.diff(u, axis=0)) for u in records.u)
+    if records.shape != (1, 1) or moves < 2 or _leaves_white_noise(records, model):
         return None
     pieces = []
     for u, y in _pieces(data, before):
-        moves = (u - u[0])[:, None] / records.u_scale, (y - y[0])[:, None] / records.y_scale
-        pieces.append(np.array([u, y, model.predict(*moves)[:, 0]]))
+        unit = (u - u[0])[:, None] / records.u_scale, (y - y[0])[:, None] / records.y_scale
+        pieces.append(np.array([u, y, model.predict(*unit)[:, 0]]))
     return _winner(pieces, records.hold(0), model.block, np.hstack(pieces)[0])
 
 
