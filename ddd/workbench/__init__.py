@@ -22,7 +22,8 @@ def workbench(path: str | os.PathLike[str] | None = None) -> "Workbench":
 class _CallablePackage(ModuleType):
     """`ddd.workbench` names both the function and this package, and neither may hide the other."""
 
-    __call__ = staticmethod(workbench)
+    def __call__(self, path: str | os.PathLike[str] | None = None) -> "Workbench":
+        return workbench(path)
 
 
 sys.modules[__name__].__class__ = _CallablePackage
