@@ -69,8 +69,8 @@ def lacking_in_the_log(verdict: "Verdict") -> Iterator[str]:
         if not loop.plant.validated:
             yield Finding(
                 Lack.VALIDATION,
-                "nothing in the log checks the model. It has too few moves to hold one back for "
-                "that, and it is no plain step test that the model fits closely.",
+                "nothing in the log checks the model. It has no late move to hold back for that, "
+                "and it is no plain step test that the model fits closely.",
                 step_test(loop.plant),
             )
         if not loop.plant.exact and (doubt := loop.plant.doubt_at(loop.margins.crossover)):

@@ -122,7 +122,8 @@ class Plant(System, Summarised):
         self._model, self._records = self._found.model, self._found.records
         self.exact, self.consistent = self._model.method == "exact", self._found.consistent
         self._residuals = None if self.exact else Residuals(self._records, self._model)
-        self._step = step_for(asked, first, self._model, self._records.samples)
+        late = self._found.timing.longest - self._found.timing.tolerated
+        self._step = step_for(asked, first, self._model, self._records.samples, late)
         self.dt = (
             asked if asked and same_dt(asked, self._step * first.dt) else self._step * first.dt
         )

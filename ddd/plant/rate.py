@@ -13,8 +13,11 @@ from ddd.plant.records import same_dt
 _MOST_STATES = 2 * MAX_LAG
 
 
-def step_for(dt: float | None, first: Trajectory, model: Model, samples: int) -> float:
-    """The plant's sampling time, in samples of the log. `dt` is the one that was asked for."""
+def step_for(dt: float | None, first: Trajectory, model: Model, samples: int, late: float) -> float:
+    """The plant's sampling time, in samples of the log. `dt` is the one that was asked for.
+
+    The log's timing may add `late` samples to the model's dead time.
+    """
     own, log = model.step, first.dt
     if dt is None:
         return own
@@ -33,7 +36,8 @@ def step_for(dt: float | None, first: Trajectory, model: Model, samples: int) ->
         return step
     # Only the dead time takes more states at a faster rate.
     rows = model.polynomials(own)
-    states = max(den.shape[1] - len(np.trim_zeros(den[0], "b")) for _, den in rows) * own / step
+    delay = max(den.shape[1] - len(np.trim_zeros(den[0], "b")) for _, den in rows)
+    states = (delay * own + late) / step
     finest = own / _MOST_STATES if own == 1 else own / 10
     if states <= _MOST_STATES and step >= finest:
         return step

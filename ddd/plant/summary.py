@@ -39,6 +39,12 @@ def summary(plant: "Plant", found: Identified, residuals: Residuals | None) -> s
         lines += [f"{len(plant.operating_points)} operating points: {variation(plant)}"]
     if found.timing.longest > found.timing.tolerated:
         lines += [found.timing.summary(first.dt, unit)]
+    if (
+        plant.shape == (1, 1)
+        and not plant.exact
+        and 0 <= plant.process.time_constant < first.dt / 2
+    ):
+        lines += [f"the lag is over within a row: to see it, log every {first.dt / 10:g} {unit}"]
     if not same_dt(plant.dt, first.dt):
         lines += [f"the log has dt = {first.dt:g} {unit}; controllers are for {plant.dt:g} {unit}"]
     if loads := ", ".join(f"{k * first.dt:.4g}" for k in sorted(found.records.loads)):

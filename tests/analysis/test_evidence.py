@@ -81,8 +81,16 @@ def test_only_a_moving_set_point_earns_it_in_automatic():
     assert moved_from_outside(normalise([ddd.Trajectory(steps.u, steps.y)]), plant)
 
 
-def test_steps_in_manual_beside_a_constant_set_point_are_moves_from_outside():
-    data = in_manual(np.repeat([0.0, 5, -5, 0], 150))
+def test_a_loop_that_cycles_at_a_constant_set_point_is_no_test_signal():
+    cycle = in_automatic(np.zeros(600), np.sin(np.arange(600) / 2) + noise(600, 0.02))
+    assert not moved_from_outside(normalise([cycle]), ddd.Plant(in_manual(noise(200, 5))).nominal)
+
+
+@pytest.mark.parametrize("ramp", [1, 10])
+def test_moves_in_manual_beside_a_constant_set_point_are_moves_from_outside(ramp):
+    data = in_manual(
+        np.convolve(np.repeat([0.0, 5, -5, 0], 150), np.ones(ramp) / ramp)[:600].round(6)
+    )
     export = exported(ddd.Trajectory(data.u, data.y, r=np.full(600, 70.0)))
     assert export.standing is Standing.VERIFIED
 

@@ -80,6 +80,12 @@ def test_a_white_test_signal_may_be_a_row_late_too():
     assert design.status == "feasible" and TrueLoop.of(LAG, design.controller).peak < 1.7
 
 
+def test_a_lag_within_a_row_asks_for_a_faster_log():
+    fast = Process([2.0], [0.3, 1.0], 2.0, 1.0)
+    assert "log every 0.1 s" in repr(ddd.Plant(logged(fast, STEPS, 0.01)))
+    assert "log every" not in repr(ddd.Plant(logged(LAG, STEPS, 0.01)))
+
+
 def test_feedthrough_counts_for_passivity_and_not_for_a_loop():
     u = noise(600)[::-1]
     y = signal.lfilter([1, -0.5], [1, -0.9], u) + 0.03 * noise(600)

@@ -53,11 +53,9 @@ class _Regulator:
         limited = at_a_limit(self.u)
         if len(clear_rows(limited, 1)) < len(u) / 4:
             limited[:] = False
-        rows = {
-            n: clear_rows(limited, n) for n in (1, 4, 16, 64, 256) if n == 1 or 12 * n <= len(u)
-        }
-        self.spans = [span for span in rows if span == 1 or len(rows[span]) > 3 * span]
-        laws = [self._law(span, rows[span]) for span in self.spans]
+        spans = (n for n in (4, 16, 64, 256) if len(u) >= 12 * n)
+        self.spans = [1, *(n for n in spans if len(clear_rows(limited, n)) > 3 * n)]
+        laws = [self._law(span, clear_rows(limited, span)) for span in self.spans]
         self.shares = np.array([law.share for law in laws])
         self.sign = np.sign(laws[self.shares.argmin()].gains.sum())
         self.present, self.plain = self.shares.min() < _PRESENT, self.shares[-3:].max() < _PLAIN
@@ -87,24 +85,25 @@ def moved_from_outside(records: Records, system: StateSpace) -> bool:
 
     `system` is the plant's model, whose sign tells negative feedback from the plant's own answer.
     """
-    if records.setpoint_moves:
+    paths = np.ndindex(*records.shape)
+    return records.setpoint_moves or all(_free(records, i, j, system) for i, j in paths)
+
+
+def _free(records: Records, i: int, j: int, system: StateSpace) -> bool:
+    """Whether input j does more than to answer output i."""
+    u = max(records.u, key=len)[:, j]
+    if planned(u) or (white(u) and _uniform(u)):
         return True
-    for i, j in np.ndindex(*records.shape):
-        u = max(records.u, key=len)[:, j]
-        if planned(u) or (records.broadband and _uniform(u)):
-            continue
-        law = _Regulator(records, i, j)
-        if records.setpoint_moves is None:
-            # Moves of a set point would kick, or break the law over the long spans.
-            opposes = law.sign * system.markov(system.order + 2 * RICH)[:, i, j].sum() <= 0
-            if law.plain and opposes and not len(law.kicks) and not white(law.u):
-                return False
-        # Beside a constant set point, only a kick that is then held shows a spell in manual.
-        elif (
-            law.present and not np.isin(law.kicks + 1, clear_rows(np.diff(law.u) != 0, RICH)).any()
-        ):
-            return False
-    return True
+    law = _Regulator(records, i, j)
+    if records.setpoint_moves is None:
+        # Moves of a set point would kick, or break the law over the long spans.
+        opposes = law.sign * system.markov(system.order + 2 * RICH)[:, i, j].sum() <= 0
+        return not (law.plain and opposes) or len(law.kicks) > 0 or white(u)
+    # Beside a set point that is known to be constant, the log must show that it was in manual.
+    moving = np.diff(law.u) != 0
+    stepped_and_held = np.isin(law.kicks + 1, clear_rows(moving, RICH)).any()
+    ramped_and_held = moving.mean() < 0.2 and not law.plain
+    return bool(stepped_and_held or ramped_and_held or (records.broadband and not law.present))
 
 
 def rule_out_regulation(records: Records, model: Model | None, plain: bool = False) -> None:
