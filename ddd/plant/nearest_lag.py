@@ -89,12 +89,12 @@ def nearest_lag(
     num, den = nominal[0][0, 0], nominal[1][0]
     length, scale = _response_length(den), np.array([1, dt, dt, 1 / dt])
     values = _fitted(num, den, length) * scale
-    gain, time_constant = values[:2].tolist()
+    gain, time_constant, dead_time, slope = values.tolist()
     if time_constant < 0 and den.sum() > 0:
         # Without a growing mode, that is a response which overshoots or turns back.
         return Process(gain, math.nan, math.nan, math.nan, {}, *units)
     if sampled is None:
-        return Process(*values.tolist(), {}, *units)
+        return Process(gain, time_constant, dead_time, slope, {}, *units)
     models = zip(*sampled, strict=True)
     others = np.array([_fitted(b[0], a, length + len(a)) for b, a in models]) * scale
     others = np.vstack([values, others[np.isfinite(others[:, 2])]])
@@ -104,7 +104,7 @@ def nearest_lag(
     low, high = band(others, 0.95)
     ends = zip(np.fmin(low, values).tolist(), np.fmax(high, values).tolist(), strict=True)
     intervals = dict(zip(("gain", "time_constant", "dead_time", "slope"), ends, strict=True))
-    return Process(*values.tolist(), intervals, *units, duration)
+    return Process(gain, time_constant, dead_time, slope, intervals, *units, duration)
 
 
 def fastest_path(rows: Rows) -> tuple[float, float]:
