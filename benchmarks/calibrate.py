@@ -1,7 +1,7 @@
 """How often the intervals and verdicts from noisy records hold on the true plant.
 
 Prints the tables of docs/measured.md, and fails if a figure misses its aim. Unless plants or noises
-are chosen, the field cases of `benchmarks.field` follow.
+are chosen, the studies of `benchmarks.field` and `benchmarks.nonlinear` follow.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import ddd
-from benchmarks import field, studies
+from benchmarks import field, nonlinear, studies
 from tests import truth
 
 HORIZON = 108
@@ -130,9 +130,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(table(rows), "", *(shortfalls or ["Every figure meets its aim."]), sep="\n")
     if len(cases) < len(CASES):
         return int(bool(shortfalls))
-    print()
-    resume = [f"--log={options.log.with_suffix('.field.jsonl')}"] if options.log else []
-    return field.main([f"--count={min(options.count, field.COUNT)}", *resume]) or bool(shortfalls)
+    missed = bool(shortfalls)
+    for name, study in (("field", field), ("nonlinear", nonlinear)):
+        print()
+        resume = [f"--log={options.log.with_suffix(f'.{name}.jsonl')}"] if options.log else []
+        missed |= bool(study.main([f"--count={min(options.count, study.COUNT)}", *resume]))
+    return int(missed)
 
 
 @functools.cache

@@ -15,6 +15,8 @@ from ddd.lti.tolerances import TINY
 # In a robust fit, a move loses weight if its error is over this many times the median one. It may
 # be a move by hand, or a step of a set point that was not logged. A few rounds settle the weights.
 _STRAY, _ROUNDS = 3, 8
+# An error under this share of the moves is rounding. It must not decide between two exact fits.
+_EXACT = 1e-9
 
 
 class Law(NamedTuple):
@@ -35,8 +37,8 @@ class Law(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The median error. The floor makes two exact fits tie, whatever their rounding."""
-        return float(np.median(np.abs(self.errors)) + 1e-9 * np.abs(self.moves).mean() + TINY)
+        """The median error."""
+        return float(np.median(np.abs(self.errors)) + _EXACT * np.abs(self.moves).mean() + TINY)
 
 
 def fit_law(u: Array, terms: Sequence[Array], span: int, rows: Array, robust: bool = False) -> Law:
@@ -50,7 +52,8 @@ def fit_law(u: Array, terms: Sequence[Array], span: int, rows: Array, robust: bo
         inverse = np.linalg.pinv(weighted.T @ weighted, 1e-14, hermitian=True)
         gains = inverse @ (weights * moves @ weighted)
         errors = moves - table @ (gains / sizes)
-        doubts = np.linalg.norm(weights * errors) * np.diag(inverse) ** 0.5 / (np.abs(gains) + TINY)
+        left = np.linalg.norm(weights * errors) + _EXACT * np.linalg.norm(weights * moves)
+        doubts = left * np.diag(inverse) ** 0.5 / (np.abs(gains) + TINY)
         law = Law((gains / sizes)[:-1], doubts[:-1], moves, errors)
         weights = 1 / np.maximum(np.abs(errors) / (_STRAY * law.error), 1)
     return law

@@ -12,7 +12,6 @@ All delays here count rows of the log.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -41,6 +40,8 @@ _PHASE_TOLERATED, _PHASE_OPEN = 0.1, 0.35
 _ROWS_IN_PERIOD = 150
 # A PID answers three readings, and the logger may add a row. The fit needs five rows a coefficient.
 _TAPS, _FEWEST_ROWS, _MOST_ROWS = 4, 45, 2000
+# A reading is answered if its gain has at most this doubt (see `Law`). It then halves the error.
+_ANSWERED = 3**-0.5
 # The integral of a faster controller also sums readings that were not stored. That leaves at least
 # this share of what the integral makes of the noise, up to thousands of scans in a row.
 _UNSTORED = 0.02
@@ -112,7 +113,9 @@ def timing_of(data: Sequence[Trajectory], model: Model, broadband: bool) -> Timi
         # No plant answers before its input is written. Under a broadband test signal the nominal
         # model may all the same, since a discrete-time system can have feedthrough.
         likely, longest = max(likely, 0.0 if broadband else 1.0), max(longest, 1.0)
-    tolerated = min(_TOLERATED * dead_time * model.finest_step, longest - likely)
+    # Where more than a row is open, some delay is all but certain, so a whole row always counts.
+    counted = max(likely, 1.0) if longest > 1 else likely
+    tolerated = min(_TOLERATED * dead_time * model.finest_step, longest - counted)
     return Timing(shortest, likely, longest, tolerated)
 
 
@@ -125,10 +128,9 @@ def delays_in_automatic(data: Sequence[Trajectory], slope: float) -> Delays | No
     record = max(data, key=len)
     if (record.u.shape[1], record.y.shape[1]) != (1, 1) or not (laws := _answers(record)):
         return None
-    for late, (law, without) in enumerate(pairwise(laws)):
-        # The reading must halve the error, and with the sign of negative feedback. With the other
-        # sign it is the plant's answer to the input.
-        if law.error > without.error / 2 or law.gains[0] * slope >= 0:
+    for late, law in enumerate(laws):
+        # With the sign of positive feedback, the reading is the plant's answer to the input.
+        if law.doubts[0] > _ANSWERED or law.gains[0] * slope >= 0:
             continue
         integral_gain = abs(law.gains[: _TAPS - late].sum())
         if law.error < _UNSTORED * integral_gain * np.median(np.abs(np.diff(record.y[:, 0]))):
@@ -142,7 +144,7 @@ def delays_in_automatic(data: Sequence[Trajectory], slope: float) -> Delays | No
 
 
 def _answers(record: Trajectory) -> list[Law]:
-    """The controller's equation from the latest reading on, and from one and two rows before it.
+    """The controller's equation from the latest reading on, and from the one before it.
 
     Differenced twice, any PID is Δ²u = α·Δ²u₋₁ + Σ bᵢ·Δy₋ᵢ + Σ cᵢ·Δr₋ᵢ. Steps of a set point that
     was not logged then only make a few outliers.
@@ -155,7 +157,7 @@ def _answers(record: Trajectory) -> list[Law]:
     rows = rows[:: 1 + len(rows) // _MOST_ROWS]
     readings, set_points = ([np.roll(x, lag) for lag in range(_TAPS)] for x in (y, r))
     others = [*set_points, np.roll(moves, 1)]
-    return [fit_law(moves, readings[late:] + others, 1, rows, robust=True) for late in range(3)]
+    return [fit_law(moves, readings[late:] + others, 1, rows, robust=True) for late in (0, 1)]
 
 
 def _delays_by_the_input(data: Sequence[Trajectory]) -> Delays:
