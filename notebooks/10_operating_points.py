@@ -62,7 +62,7 @@ def step_test(rangeability, levels):
 
 # %%
 local = ddd.tune(ddd.Plant(step_test(30, [25, 30, 25, 30])))
-print(local.controller)
+print(f"kp = {local.parameters['kp']:.2g}, ki = {local.parameters['ki']:.2g}")
 
 # %% [markdown]
 # ## A staircase
@@ -139,7 +139,9 @@ def responses(rangeability):
 set_point, outputs = responses(30)
 for name, pv in outputs.items():
     errors = np.abs(set_point - pv)
-    print(f"{name}: IAE {errors[20:170].sum():.0f} at OP 32, {errors[-150:].sum():.0f} at OP 72")
+    print(
+        f"{name}: IAE {errors[20:170].sum():.0f} at OP 32, {errors[-150:].sum():.0f} at OP 72"
+    )
 
 
 # %% tags=["hide-input"]
