@@ -139,9 +139,7 @@ def responses(rangeability):
 set_point, outputs = responses(30)
 for name, pv in outputs.items():
     errors = np.abs(set_point - pv)
-    print(
-        f"{name}: IAE {errors[20:170].sum():.0f} at OP 32, {errors[-150:].sum():.0f} at OP 72"
-    )
+    print(f"{name}: IAE {errors[20:170].sum():.0f} at OP 32, {errors[-150:].sum():.0f} at OP 72")
 
 
 # %% tags=["hide-input"]

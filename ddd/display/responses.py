@@ -74,7 +74,7 @@ def plant_figure(plant: Plant, confidence: float = 0.95) -> Figure:
     figure, grid = new_figure(p + 1, 2, sharex=False if plant.operating_points else "col")
     _record(grid[:, 0], plant)
     if plant.operating_points:
-        _operating_points(*grid[:, 1], plant, confidence)
+        _operating_points(grid[0, 1], grid[1, 1], plant, confidence)
         lettered(figure.axes)
         return figure
     (inputs, outputs), phases = _names(plant), grid[p, 1]
@@ -117,17 +117,14 @@ def _record(column: Sequence[Any], plant: Plant) -> None:
         axes.plot(*thinned(y[:, i], first.dt), **measured)
         axes.plot(*thinned(predicted[:, i], first.dt), **LINES[0], linewidth=1, label="predicted")
         axes.set_ylabel(labelled(name, first.output_units[i]))
-    for k, point in enumerate(plant.operating_points):
-        assert (region := point.region) is not None
+    for k, region in enumerate(x.region for x in plant.operating_points if x.region):
         own = np.where(np.concatenate(region.samples), predicted[:, 0], np.nan)
         column[0].plot(
             *thinned(own, first.dt), color=line(k)["color"], linestyle="-", linewidth=1.2
         )
         if region.by != "direction":
-            axes, ends = (
-                (driven, region.inputs) if region.by == "input" else (column[0], region.outputs)
-            )
-            axes.axhspan(*ends, color=line(k)["color"], alpha=0.15, linewidth=0)
+            axes = driven if region.by == "input" else column[0]
+            axes.axhspan(*region.ends, color=line(k)["color"], alpha=0.15, linewidth=0)
     for j in range(u.shape[1]):
         style = {"color": line(j)["color"], "linestyle": "-", "drawstyle": "steps-post"}
         driven.plot(*thinned(u[:, j], first.dt), **style, linewidth=0.8)
@@ -149,13 +146,13 @@ def _operating_points(response: Any, gains: Any, plant: Plant, confidence: float
     """Each region's frequency response, and its gain or slope with the 95% interval."""
     first, sizes, unit = plant.data[0], [], _gain_unit(plant, [0], [0])
     name = "slope" if plant.process.integrating else "gain"
-    for k, point in enumerate(plant.operating_points):
-        assert (region := point.region) is not None
+    regions = [point.region for point in plant.operating_points if point.region]
+    for k, (point, region) in enumerate(zip(plant.operating_points, regions, strict=True)):
         omega, nominal, sampled = _spectrum(point, confidence)
         _magnitude(response, omega, nominal, sampled, (0, 0), confidence, line(k))
         sizes.append(np.abs(nominal[:, 0, 0]))
         value = getattr(point.process, name)
-        ends = {"input": region.inputs, "output": region.outputs}.get(region.by, (k - 0.4, k + 0.4))
+        ends = (k - 0.4, k + 0.4) if region.by == "direction" else region.ends
         gains.plot(ends, [value, value], **line(k))
         band = point.process.intervals.get(name, (value, value))
         gains.fill_between(ends, *band, color=line(k)["color"], alpha=0.22, linewidth=0)
@@ -163,7 +160,7 @@ def _operating_points(response: Any, gains: Any, plant: Plant, confidence: float
     response.set_xlabel(labelled("frequency", f"rad/{plant.time_unit}"))
     response.set_ylabel(labelled("magnitude", unit))
     heading(response, "Each region" + band_note(plant, confidence))
-    key(response, labels := [str(point.region) for point in plant.operating_points])
+    key(response, labels := [str(region) for region in regions])
     if region.by == "direction":
         gains.set_xticks(range(len(labels)), map(plain, labels))
     else:

@@ -97,6 +97,8 @@ class Plant(System, Summarised):
     (True, 2, [0.0, 0.0022, 0.00645])
     """
 
+    operating_points: tuple["Plant", ...]
+
     @calculation
     def __init__(
         self,
@@ -145,7 +147,7 @@ class Plant(System, Summarised):
         self._unit_model = self._in_loop.system(self._step)
         self.nominal = self._unit_model.scaled(self._records.y_scale, 1 / self._records.u_scale)
         self._sampled: dict[int, SampledModels] = {}
-        self.operating_points: tuple[Plant, ...] = ()
+        self.operating_points = ()
 
     def _with(self, timing: Timing) -> Model:
         model = timing.applied(self._model)

@@ -76,7 +76,7 @@ def straightened(
     records = []
     for record in data:
         u = shape.inputs(np.append([] if before is None else before, record.u))
-        y, r = (None if x is None else shape.outputs(x) for x in (record.y, record.r))
+        y, r = shape.outputs(record.y), None if record.r is None else shape.outputs(record.r)
         records.append(replace(record, u=u[-len(record) :], y=y, r=r))
     return records, None if before is None else float(u[0])
 

@@ -99,7 +99,7 @@ def regions(shape: Shape, data: Sequence[Trajectory]) -> dict[int, Region]:
     for k, (low, high) in enumerate(itertools.pairwise(shape.knots.tolist())):
         inside, travel = (x >= low) & (x <= high), map(np.ptp, np.split(x.clip(low, high), starts))
         if max(travel) > (high - low) / 4 and inside.any():
-            ranges, samples = extent(inside), tuple(np.split((owner == k) & logged, starts))
+            ranges, samples = extent(inside), np.split((owner == k) & logged, starts)
             ranges[side] = low, high
-            found[k] = Region(by, ranges[0], ranges[1], samples, name, unit, digits)
+            found[k] = Region(by, ranges[0], ranges[1], tuple(samples), name, unit, digits)
     return found

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ddd._arrays import Array
 from ddd.plant.model import EVIDENCE
@@ -146,7 +145,7 @@ class Contest:
             if fit.score > linear.score + 2 * EVIDENCE:
                 return
 
-    def _best_valve(self, parts: list[Array], weights: Array, *grid: ArrayLike) -> Fit:
+    def _best_valve(self, parts: list[Array], weights: Array, *grid: Iterable[float]) -> Fit:
         """The best of these linear parts and of a grid of bands, slips and starts."""
         table = np.clip(list(itertools.product(*grid)), [0, 0, -1], [np.inf, 1, 1])
         valves = Valve(np.zeros(0), band=table[:, 0], slip=table[:, 1], start=table[:, 2])
