@@ -399,7 +399,7 @@ def test_a_log_that_begins_at_its_only_step_is_tuned_once_the_value_before_is_ty
     control(bench, "OP before the log").value = "30"
     assert bench.plant.process.gain == pytest.approx(1.5, rel=0.02) and "Verified" in text(bench)
     assert "input_before=30.0" in bench.code and control(bench, "Load step").value == "3"
-    drag(bench, 550, 600)
+    drag(bench, 300, 350)
     assert bench.plant.process.gain == pytest.approx(1.5, rel=0.02)
     # The plant was not at rest before a later sample. The box that is asked for can still be used.
     drag(bench, 0, 50)
