@@ -21,6 +21,7 @@
 # | [7. Noisy data][7] | What is left of the guarantee with noise? | |
 # | [8. Your plant][8] | Which gains does my own log give? | |
 # | [9. Rejecting loads][9] | Which PI recovers best from a load (`ddd.tune`)? | |
+# | [10. Operating points][10] | What if the gain depends on where the plant runs? | |
 # | [11. Bounded noise][11] | What can be proved if the noise has a known bound? | |
 #
 # Each notebook opens with its stored results, and its sliders appear once you run it. Cells that
@@ -36,4 +37,5 @@
 # [7]: 07_noisy_data.ipynb
 # [8]: 08_your_plant.ipynb
 # [9]: 09_rejecting_loads.ipynb
+# [10]: 10_operating_points.ipynb
 # [11]: 11_bounded_noise.ipynb
