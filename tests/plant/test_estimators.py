@@ -66,3 +66,11 @@ def test_a_daily_swing_is_no_mode_that_stands_in_the_way_of_gains(seed):
     data, process = field_logs.relay_with_swing(np.random.default_rng([4, seed]))
     design = ddd.tune(ddd.Plant(data), effort=math.inf)
     assert design.status == "feasible" and TrueLoop.of(process, design.controller).peak < 1.7
+
+
+@pytest.mark.parametrize("seed", [12, 33, 44])
+def test_a_load_step_within_the_answer_to_the_set_point(seed):
+    data, process = field_logs.load_step(np.random.default_rng([6, seed]))
+    plant, angle = ddd.Plant(data), 0.05
+    true = process.response(np.exp(1j * np.array([angle])))[0]
+    assert plant.frequency_response(angle / data.dt) == pytest.approx(true, rel=0.05)

@@ -19,10 +19,6 @@ def select(pieces: Sequence[Piece], max_lag: int, may_rest: bool) -> Selection:
     # plant does. So an input that is fed back must act with a delay, unless the record objects.
     earliest = [int(fed_back) for fed_back in initial.feedback(sample)]
     selection = Selection(sample, max_lag, earliest).explored()
-    skipped = selection.fits[0].orders.skipped if selection.fits else 0
-    if skipped > RICH and selection.evidence < EVIDENCE:
-        # A long dead time leaves out the first outputs, and may have won by hiding a load there.
-        selection = Selection(sample, skipped // 2, earliest).explored()
     earliest = [int(delay and not _acts_at_once(selection, j)) for j, delay in enumerate(earliest)]
     if earliest != selection.earliest:
         selection = Selection(sample, max_lag, earliest).explored()

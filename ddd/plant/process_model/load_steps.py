@@ -11,7 +11,8 @@ from ddd.lti.tolerances import ROUNDING, TINY
 from ddd.plant.model import EVIDENCE
 from ddd.plant.process_model.identify import identify, scanned
 from ddd.plant.process_model.model import ProcessModel
-from ddd.plant.records import RICH, Records, block_times, jumps
+from ddd.plant.process_model.scan import scan
+from ddd.plant.records import RICH, Records, block_times, jumps, most_excited
 
 # A load step must explain this share of the variance that the model leaves. The best step in a
 # random walk does about as well, so cuts must also leave white noise, or divide the error by the
@@ -23,6 +24,8 @@ _SMALL = 0.05
 _MOST = 4
 # The moments that are tried in each round of the search.
 _GRID = 32
+# A rough cut is tried between so many equal parts of a log. The model then places it better.
+_PARTS = 9
 
 
 def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Records]:
@@ -32,8 +35,9 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
         return kept
     error = model.error(records)
     for _ in range(_MOST):
-        found = error > _SMALL and (_load_step(records, model) or _last_step(records))
-        if not found:
+        if error <= _SMALL:
+            break
+        if not (found := _load_step(records, model) or _rough_cut(records, model.block)):
             break
         model = _refit(cut := records.split(*found))
         # The load has bent the first model, so the new one may place it better.
@@ -50,12 +54,20 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
     return kept
 
 
-def _last_step(records: Records) -> tuple[int, int] | None:
-    """A load that comes soon after a step of the set point hides in its answer. Cut after that."""
-    u, steps = records.u[0][:, 0], jumps(records.u[0][:, 0])
-    if len(records.u) > 1 or _in_manual(u) or not len(steps) or steps[-1] - steps[0] < RICH:
+def _rough_cut(records: Records, block: int) -> tuple[int, int] | None:
+    """Where a cut helps a single lag most, in one log in automatic with steps of the set point.
+
+    A load within the answer to such a step can bend the model so far that it hides there.
+    """
+    u = records.u[0][:, 0]
+    if len(records.u) > 1 or _in_manual(u) or not len(jumps(u)):
         return None
-    return (0, int(steps[-1]) + 2) if steps[-1] + 2 * RICH < len(u) else None
+
+    def unexplained(cut: int) -> float:
+        return scan(most_excited(records.split(0, cut).averaged(block).pieces(0)))[0].unexplained
+
+    cuts = [len(u) * k // _PARTS for k in range(1, _PARTS)]
+    return (0, min(cuts, key=unexplained)) if cuts[0] >= RICH else None
 
 
 def _in_manual(u: Array) -> bool:
