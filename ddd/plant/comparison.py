@@ -7,7 +7,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.lti.tolerances import ROUNDING
 from ddd.plant.box_jenkins.model import BoxJenkins
-from ddd.plant.model import EVIDENCE, Model
+from ddd.plant.model import EVIDENCE
 from ddd.plant.polynomials import growth_limit
 from ddd.plant.process_model.model import ProcessModel
 from ddd.plant.process_model.noise import FLOOR, Spectra
@@ -18,6 +18,8 @@ _BRIEF = 0.3
 # Without a broadband input, a model that is unlikely in a plant, such as an unstable one, must
 # leave this share less variance than the process model does.
 _UNLIKELY = 0.03
+# A noise model may raise the plain error of a sound fit, but by less than this factor.
+_WORSE = 2.0
 
 
 def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
@@ -25,10 +27,17 @@ def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
 
     There its search covers any plant. On steps and cycles its freedom goes to the disturbance.
     """
-    # Both are spared the trend, or Box-Jenkins would win by taking it for a mode of the plant.
-    misfits, size = _misfits([process, other], records, other.block, process.likelihood.trend)
-    process_bic, other_bic = misfits + np.array([process.size, other.size]) * math.log(size)
+    # Where the process model shows that no disturbance is large, a larger error is a model's own.
+    undisturbed = math.isfinite(process.likelihood.ceiling) and not records.broadband
+    if undisturbed and other.error(records) > _WORSE * process.error(records):
+        return True
     fit = other.fits[0]
+    misfits, size = _misfits(process, other, records, 0)
+    if trend := process.likelihood.trend:
+        # A model pays for the trend if it needs it, or if it has taken the trend for a mode.
+        with_trend = _misfits(process, other, records, trend)[0] + trend * math.log(size)
+        misfits = with_trend if fit.drift_like.any() else np.minimum(misfits, with_trend)
+    process_bic, other_bic = misfits + np.array([process.size, other.size]) * math.log(size)
     growing = np.abs(fit.poles).max(initial=0.0) > growth_limit(fit.length)
     # Under feedback, feedthrough copies the controller's answer to the disturbance.
     at_once = not (fit.orders.taps[0][0] or records.broadband)
@@ -39,11 +48,14 @@ def beats(process: ProcessModel, other: BoxJenkins, records: Records) -> bool:
     return bool(process_bic < other_bic + EVIDENCE)
 
 
-def _misfits(models: list[Model], records: Records, block: int, trend: int) -> tuple[Array, int]:
+def _misfits(
+    process: ProcessModel, other: BoxJenkins, records: Records, trend: int
+) -> tuple[Array, int]:
     """Each model's misfit under one family of noise spectra, and the number of components.
 
     A model then wins by its plant, and not by a noise model that copies rounding or compression.
     """
+    models, block = (process, other), other.block
     skip, errors = max(model.start_up for model in models) // block, []
     for u, y in records.searched():
         rows = np.hstack([y - model.predict(u, y) for model in models])

@@ -74,3 +74,9 @@ def test_a_load_step_within_the_answer_to_the_set_point(seed):
     plant, angle = ddd.Plant(data), 0.05
     true = process.response(np.exp(1j * np.array([angle])))[0]
     assert plant.frequency_response(angle / data.dt) == pytest.approx(true, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [95, 96])
+def test_a_trend_does_not_stand_in_for_an_unstable_pole(seed):
+    plant = ddd.Plant(ddd.examples.unstable.record(1000, seed, 0.0, 0.05))
+    assert plant.nominal.radius == pytest.approx(1.02, abs=0.005)

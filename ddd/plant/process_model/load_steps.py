@@ -37,7 +37,7 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
     for _ in range(_MOST):
         if error <= _SMALL:
             break
-        if not (found := _load_step(records, model) or _rough_cut(records, model.block)):
+        if not (found := _load_step(records, model) or _rough_cut(records, model)):
             break
         model = _refit(cut := records.split(*found))
         # The load has bent the first model, so the new one may place it better.
@@ -54,13 +54,14 @@ def allow_for(model: ProcessModel, records: Records) -> tuple[ProcessModel, Reco
     return kept
 
 
-def _rough_cut(records: Records, block: int) -> tuple[int, int] | None:
-    """Where a cut helps a single lag most, in one log in automatic with steps of the set point.
+def _rough_cut(records: Records, model: ProcessModel) -> tuple[int, int] | None:
+    """Where a cut helps a single lag most, in one log in automatic.
 
-    A load within the answer to such a step can bend the model so far that it hides there.
+    A load within the answer to a step of the set point can bend the model so far that it hides
+    there. A log without such steps is only searched if it would else be refused.
     """
-    u = records.u[0][:, 0]
-    if len(records.u) > 1 or _in_manual(u) or not len(jumps(u)):
+    u, block = records.u[0][:, 0], model.block
+    if len(records.u) > 1 or _in_manual(u) or (model.evidence >= EVIDENCE and not len(jumps(u))):
         return None
 
     def unexplained(cut: int) -> float:
