@@ -148,6 +148,12 @@ class Regression:
         shared = self._columns(replace(fit, shape=LINEAR))
         return values[1 + self._errors(bends, shared, self.white).argmin()]
 
+    def kurtosis(self, fit: Fit) -> float:
+        """That of the residuals' changes, apart from the answers to the input's largest steps."""
+        changes = np.diff(np.vstack([self.outputs, self._columns(fit), self._pulses(fit.linear)]))
+        squares = (changes[0] - _gains(changes[1:], changes[0]) @ changes[1:]) ** 2 + TINY
+        return float(np.mean(squares**2) / np.mean(squares) ** 2)
+
     def left_if_reversed(self, fit: Fit) -> float:
         """The share of a fit's error that stays if the input may also act directly, in reverse."""
         signals = np.vstack([self._answers(self.inputs, fit.linear), self._columns(fit)])
@@ -157,9 +163,8 @@ class Regression:
 
     def retimed_error(self, fit: Fit, weights: Array) -> float:
         """The `error` of a linear fit, if each step may be up to a row off its logged time."""
-        moves = np.diff(self.inputs, append=0.0)[self._steps, None] / self.block
-        pulses = moves * np.diff(self._loads(self._steps), prepend=0.0)
-        table = self._components(np.vstack([self._columns(fit), self._answers(pulses, fit.linear)]))
+        pulses = self._pulses(fit.linear)
+        table = self._components(np.vstack([self._columns(fit), pulses]))
         table, target, own = table * weights, self._target * weights, len(table) - len(pulses)
         gains = _gains(table, target)
         target -= np.clip(gains[own:], -abs(gains[0]), abs(gains[0])) @ table[own:]
@@ -274,6 +279,11 @@ class Regression:
         if len(linear) > LOADS:
             own.append(self._answers(self._loads(linear[LOADS:]), linear))
         return np.vstack(own)
+
+    def _pulses(self, linear: Array) -> Array:
+        """For each of the largest steps, what it would add if it came a row sooner."""
+        moves = np.diff(self.inputs, append=0.0)[self._steps, None] / self.block
+        return self._answers(moves * np.diff(self._loads(self._steps), prepend=0.0), linear)
 
     def _loads(self, moments: Array) -> Array:
         return np.clip(np.arange(len(self.inputs)) - moments[:, None], 0, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.plant.model import EVIDENCE
 from ddd.plant.nonlinear import shapes
-from ddd.plant.nonlinear.regression import DELAY, RATE, Fit, Regression
+from ddd.plant.nonlinear.regression import DELAY, RATE, SECOND, Fit, Regression
 from ddd.plant.nonlinear.shapes import (
     LINEAR,
     DeadBand,
@@ -30,6 +30,9 @@ SAME = 0.25
 _LEFT = 0.8
 # A coarse grid of valves is refined only if it leaves at most this share.
 _HINT = 0.95
+# That grid can miss a valve that slips often. Its jumps raise the kurtosis of what a linear plant
+# leaves to over twice a Gaussian's.
+_JERKY = 6.0
 
 
 class Contest:
@@ -130,12 +133,18 @@ class Contest:
         parts += [np.array([rate, 0.3, 0.2, 0]) for rate in (0.7, 0.1)]
         bands = np.ptp(regression.inputs) * np.geomspace(0.015, 1.8, 26)
         fit = self._best_valve(parts, weights, bands, [0, 0.5, 1], [-0.9, 0, 0.9])
-        if regression.error(fit, weights) > _HINT * regression.error(linear, weights):
-            return
         # A valve that is 3% too sticky never slips, so the band needs a fine grid.
         assert isinstance(valve := fit.shape, Valve)
-        bands, slips = valve.band * np.geomspace(0.4, 2.5, 75), np.linspace(0, 1, 4)
-        fit = self._best_valve([fit.linear, *parts[1:]], weights, bands, slips, [0, valve.start])
+        if regression.error(fit, weights) < _HINT * regression.error(linear, weights):
+            bands, starts = valve.band * np.geomspace(0.4, 2.5, 75), [0, valve.start]
+            parts[0] = fit.linear
+        elif regression.kurtosis(linear) > _JERKY:
+            bands, starts = np.geomspace(bands[0], bands[-1] / 3, 150), [0]
+            delays = np.linspace(0, 2, 5) * (linear.linear[SECOND] + linear.linear[DELAY])
+            parts = [np.array([0.3, 0.3, 0.2, delay]) for delay in delays]
+        else:
+            return
+        fit = self._best_valve(parts, weights, bands, np.linspace(0, 1, 4), starts)
         for width in (0.2, 0.07, 0.02):
             assert isinstance(valve := fit.shape, Valve)
             steps = width * np.linspace(-2, 2, 5)
