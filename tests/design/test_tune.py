@@ -114,6 +114,10 @@ def test_every_example_gets_gains_of_one_sign_that_hold(name):
     assert design.load_bound <= design.load_iae
 
 
+def test_the_ripples_of_a_long_dead_time_do_not_cost_a_pid_its_optimum():
+    assert batch.measure("P1 T=0.02", "exact", "PID").iae < 1.01
+
+
 def test_what_is_given_is_kept():
     design = ddd.tune(EXACT, ddd.PID(kp=1.5, tf=0, b=0.3, c=1))
     controller = design.controller

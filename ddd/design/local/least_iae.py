@@ -38,6 +38,8 @@ _TRIED = 40
 # The grid is refined around so many peaks, if they come within this share of the highest. Between
 # two of its points a level rises by a few percent at most.
 _PEAKS, _NEAR_THE_TOP = 5, 0.9
+# Far from the crossover |S| or |T| is 1. At the default peak that is below this share of it.
+_FAR_BELOW = 0.65
 
 
 class Found(NamedTuple):
@@ -69,8 +71,12 @@ class LoadSearch:
         # The levels that the search aims at. `_limits` are higher while some have to give way.
         self._limits = self._wanted = np.full(len(specs), 1 - self._spare)
         poles = np.concatenate([plant.nominal.poles for plant in plants])
+        # A dead time of d samples puts d/2 ripples on the levels, and each gets eight points.
+        delay = max(min(plant.nominal.delay, plant.nominal.order) for plant in plants)
+        even = np.linspace(0, np.pi, 4 * int(delay) + 1)
         # The first angle stands for zero, which an integrator's pole keeps off the grid.
-        self._z = np.exp(1j * np.append(1e-8, frequency.grid(poles, lowest=1e-5)))
+        even[0] = 1e-8
+        self._z = np.exp(1j * np.union1d(even, frequency.grid(poles, lowest=1e-5)))
         self._responses = self._models(self._z)
         # Every loop around a sampled model is taken to be stable until `verify` shows otherwise.
         self._radii = [np.zeros(len(models) - 1) for models in self._responses]
@@ -129,7 +135,6 @@ class LoadSearch:
         problem = self._problem(family, relaxed)
         if not relaxed:
             problem = replace(problem, load=areas(problem, starts[0][None]).max())
-
         is_constraint = np.array([channel not in relaxed for channel in self._channels])
 
         def examined(p: Array) -> Candidate:
@@ -138,7 +143,9 @@ class LoadSearch:
             score = Score.of(counted.max(axis=1) / (1 + _SLACK * self._spare), is_constraint)
             if problem.load:
                 score = score._replace(level=areas(problem, p[None]).max() / problem.load)
-            return Candidate(p, score, critical, beyond, z)
+            # The next descent is quicker with only every fourth point where no limit is near.
+            kept = (counted.max(axis=0) > _FAR_BELOW * counted.max()) | (np.arange(len(z)) % 4 == 0)
+            return Candidate(p, score, critical, beyond, z[kept])
 
         def case(plant: int, model: int) -> Case:
             sampled = self._plants[plant].sampled_systems(self._confidence)

@@ -106,7 +106,7 @@ def robust_optimum(
     """
     best = last = first
     chosen: dict[Scenario, Case] = {}
-    for _ in range(first.rounds):
+    for round_ in range(first.rounds):
         if deadline.passed:
             break
         # A model that the interval may leave out is dropped, unless the search is still far off.
@@ -124,8 +124,12 @@ def robust_optimum(
         if math.isinf(score.level):
             break
         last = examined(p)
+        # A chosen model that now lies beyond has held this round back. Dropping such models can
+        # go round in a circle, so that goes on only while it pays.
+        gained = last.bad_end.times(1 + _SETTLED) < best.bad_end or not round_
+        held_back = gained and not last.beyond.isdisjoint(chosen)
         best = min(best, last, key=lambda candidate: candidate.rank())
-        if last.settled(set(chosen), score) and last.beyond.isdisjoint(chosen):
+        if last.settled(set(chosen), score) and not held_back:
             break
     return best
 
