@@ -7,7 +7,7 @@ import argparse
 import math
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -19,7 +19,7 @@ from benchmarks.processes import BATCH, TrueLoop, fitted_lag, simc
 
 PEAK = 1.6
 # The structure and the effort, for a sampling time. The batch's best PID has tf = dt.
-CALLS = {
+CALLS: dict[str, Callable[[float], tuple[ddd.PI | ddd.PID, float | None]]] = {
     "PI": lambda dt: (ddd.PI(), math.inf),
     "PID": lambda dt: (ddd.PID(tf=dt), math.inf),
     "default-PI": lambda dt: (ddd.PI(), None),
@@ -121,7 +121,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--jobs", type=int, help="processes at once (default: one for each core)")
     parser.add_argument("--worst", type=int, default=0, help="also list so many of the worst logs")
     options = parser.parse_args(arguments)
-    names, faults = list(BATCH)[:: max(options.every, 1)], []
+    names, faults = list(BATCH)[:: max(options.every, 1)], list[str]()
     print(f"{len(names)} processes. The IAE and the bound are shares of the best IAE.\n")
     print("| log | controller | feasible | median IAE | 90% | worst | peak over 1.608 ", end="")
     print("| highest peak | proved bound |\n| --- | --- " + "| ---: " * 7 + "|")
