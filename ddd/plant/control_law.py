@@ -46,7 +46,9 @@ def fit_law(u: Array, terms: Sequence[Array], span: int, rows: Array, robust: bo
     *columns, moves = (x[rows + span] - x[rows] for x in (*terms, u))
     # The constant stands for the integral of a set point that was not logged.
     table, weights = np.column_stack([*columns, np.ones(len(rows))]), np.ones(len(rows))
-    sizes = np.where(table.any(axis=0), np.linalg.norm(table, axis=0), np.inf)
+    # Long after a step, a filtered term is not 0, and yet its square is.
+    sizes = np.linalg.norm(table, axis=0)
+    sizes[sizes == 0] = np.inf
     for _ in range(_ROUNDS if robust else 1):
         weighted = table / sizes * weights[:, None]
         inverse = np.linalg.pinv(weighted.T @ weighted, 1e-14, hermitian=True)

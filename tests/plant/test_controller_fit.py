@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ddd
+from ddd.plant.control_law import fit_law
 from ddd.plant.controller_fit import running_gains
 
 KINDS = ["plain", "saturated", "manual", "rounded", "late", "regulating", "direct", "retuned"]
@@ -82,3 +83,9 @@ def test_a_short_log_or_one_without_a_set_point_gives_nothing(samples):
     data = log(0, "plain", False)[0]
     assert running_gains(data[:samples]) is None
     assert running_gains(ddd.Trajectory(data.u, data.y)) is None
+
+
+def test_a_term_that_has_decayed_to_next_to_nothing_gets_no_gain():
+    x = np.random.default_rng(0).standard_normal(50)
+    law = fit_law(2 * x, [x, 1e-200 * x**2], 1, np.arange(49))
+    assert law.gains == pytest.approx([2, 0])
