@@ -117,6 +117,12 @@ def rule_out_regulation(records: Records, model: Model | None, plain: bool = Fal
     if moved and (plain or model is not None):
         return
     law = _Regulator(records)
+    if model is not None and not plain and not white(law.u):
+        # Feedback is negative, so a controller's inverse pulls against the plant's own response.
+        system = model.predictor[0]
+        against = system.D[0, 0] * system.markov(25 * RICH).sum() < 0
+        if against and model.error(records) > _EXPLAINS:
+            raise DataError(regulated(records))
     if not law.present or (plain and (not law.plain or records.loads or white(law.u))):
         return
     if model is not None:
