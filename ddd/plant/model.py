@@ -15,7 +15,6 @@ from ddd.lti.tolerances import MARGIN
 from ddd.plant import prediction
 from ddd.plant.polynomials import from_roots, joined, padded, product, roots
 from ddd.plant.records import Records, block_averages, block_times, unknown_start
-from ddd.plant.uncertainty import MODELS
 
 # For each output, num (models, inputs, length) and den (models, length) in powers of z⁻¹.
 Rows = list[tuple[Array, Array]]
@@ -94,18 +93,6 @@ class Model:
     def refitted(self, records: Records) -> "Model | None":
         """The same kind of model for other records, unless they are too short for it."""
         raise NotImplementedError
-
-    def slow_sign_is_open(self, samples: int) -> bool:
-        """Whether modes that do not settle within so many samples leave an integrator's sign open.
-
-        No PI is then surely stable, however well the crossover is known. For a single loop.
-        """
-        [(nums, dens)] = self.sampled(MODELS, self.block)
-        if not 0.025 < np.mean(nums.sum(axis=(1, 2)) > 0) < 0.975:
-            return False
-        slowest = max(np.abs(np.roots(den)).max(initial=0) for den in dens)
-        # A mode has settled after some six time constants.
-        return bool(slowest > 1 - 6 * self.block / samples)
 
     def system(self, step: float) -> StateSpace:
         return realised(self.polynomials(step))
