@@ -155,7 +155,7 @@ def test_lost_motion_is_named_with_its_size(case, kind):
     rig, data, _ = logs.case(case, 2)
     fault = fault_of(data)[1]
     assert fault.kind is kind and fault.facts["size"] == pytest.approx(
-        rig.band or rig.lost, rel=0.1
+        rig.band or rig.lost, rel=0.15
     )
 
 

@@ -28,6 +28,8 @@ SAME = 0.25
 # A nonlinearity may leave at most this share of the linear plant's squared error. In a long log,
 # the evidence alone would point out effects that do no harm.
 _LEFT = 0.8
+# Drift in automatic looks like backlash, but left over 0.6 in simulated linear logs.
+_FAR = 0.2
 # A coarse grid of valves is refined only if it leaves at most this share.
 _HINT = 0.95
 # That grid can miss a valve that slips often. Its jumps raise the kurtosis of what a linear plant
@@ -53,11 +55,12 @@ class Contest:
         `levels` are the values that the input took. Without them, only valves are tried.
         """
         regression, linear = self._regression, self._linear
-        best = _best([linear, *self._valves()])
+        valves = list(self._valves())
+        best = _best([linear, *valves])
         if levels is not None and _matters(curve := _best([linear, *self._curves(levels)])):
             best = _best([best, curve])
         if best.score > self._goal:
-            return None
+            return self._plain_valve(valves[-1]) if valves else None
         # No valve makes the output move against the input.
         if isinstance(best.shape, Valve) and regression.left_if_reversed(best) < _LEFT:
             return None
@@ -73,6 +76,14 @@ class Contest:
             tied = regression.error(rival) > _LEFT * regression.error(loaded)
             won = fewer and tied and self._explains(loaded, linear)
         return loaded if won and _matters(loaded) else None
+
+    def _plain_valve(self, valve: Fit) -> Fit | None:
+        """A noise model can take up a slow cycle, and tie with a valve that explains far more."""
+        regression, error = self._regression, self._regression.error(valve)
+        if valve.score > self._linear.score + EVIDENCE or error > _FAR * min(self._errors):
+            return None
+        rival = regression.with_loads(self._linear)
+        return valve if error < _LEFT * regression.retimed_error(rival, regression.white) else None
 
     def _explains(self, fit: Fit, linear: Fit) -> bool:
         """Whether a fit cuts the error enough, as it is or whitened against a large drift."""
