@@ -276,6 +276,12 @@ def test_a_vague_record_is_tuned_until_its_peak_binds():
     assert design.status == "feasible" and design.reason.kind is Note.PEAK_BINDS
 
 
+@pytest.mark.parametrize("name", ["P1 T=50", "P6 L=1.0"])
+def test_the_rounds_end_at_a_limit_where_two_models_or_peaks_take_turns(name):
+    plant = ddd.Plant(BATCH[name].log("step", [0, list(BATCH).index(name)]))
+    assert ddd.tune(plant, effort=math.inf).reason.kind is Note.PEAK_BINDS
+
+
 def test_sharp_resonances_get_a_pid_with_hardly_any_proportional_action():
     loads = examples.flexible_transmission.values()
     plants, models = [ddd.Plant(x.record()) for x in loads], list(map(truth.model, loads))

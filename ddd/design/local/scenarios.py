@@ -106,15 +106,18 @@ def robust_optimum(
     """
     best = last = first
     chosen: dict[Scenario, Case] = {}
-    for round_ in range(first.rounds):
+    # The rounds cannot go in a circle: the points z only grow, and no model is dropped twice.
+    z, dropped = first.z, set[Scenario]()
+    for _ in range(first.rounds):
         if deadline.passed:
             break
         # A model that the interval may leave out is dropped, unless the search is still far off.
         if math.isfinite(last.bad_end.level):
-            chosen = {key: chosen[key] for key in chosen if key not in last.beyond}
+            for scenario in (last.beyond - dropped).intersection(chosen):
+                del chosen[scenario]
+                dropped.add(scenario)
         chosen |= {key: case(*key) for key in sorted(last.critical - set(chosen))}
-        cases = [*problem.cases, *chosen.values()]
-        descent = Descent(replace(problem, cases=cases), deadline, last.z)
+        descent = Descent(replace(problem, cases=[*problem.cases, *chosen.values()]), deadline, z)
         start = next((x.p for x in (last, best) if descent.problem.allows(x.p)), None)
         if start is None:
             points = [*starts(descent.grid, 1, deadline), best.p / 2, last.p / 2]
@@ -124,13 +127,11 @@ def robust_optimum(
         if math.isinf(score.level):
             break
         last = examined(p)
-        # A chosen model that now lies beyond has held this round back. Dropping such models can
-        # go round in a circle, so that goes on only while it pays.
-        gained = last.bad_end.times(1 + _SETTLED) < best.bad_end or not round_
-        held_back = gained and not last.beyond.isdisjoint(chosen)
         best = min(best, last, key=lambda candidate: candidate.rank())
-        if last.settled(set(chosen), score) and not held_back:
+        if last.settled(set(chosen), score) and (last.beyond - dropped).isdisjoint(chosen):
             break
+        if z is not None and last.z is not None:
+            z = np.union1d(z, last.z)
     return best
 
 
