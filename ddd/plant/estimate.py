@@ -30,6 +30,8 @@ _EXCITATION = 10
 # more than this many blocks of an oversampled log.
 _BLOCKS_IN_DEAD_TIME = 20
 _BLOCKS = 800
+# About ten blocks for each parameter of an output with two inputs.
+_FEWEST_BLOCKS = 100
 # The paths of several inputs are scanned on about this many blocks.
 _SCANNED = 5000
 # A model of block averages that leaves under this share of the outputs is not compared with one at
@@ -209,9 +211,11 @@ def _at_best_rate(records: Records) -> BoxJenkins:
             averaged = found
     found = box_jenkins.identify(records, 1)
     lag = coarse * min((path.time_constant for path in paths), default=0)
-    block = round_step(min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / _BLOCKS))
-    if found.evidence < EVIDENCE and block > 1:
-        found = box_jenkins.identify(records, block)
+    # From one row to the next, a slow plant's answer can pass for drift. Averages show it.
+    for count in (_BLOCKS, _FEWEST_BLOCKS):
+        block = round_step(min(lag / _BLOCKS_IN_DEAD_TIME, records.samples / count))
+        if found.evidence < EVIDENCE and block > found.block:
+            found = box_jenkins.identify(records, block)
     if averaged is None or found.evidence < EVIDENCE:
         return averaged or found
     # Averages lose the fast response, so they must explain clearly more.

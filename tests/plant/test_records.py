@@ -1,5 +1,7 @@
 """Measured records, against the gains that ARX and Box-Jenkins fits of orders 1 to 10 give."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -23,11 +25,27 @@ def test_thermal_gain(thermal):
     assert 0.9 <= ddd.l2_gain(thermal).value <= 1.15
 
 
-def test_thermal_pi_for_the_rows_as_logged(thermal):
-    design = ddd.synthesize(thermal.outside_a_loop, ddd.PI(), task(0.05, 4), horizon=300)
+def test_thermal_pi(thermal):
+    specs = task(0.05, 4)
+    design, as_logged = (
+        ddd.synthesize(plant, ddd.PI(), specs, horizon=300)
+        for plant in (thermal, thermal.outside_a_loop)
+    )
     assert design.status == "feasible" and design.stable
     assert design.level == pytest.approx(0.6, rel=0.1)
-    assert design.parameters == pytest.approx({"kp": 2.3, "ki": 0.1}, rel=0.1)
+    assert design.parameters["kp"] == pytest.approx(2.3, rel=0.1)
+    # The reference gains are for the rows as logged. The level is so flat in ki that the allowance
+    # for a later row moves its optimum by over a tenth, and yet ki = 0.1 does as well.
+    assert as_logged.parameters == pytest.approx({"kp": 2.3, "ki": 0.1}, rel=0.1)
+    same = ddd.verify(thermal, ddd.PI(design.parameters["kp"], 0.1), specs, horizon=300)
+    assert same.interval[1] == pytest.approx(design.interval[1], rel=0.005)
+
+
+def test_a_few_steps_of_two_slow_heaters_are_neither_refused_nor_verified(records):
+    data = ddd.read(records / "tclab_2x2_steps.txt", [1, 2], [3, 4])
+    with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
+        design = ddd.tune(ddd.Plant(data), time_limit=5)
+    assert design.export().standing is not Standing.VERIFIED
 
 
 def test_thermal_gains_allow_for_one_row_and_no_more(thermal):
