@@ -50,10 +50,13 @@ def design(data: ddd.Trajectory, horizon: float) -> None:
 
 
 def finite(timer: Timer) -> Iterator[Row]:
-    from benchmarks.baselines import published_dc
+    from benchmarks.baselines import dc_by_cuts, published_dc
 
-    times = timer.pair(partial(design, DATA, 108), partial(published_dc, DATA, SPECS, 108))
-    yield faster("The example at horizon 108, with proof", "the published algorithm", times, 30)
+    work, ours = "The example at horizon 108, with proof", partial(design, DATA, 108)
+    times = timer.pair(ours, partial(published_dc, DATA, SPECS, 108))
+    yield faster(work, "the published algorithm", times, 30)
+    times = timer.pair(ours, partial(dc_by_cuts, DATA, SPECS, 108))
+    yield faster(work, "`paper.synthesize`", times, 2)
 
 
 def lasting(timer: Timer) -> Iterator[Row]:
