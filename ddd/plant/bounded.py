@@ -47,9 +47,13 @@ class BoundedModel(Model):
         return [(b[:, None] * self._records.u_scale / self._records.y_scale, a)]
 
 
-def require_as_logged(first: Trajectory, dt: float | None, input_before: Any) -> None:
+def require_as_logged(
+    first: Trajectory, dt: float | None, input_before: Any, integrating: bool | None
+) -> None:
     """Each of these options would add an assumption to the two that the guarantee names."""
     if dt is not None and not same_dt(dt, first.dt):
         raise DataError(not_covered("another sampling time"))
     if input_before is not None:
         raise DataError(not_covered("an input from before the log"))
+    if integrating is not None:
+        raise DataError(not_covered("a plant that is said to integrate, or not to"))

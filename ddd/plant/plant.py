@@ -119,7 +119,7 @@ class Plant(System, Summarised):
         if noise_bound is None:
             self._found = identification.estimated(self.data, bound, input_before, integrating)
         else:
-            require_as_logged(first, asked, input_before)
+            require_as_logged(first, asked, input_before, integrating)
             self._found = identification.bounded(self.data, nu, noise_bound)
         self._model, self._records = self._found.model, self._found.records
         self.exact, self.consistent = self._model.method == "exact", self._found.consistent

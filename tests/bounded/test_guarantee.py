@@ -123,6 +123,7 @@ NOT_COVERED = {
     "trade_off": lambda plant: ddd.trade_off(plant, ddd.PI(), [0.3, 1]),
     "dt": lambda _: ddd.Plant(DATA, NU, noise_bound=BOUND, dt=1.0),
     "input_before": lambda _: ddd.Plant(DATA, NU, noise_bound=BOUND, input_before=0),
+    "integrating": lambda _: ddd.Plant(DATA, NU, noise_bound=BOUND, integrating=False),
     "four tanks": lambda _: ddd.Plant(examples.four_tanks.record(), 3, noise_bound=0.1),
 }
 
