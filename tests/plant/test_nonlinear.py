@@ -83,6 +83,13 @@ def test_steps_between_the_rows_and_drift_do_not_hide_a_curve():
     assert ratio == pytest.approx(20**0.375, rel=0.05)
 
 
+def test_a_curve_behind_two_lags_is_found_in_automatic():
+    rig, data, _ = logs.case("valve_curve", 20)
+    for point in (points := ddd.Plant(data).operating_points):
+        assert point.process.gain == pytest.approx(rig.within(point.region).num[-1], rel=0.2)
+    assert len(points) >= 3
+
+
 def test_a_titration_curve_has_regions_of_the_output():
     rig, data, _ = logs.case("titration", 7)
     for point in (points := ddd.Plant(data).operating_points):

@@ -111,7 +111,11 @@ class Contest:
     def _curves(self, u: Array) -> Iterator[Fit]:
         """Fits of the nonlinearities that are smooth in their parameters."""
         regression, knots = self._regression, shapes.knots_for(u)
-        static = self._fitted(InputCurve(np.zeros(len(knots) - 2), knots=knots), regression.starts)
+        straight = InputCurve(np.zeros(len(knots) - 2), knots=knots)
+        static = self._fitted(straight, regression.starts)
+        if math.isinf(static.score):
+            # The scanned lags can be too rough a start for a plant with two lags.
+            static = _best([static, self._fitted(straight, [self._linear.linear])])
         start = [static.linear]
         # An integrator has no main lag that could vary.
         if static.linear[RATE] * regression.length > 3:
