@@ -54,6 +54,8 @@ class Records:
     setpoint_moves: bool | None
     # How far the first output is from its set point, over how far the first input is. Else NaN.
     tracking: float
+    # Whether in most rows the first output is at its set point, by the size of that one's moves.
+    settled: bool
     # The samples at which the records were cut for a load step.
     loads: tuple[int, ...] = ()
 
@@ -286,17 +288,18 @@ def _scaled(
     return [x / scale for x in moves], scale, float(np.finfo(float).eps * (offset / scale).max())
 
 
-def _set_points(data: Sequence[Trajectory]) -> tuple[bool | None, float]:
-    """`setpoint_moves` and `tracking` of `Records`. A move within a gap does not count."""
-    moves, distances = False, np.full(2, TINY)
+def _set_points(data: Sequence[Trajectory]) -> tuple[bool | None, float, bool]:
+    """`setpoint_moves`, `tracking` and `settled` of `Records`. A move in a gap does not count."""
+    moves, distances, settled = False, np.full(2, TINY), False
     for record in data:
         if record.r is None:
-            return None, math.nan
+            return None, math.nan, False
         for part in measured_stretches(record):
             r, y, u = record.r[part], record.y[part], record.u[part]
             moves |= bool((np.ptp(r, axis=0) > STILL * np.ptp(y, axis=0)).any())
             distances += [np.abs(x[:, 0] - r[:, 0]).sum() for x in (y, u)]
-    return moves, float(distances[0] / distances[1])
+            settled |= bool(np.median(np.abs(y[:, 0] - r[:, 0])) < STILL * np.ptp(r[:, 0]))
+    return moves, float(distances[0] / distances[1]), settled
 
 
 def resolution(signal: Array) -> float:

@@ -63,6 +63,15 @@ def test_a_set_point_that_the_load_drowns_is_named():
     assert refusal(data) is Flaw.SMALL_SET_POINT_MOVES
 
 
+def test_a_loop_that_settles_between_two_rows_is_told_to_log_faster():
+    process, rng = BATCH["P4 n=3"], np.random.default_rng(0)
+    r = np.repeat([0.0, 5, -3, 4, 0], 6000)
+    load, noise = np.zeros(len(r)), 0.05 * rng.standard_normal(len(r))
+    u, y = field_logs.closed_loop(process, field_logs.cautious_pi(process, r), load, noise)
+    data = ddd.Trajectory(u, y, process.dt, r=r)[299::300]
+    assert refusal(data) is Flaw.LOGGED_TOO_SLOWLY
+
+
 def test_a_step_after_the_first_row_is_no_outlier():
     plant = ddd.Plant(ddd.read(INPUTS / "step_after_first_row.csv"))
     # −16·e^(−3s)/(170s + 1), with drift

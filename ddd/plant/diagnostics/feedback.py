@@ -158,6 +158,13 @@ def like_an_inverse(system: StateSpace, exact: bool) -> bool:
 
 def regulated(records: Records) -> Finding:
     """Why a log shows its controller. A set point that was logged has the last word."""
+    if records.setpoint_moves and records.settled:
+        return Finding(
+            Flaw.LOGGED_TOO_SLOWLY,
+            "the set point moves enough, but the loop follows it within too few rows to show the "
+            "plant.",
+            "Log the same steps ten times as fast, or else each scan of the controller.",
+        )
     if records.setpoint_moves:
         return Finding(
             Flaw.SMALL_SET_POINT_MOVES,
