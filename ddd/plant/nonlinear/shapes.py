@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.interpolate import PchipInterpolator
 
 from ddd._arrays import Array
 from ddd.plant.polynomials import padded
@@ -19,8 +20,8 @@ from ddd.plant.polynomials import padded
 # Before the record is seen: the deviation of the logarithm of the ratio between two neighbouring
 # slopes that all share, as on an equal-percentage valve, and of each one's own part.
 _TREND, _OWN = 0.4, 0.5
-# A curve has at most this many straight parts.
-_PARTS = 8
+# A curve has at most this many parts. Straight lines between so many points stand in for a cubic.
+_PARTS, _POINTS = 8, 200
 
 
 class Local(NamedTuple):
@@ -149,17 +150,33 @@ class Varying(InputCurve):
 
 
 class OutputCurve(Curve):
-    """A Wiener model, such as a titration curve. Its slopes are those of the inverse."""
+    """A Wiener model, such as a titration curve. Its slopes are those of the inverse.
+
+    The output sweeps through every corner of a broken line, and the linear part would take what
+    they leave for a disturbance. So the corners are rounded by a monotone cubic.
+    """
 
     @property
     def locals(self) -> list[Local]:
         return [Local(1 / slope) for slope in self.slopes]
 
     def outputs(self, y: Array) -> Array:
-        return self.knots[0] + parts(y, self.knots) @ self.slopes
+        measured, linear = self._table
+        return np.interp(y, measured, linear)
 
     def measured(self, x: Array) -> Array:
-        return self.knots[0] + parts(x, self.outputs(self.knots)) @ (1 / self.slopes)
+        measured, linear = self._table
+        return np.interp(x, linear, measured)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """Points on the curve. The outer two lie far away, on the lines of the outer regions."""
+        knots = self.knots
+        y = np.linspace(knots[0], knots[-1], _POINTS)
+        x = PchipInterpolator(knots, knots[0] + parts(knots, knots) @ self.slopes)(y)
+        far = knots[[0, -1]] + np.ptp(knots) * np.array([-1e3, 1e3])
+        ends = knots[0] + parts(far, knots) @ self.slopes
+        return np.insert(y, [0, len(y)], far), np.insert(x, [0, len(x)], ends)
 
 
 class Direction(Shape):
