@@ -166,6 +166,11 @@ def test_lost_motion_is_named_with_its_size(case, kind):
     )
 
 
+@pytest.mark.parametrize(("case", "seed"), [("stiction", 29), ("backlash", 9), ("backlash", 27)])
+def test_a_valve_is_named_although_the_lags_could_take_up_its_wait(case, seed):
+    assert fault_of(logs.case(case, seed)[1])[1].kind in VALVE_FAULTS
+
+
 def test_a_motor_with_friction_gets_the_slope_outside_its_dead_band():
     u, speed = np.repeat([0.0, 6, -6, 10, -10, 4, -4, 0], 120), np.zeros(960)
     for k in range(2, len(u)):
@@ -234,6 +239,12 @@ def test_a_refinerys_valves_agree_with_its_authors_labels(records, file, sticks)
     except ddd.DataError as error:
         named = "valve" in finding(error).facts
     assert named == sticks
+
+
+def test_a_level_with_one_load_step_gets_no_curve_that_needs_more_loads(records):
+    [file] = (records / "refinery").glob("LIC30501*.txt")
+    with warnings.catch_warnings(action="ignore", category=ddd.DataWarning):
+        assert ddd.Plant(ddd.read(file)).operating_points == ()
 
 
 def test_the_study_reports_each_aim_that_is_missed():

@@ -126,10 +126,10 @@ class Regression:
                 break
         return replace(fit, crossover=self._crossover(fit))
 
-    def with_loads(self, fit: Fit) -> Fit:
+    def with_loads(self, fit: Fit, most: int = _MOST_LOADS) -> Fit:
         """The fit with as many load steps as improve its score."""
         moments = np.linspace(0, len(self.inputs), _MOMENTS + 2)[1:-1]
-        for _ in range(_MOST_LOADS):
+        for _ in range(most):
             loads = self._answers(self._loads(moments), fit.linear)
             moment = moments[self._errors(loads, self._columns(fit), self.white).argmin()]
             start = Fit(fit.shape, np.append(fit.linear, moment), self.white, fit.zero)
@@ -177,10 +177,14 @@ class Regression:
         left = self._left(replace(fit, weights=weights)) * weights
         return float(left @ left)
 
-    def errors(self, valves: Shape, linear: Array, weights: Array) -> Array:
-        """The squared error with each of several valves."""
-        answers = self._answers(self._driven(valves), linear)
-        return self._errors(answers, self._nuisances(linear), weights)
+    def errors(self, valves: Shape, linear: Array, weights: Array, adapting: bool) -> Array:
+        """The squared error with each of several valves. The lags may adapt, to first order."""
+        shared = self._nuisances(linear)
+        if adapting:
+            plain = self._answers(self.inputs, linear)
+            nudged = [self._answers(self.inputs, linear * (1 + 1e-3 * x)) for x in np.eye(2, LOADS)]
+            shared = np.vstack([shared, nudged - plain, np.gradient(plain)])
+        return self._errors(self._answers(self._driven(valves), linear), shared, weights)
 
     def _crossover(self, fit: Fit) -> float:
         omega = np.geomspace(1 / self.length, np.pi / 2, 200)

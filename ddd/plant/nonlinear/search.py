@@ -1,5 +1,6 @@
 """The contest between a linear plant, with load steps, and each nonlinearity."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 from ddd._arrays import Array
 from ddd.plant.model import EVIDENCE
 from ddd.plant.nonlinear import shapes
-from ddd.plant.nonlinear.regression import DELAY, RATE, SECOND, Fit, Regression
+from ddd.plant.nonlinear.regression import DELAY, LOADS, RATE, SECOND, Fit, Regression
 from ddd.plant.nonlinear.shapes import (
     LINEAR,
     DeadBand,
@@ -55,7 +56,7 @@ class Contest:
         `levels` are the values that the input took. Without them, only valves are tried.
         """
         regression, linear = self._regression, self._linear
-        valves = list(self._valves())
+        valves = self._valves()
         best = _best([linear, *valves])
         if levels is not None and _matters(curve := _best([linear, *self._curves(levels)])):
             best = _best([best, curve])
@@ -68,6 +69,9 @@ class Contest:
         # The search may have found a better linear part on its way.
         again = regression.refined(Fit(LINEAR, loaded.linear, loaded.weights, loaded.zero))
         rival = _best([regression.with_loads(self._linears[0]), again, linear])
+        if len(loaded.linear) > len(rival.linear) > LOADS:
+            # A nonlinearity that wins only by more load steps explains nothing.
+            loaded = regression.with_loads(best, most=len(rival.linear) - LOADS)
         if loaded.score < rival.score - EVIDENCE:
             won = self._explains(loaded, rival) or self._explains(best, linear)
         else:
@@ -99,14 +103,16 @@ class Contest:
         fits = [regression.settled(Fit(shape, x, regression.white)) for x in starts]
         if regression.error(fit := min(fits, key=regression.error)) > _LEFT * min(self._errors):
             return fit
-        refined = regression.refined(fit, self._goal)
-        if self._given > min(refined.score, self._linear.score - EVIDENCE):
-            return refined
-        # The linear part lacks something that the model has, such as an inverse response.
-        rate, second, _, delay = fit.linear
+        return self._with_zero(regression.refined(fit, self._goal), fit.linear)
+
+    def _with_zero(self, fit: Fit, linear: Array) -> Fit:
+        """If the linear part lacks something that the model has, an inverse response may be it."""
+        if self._given > min(fit.score, self._linear.score - EVIDENCE):
+            return fit
+        regression, (rate, second, _, delay) = self._regression, linear
         start = np.array([rate, second + delay / 3, 0.3, 0])
-        fit = regression.settled(replace(fit, linear=start, zero=True))
-        return _best([refined, regression.refined(fit, self._goal)])
+        other = regression.settled(Fit(fit.shape, start, regression.white, zero=True))
+        return _best([fit, regression.refined(other, self._goal)])
 
     def _curves(self, u: Array) -> Iterator[Fit]:
         """Fits of the nonlinearities that are smooth in their parameters."""
@@ -138,8 +144,19 @@ class Contest:
             shape = DeadBand(np.full(1, 0.4), scale=np.abs(u).max() / 2, friction=friction)
             yield self._fitted(shape, start)
 
-    def _valves(self) -> Iterator[Fit]:
+    def _valves(self) -> list[Fit]:
+        """The fits of a valve. One that shows promise earns a second search."""
+        fits, close = list(self._valves_on_grids(adapting=False)), _LEFT * min(self._errors)
+        if any(fit.score < self._goal or self._regression.error(fit) < close for fit in fits):
+            # Lags that have taken up part of the wait favour a valve that is too free.
+            fits = [*self._valves_on_grids(adapting=True), *fits]
+            best = _best(fits)
+            fits.insert(0, self._with_zero(best, best.linear))
+        return fits
+
+    def _valves_on_grids(self, adapting: bool) -> Iterator[Fit]:
         """A grid of valves, refined around the best. The moments of slips have no gradient."""
+        best_valve = functools.partial(self._best_valve, adapting)
         regression, linear = self._regression, self._linears[0]
         # Drift misleads least squares, and the noise model takes a late slip for a missed one.
         weights = np.sqrt(linear.weights)
@@ -147,7 +164,7 @@ class Contest:
         parts = [regression.starts[0], linear.linear * [1, 0.3, 1, 0.3]]
         parts += [np.array([rate, 0.3, 0.2, 0]) for rate in (0.7, 0.1)]
         bands = np.ptp(regression.inputs) * np.geomspace(0.015, 1.8, 26)
-        fit = self._best_valve(parts, weights, bands, [0, 0.5, 1], [-0.9, 0, 0.9])
+        fit = best_valve(parts, weights, bands, [0, 0.5, 1], [-0.9, 0, 0.9])
         # A valve that is 3% too sticky never slips, so the band needs a fine grid.
         assert isinstance(valve := fit.shape, Valve)
         if regression.error(fit, weights) < _HINT * regression.error(linear, weights):
@@ -159,21 +176,23 @@ class Contest:
             parts = [np.array([0.3, 0.3, 0.2, delay]) for delay in delays]
         else:
             return
-        fit = self._best_valve(parts, weights, bands, np.linspace(0, 1, 4), starts)
+        fit = best_valve(parts, weights, bands, np.linspace(0, 1, 4), starts)
         for width in (0.2, 0.07, 0.02):
             assert isinstance(valve := fit.shape, Valve)
             steps = width * np.linspace(-2, 2, 5)
             grid = valve.band * np.linspace(1 - width, 1 + width, 13), valve.slip + 0.7 * steps
-            fit = self._best_valve([fit.linear], fit.weights, *grid, valve.start + steps)
+            fit = best_valve([fit.linear], fit.weights, *grid, valve.start + steps)
             yield (fit := regression.refined(fit))
             if fit.score > linear.score + 2 * EVIDENCE:
                 return
 
-    def _best_valve(self, parts: list[Array], weights: Array, *grid: Iterable[float]) -> Fit:
+    def _best_valve(
+        self, adapting: bool, parts: list[Array], weights: Array, *grid: Iterable[float]
+    ) -> Fit:
         """The best of these linear parts and of a grid of bands, slips and starts."""
         table = np.clip(list(itertools.product(*grid)), [0, 0, -1], [np.inf, 1, 1])
         valves = Valve(np.zeros(0), band=table[:, 0], slip=table[:, 1], start=table[:, 2])
-        errors = np.array([self._regression.errors(valves, part, weights) for part in parts])
+        errors = np.array([self._regression.errors(valves, x, weights, adapting) for x in parts])
         part, k = np.unravel_index(errors.argmin(), errors.shape)
         band, slip, start = table[k].tolist()
         valve = replace(valves, band=band, slip=slip, start=start)
