@@ -291,4 +291,6 @@ publish(figure, "load_batch")
 #   verify it, and the same branch and bound proves that no PI does much better.
 # - A rule gives whatever robustness it happens to give: SIMC falls on either side of the limit,
 #   and AMIGO buys its safety with a slower loop. `tune` lands near the peak that was asked for,
-#   and near the best IAE there.
+#   and near the best IAE there. The exception is the long single lag, whose dead time is only two
+#   rows: the [allowance for timing](../docs/noise.md#timing) adds a third, so log such a plant
+#   faster.
