@@ -140,14 +140,13 @@ def server(tmp_path_factory):
         )
     try:
         deadline = time.monotonic() + PATIENCE
-        while "is running at" not in log.read_text():
+        # The server logs that it runs before it writes this file.
+        details = home / "JUPYTER_RUNTIME_DIR" / f"jpserver-{process.pid}.json"
+        while not (details.exists() and details.read_text()):
             if process.poll() is not None or time.monotonic() > deadline:
                 pytest.fail(f"JupyterLab did not start:\n{log.read_text()}")
             time.sleep(0.1)
-        info = json.loads(
-            (home / "JUPYTER_RUNTIME_DIR" / f"jpserver-{process.pid}.json").read_text()
-        )
-        yield Server(info["url"], token, checkout / "notebooks")
+        yield Server(json.loads(details.read_text())["url"], token, checkout / "notebooks")
     finally:
         process.terminate()
         try:

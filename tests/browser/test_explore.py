@@ -66,7 +66,14 @@ def test_one_figure_whether_stored_live_or_saved(lab):
 
     lab.command("docmanager:save")
     lab.open("explore.ipynb")
+    expect(panel).to_contain_text("drawn for L = 110")
+    expect(pictures).to_have_count(1)
+
+    # Without its kernel, the panel reopens as the stored picture.
+    lab.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    lab.open("explore.ipynb")
     expect(pictures).to_have_attribute("src", re.compile("^data:image/png"))
+    expect(lab.panels).to_have_count(0)
     assert (lab.folder / "explore.py").read_text() == SCRIPT
 
 
