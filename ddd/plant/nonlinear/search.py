@@ -1,6 +1,5 @@
 """The contest between a linear plant, with load steps, and each nonlinearity."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -145,7 +144,10 @@ class Contest:
             yield self._fitted(shape, start)
 
     def _valves(self) -> list[Fit]:
-        """The fits of a valve. One that shows promise earns a second search."""
+        """The fits of a valve. One that shows promise earns a second search.
+
+        The first search's finest fit stays last, since `_plain_valve` judges that one.
+        """
         fits, close = list(self._valves_on_grids(adapting=False)), _LEFT * min(self._errors)
         if any(fit.score < self._goal or self._regression.error(fit) < close for fit in fits):
             # Lags that have taken up part of the wait favour a valve that is too free.
@@ -156,7 +158,6 @@ class Contest:
 
     def _valves_on_grids(self, adapting: bool) -> Iterator[Fit]:
         """A grid of valves, refined around the best. The moments of slips have no gradient."""
-        best_valve = functools.partial(self._best_valve, adapting)
         regression, linear = self._regression, self._linears[0]
         # Drift misleads least squares, and the noise model takes a late slip for a missed one.
         weights = np.sqrt(linear.weights)
@@ -164,7 +165,7 @@ class Contest:
         parts = [regression.starts[0], linear.linear * [1, 0.3, 1, 0.3]]
         parts += [np.array([rate, 0.3, 0.2, 0]) for rate in (0.7, 0.1)]
         bands = np.ptp(regression.inputs) * np.geomspace(0.015, 1.8, 26)
-        fit = best_valve(parts, weights, bands, [0, 0.5, 1], [-0.9, 0, 0.9])
+        fit = self._best_valve(adapting, parts, weights, bands, [0, 0.5, 1], [-0.9, 0, 0.9])
         # A valve that is 3% too sticky never slips, so the band needs a fine grid.
         assert isinstance(valve := fit.shape, Valve)
         if regression.error(fit, weights) < _HINT * regression.error(linear, weights):
@@ -176,12 +177,12 @@ class Contest:
             parts = [np.array([0.3, 0.3, 0.2, delay]) for delay in delays]
         else:
             return
-        fit = best_valve(parts, weights, bands, np.linspace(0, 1, 4), starts)
+        fit = self._best_valve(adapting, parts, weights, bands, np.linspace(0, 1, 4), starts)
         for width in (0.2, 0.07, 0.02):
             assert isinstance(valve := fit.shape, Valve)
             steps = width * np.linspace(-2, 2, 5)
             grid = valve.band * np.linspace(1 - width, 1 + width, 13), valve.slip + 0.7 * steps
-            fit = best_valve([fit.linear], fit.weights, *grid, valve.start + steps)
+            fit = self._best_valve(adapting, [fit.linear], fit.weights, *grid, valve.start + steps)
             yield (fit := regression.refined(fit))
             if fit.score > linear.score + 2 * EVIDENCE:
                 return

@@ -105,6 +105,10 @@ class Curve(Shape):
         slopes = np.exp(np.cumsum(padded(np.append(0.0, self.bends), len(self.knots) - 1)))
         return slopes * np.ptp(self.knots) / (slopes @ np.diff(self.knots))
 
+    def line(self, x: Array) -> Array:
+        """The broken line's values. Its outer parts have no end."""
+        return self.knots[0] + parts(x, self.knots) @ self.slopes
+
 
 class InputCurve(Curve):
     """A Hammerstein model, such as a valve's curve."""
@@ -114,7 +118,7 @@ class InputCurve(Curve):
         return [Local(slope) for slope in self.slopes]
 
     def inputs(self, u: Array, step: float = 1) -> Array:
-        return self.knots[0] + parts(u, self.knots) @ self.slopes
+        return self.line(u)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -173,10 +177,9 @@ class OutputCurve(Curve):
         """Points on the curve. The outer two lie far away, on the lines of the outer regions."""
         knots = self.knots
         y = np.linspace(knots[0], knots[-1], _POINTS)
-        x = PchipInterpolator(knots, knots[0] + parts(knots, knots) @ self.slopes)(y)
+        x = PchipInterpolator(knots, self.line(knots))(y)
         far = knots[[0, -1]] + np.ptp(knots) * np.array([-1e3, 1e3])
-        ends = knots[0] + parts(far, knots) @ self.slopes
-        return np.insert(y, [0, len(y)], far), np.insert(x, [0, len(x)], ends)
+        return np.insert(y, [0, len(y)], far), np.insert(x, [0, len(x)], self.line(far))
 
 
 class Direction(Shape):
